@@ -1,0 +1,1 @@
+"""Market data: quotes, reading chains, implied volatility and calibration."""
