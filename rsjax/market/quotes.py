@@ -1,0 +1,238 @@
+"""The quotes of one underlying at one moment."""
+
+import datetime
+from typing import TYPE_CHECKING, Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax import checks
+from rsjax.frozen import Frozen, show
+from rsjax.numerics.tracing import is_traced
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DAYS_PER_YEAR = 365
+
+# Wider than a contract's limits: files hold expired rows, and selecting is a separate step.
+_LIMITS = {
+    "strike": checks.STRIKE,
+    "maturity": checks.Limit("maturity", -100, 100, "give years, at most 100 (calendar days over 365)"),
+    "bid": checks.Limit("bid", 0, 1e100, checks.SPOT.remedy),
+    "ask": checks.Limit("ask", 0, 1e100, checks.SPOT.remedy),
+}
+_SPOT = checks.Limit("spot", 1e-100, 1e100, checks.STRIKE.remedy)
+_PER_QUOTE = ("is_call", *_LIMITS, "adjusted")
+_ARGUMENTS = ("kind", *_LIMITS, "spot", "date", "adjusted", "exercise")
+
+
+class Quotes(Frozen):
+    """Bids and asks of puts and calls on one underlying. An immutable pytree.
+
+    The per-quote fields are stored with shape `(quotes,)`; a single value stands for every quote.
+    Expired, crossed and zero quotes are allowed, and `select_quotes` drops them. Index with a mask,
+    indices or a slice for a subset. Only the number of quotes and `exercise` make `jit` compile again.
+
+    Args:
+        kind: `"put"` or `"call"` in any case, or booleans that are true for calls. Stored as `is_call`.
+        strike: In the spot's currency.
+        maturity: Years to expiry, as calendar days over 365; 0 or less once expired.
+        bid: Per unit of the underlying, in the spot's currency.
+        ask: Like `bid`.
+        spot: The underlying's price, one number.
+        date: The trading day of the quotes, as a date or `"2024-01-19"`.
+        adjusted: True for a contract that a split or merger has changed. By default none is.
+        exercise: `"american"` or `"european"`, for all the quotes.
+
+    Example:
+        >>> quotes = Quotes(["put", "call"], [95, 105], 0.5, bid=[3.0, 4.0], ask=[3.5, 4.5], spot=100)
+        >>> quotes[quotes.is_call].mid.tolist()
+        [4.25]
+    """
+
+    # The date is a leaf (its ordinal, or 0 for none), so that a new day does not compile again.
+    _leaves = (*_PER_QUOTE, "spot", "_day")
+    _static = ("exercise",)
+    is_call: Array
+    strike: Array
+    maturity: Array
+    bid: Array
+    ask: Array
+    adjusted: Array
+    spot: Array
+    _day: Array
+    exercise: str
+
+    def __init__(
+        self,
+        kind: Any,
+        strike: Any,
+        maturity: Any,
+        bid: Any,
+        ask: Any,
+        spot: Any,
+        date: datetime.date | str | None = None,
+        adjusted: Any = None,
+        exercise: str = "american",
+    ) -> None:
+        given = (kind, strike, maturity, bid, ask, spot, date, adjusted, exercise)
+        self._set(**_align(_read(dict(zip(_ARGUMENTS, given, strict=True)))))
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        checks.check_names("field", fields, _ARGUMENTS)
+        return self._with(**_align(vars(self) | _read(fields)))
+
+    @property
+    def kind(self) -> np.ndarray:
+        """`"put"` or `"call"`, shape `(quotes,)`. Under `jit`, use `is_call`."""
+        if is_traced(self.is_call):
+            raise ValueError("kind is text, which jit and vmap cannot trace; use is_call")
+        return np.where(np.asarray(self.is_call), "call", "put")
+
+    @property
+    def date(self) -> datetime.date | None:
+        """The trading day of the quotes, if it is known. Not available under `jit`."""
+        if is_traced(self._day):
+            raise ValueError("date is not known under jit or vmap; use maturity, or read the date outside")
+        return datetime.date.fromordinal(int(self._day)) if self._day else None
+
+    @property
+    def mid(self) -> Array:
+        """Halfway between bid and ask, shape `(quotes,)`."""
+        return (self.bid + self.ask) / 2
+
+    def __len__(self) -> int:
+        return self.strike.shape[-1]
+
+    def __getitem__(self, index: Any) -> Self:
+        if is_traced(index):
+            rows = jnp.atleast_1d(index)
+            if rows.dtype == bool:
+                raise ValueError("the mask is traced, so the number of quotes is unknown; select outside jit")
+            # An index out of range cannot raise here, so it gives NaN.
+            return self._with(**{n: jnp.take(getattr(self, n), rows, mode="fill") for n in _PER_QUOTE})
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        if rows.ndim != 1:
+            raise IndexError(f"the index gives shape {rows.shape}; give a mask or indices along one axis")
+        return self._with(**{name: _take(getattr(self, name), rows) for name in _PER_QUOTE})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row per quote, which `read_quotes` reads back.
+
+        Returns:
+            The columns `kind`, `strike`, `maturity` (years), `bid`, `ask`, `mid`, `adjusted`, `spot` and
+            `exercise`, and `date` if it is known.
+        """
+        import pandas as pd
+
+        columns: dict[str, Any] = {"kind": self.kind}
+        columns |= {name: np.asarray(getattr(self, name)) for name in (*_LIMITS, "mid", "adjusted")}
+        columns |= {"spot": float(self.spot), "exercise": self.exercise}
+        return pd.DataFrame(columns | ({"date": pd.Timestamp(self.date)} if self.date else {}))
+
+    def __repr__(self) -> str:
+        arrays = all(isinstance(getattr(self, name), jax.Array | np.ndarray) for name in self._leaves)
+        if not arrays or is_traced(self) or self.spot.ndim or self.is_call.dtype != bool:
+            return f"Quotes({', '.join(f'{n}={show(getattr(self, n))}' for n in (*_PER_QUOTE, 'spot'))})"
+        strike, maturity = np.asarray(self.strike), np.asarray(self.maturity)
+        calls, adjusted = np.count_nonzero(self.is_call), np.count_nonzero(self.adjusted)
+        parts = [f"calls={calls}", f"puts={len(self) - calls}"]
+        parts += [f"adjusted={adjusted}"] if adjusted else []
+        if len(self):
+            parts += [f"strike={strike.min():g}..{strike.max():g}"]
+            parts += [f"maturity={maturity.min():.3g}..{maturity.max():.3g}"]
+            parts += [f"expiries={len(np.unique(maturity))}"]
+        parts += [f"spot={float(self.spot):g}"] + ([f"date={self.date}"] if self.date else [])
+        return f"Quotes({', '.join(parts)}, exercise={self.exercise!r})"
+
+
+def read_exercise(exercise: Any) -> str:
+    """The exercise style of a chain, in lower case."""
+    if not isinstance(exercise, str) or exercise.lower() not in ("american", "european"):
+        raise ValueError(f"exercise is {exercise!r:.80}; give 'american' or 'european'")
+    return exercise.lower()
+
+
+def read_spot(spot: Any) -> Array:
+    """The spot of a chain, as a checked scalar."""
+    value = _SPOT.read(spot)
+    if value.ndim:
+        raise ValueError(f"spot has shape {value.shape}; give one number for the whole chain")
+    return value
+
+
+def _read(fields: dict[str, Any]) -> dict[str, Any]:
+    """Constructor arguments as stored fields, each checked on its own."""
+    stored: dict[str, Any] = {n: limit.read(fields[n]) for n, limit in _LIMITS.items() if n in fields}
+    if "kind" in fields:
+        stored["is_call"] = _read_kind(fields["kind"])
+    if "adjusted" in fields:
+        stored["adjusted"] = _read_adjusted(fields["adjusted"])
+    if "spot" in fields:
+        stored["spot"] = read_spot(fields["spot"])
+    if "date" in fields:
+        stored["_day"] = _concrete(np.int64(_read_day(fields["date"])))
+    if "exercise" in fields:
+        stored["exercise"] = read_exercise(fields["exercise"])
+    return stored
+
+
+def _read_kind(kind: Any) -> Array:
+    if isinstance(kind, jax.Array) and kind.dtype == bool:
+        return kind
+    if is_traced(kind):
+        raise ValueError("kind is traced and not boolean; give an array that is true for calls")
+    names = np.asarray(kind, dtype=object)
+    is_call = np.empty(names.shape, dtype=bool)
+    for at, name in enumerate(names.flat):
+        word = name.strip().lower() if isinstance(name, str) else None
+        if not isinstance(name, bool | np.bool_) and word not in ("put", "call"):
+            raise ValueError(f"kind{f'[{at}]' if names.ndim else ''} is {name!r:.80}; give 'put' or 'call'")
+        is_call.flat[at] = name if word is None else word == "call"
+    return _concrete(is_call)
+
+
+def _read_adjusted(adjusted: Any) -> Array:
+    if is_traced(adjusted):
+        return jnp.asarray(adjusted, dtype=bool)
+    flags = np.asarray(False if adjusted is None else adjusted, dtype=object)
+    for flag in flags.flat:
+        if not isinstance(flag, int | np.bool_ | np.integer) or flag not in (0, 1):
+            raise ValueError(f"adjusted holds {flag!r:.80}; give True or False for each quote")
+    return _concrete(flags.astype(bool))
+
+
+def _read_day(date: Any) -> int:
+    if date is None:
+        return 0
+    try:
+        day = date.astype("datetime64[D]").item() if isinstance(date, np.datetime64) else date
+        return (datetime.datetime.fromisoformat(day) if isinstance(day, str) else day).toordinal()
+    except (AttributeError, ValueError):
+        raise ValueError(f"date is {date!r:.80}; give a datetime.date, or text like '2024-01-19'") from None
+
+
+def _align(stored: dict[str, Any]) -> dict[str, Any]:
+    """Give every per-quote field one entry per quote."""
+    shapes = {name.replace("is_call", "kind"): stored[name].shape for name in _PER_QUOTE if stored[name].ndim}
+    distinct = set(shapes.values()) or {(1,)}
+    shape = distinct.pop()
+    if distinct or len(shape) != 1:
+        found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ValueError(f"{found}; give flat lists with one entry per quote, or one value for all")
+    rows = np.zeros(shape, dtype=int)
+    return stored | {name: _take(stored[name], rows) for name in _PER_QUOTE if not stored[name].ndim}
+
+
+def _take(values: Array, rows: np.ndarray) -> Array:
+    # NumPy spares a compilation for every new length.
+    return values.ravel()[rows] if is_traced(values) else _concrete(np.asarray(values).ravel()[rows])
+
+
+def _concrete(values: Any) -> Array:
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(values)
