@@ -1,0 +1,11 @@
+"""Read option chains as brokers, vendors and people write them.
+
+The steps: `sources` makes rows of text; `table` finds the headers (`columns`) and titles (`titles`) and
+gives a record per quote; `contracts`, `quote_date` and `spot` settle what the records mean; `reader` joins
+them. Whatever is inferred or left out on the way becomes a note.
+"""
+
+from rsjax.market.reading.notes import QuoteWarning
+from rsjax.market.reading.reader import read_quotes
+
+__all__ = ["QuoteWarning", "read_quotes"]

@@ -1,0 +1,222 @@
+"""Read each record's terms and prices."""
+
+import datetime as dt
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsjax.market.reading import symbols
+from rsjax.market.reading.notes import counted, listing, option
+from rsjax.market.reading.numbers import Numbers
+from rsjax.market.reading.symbols import Symbol
+from rsjax.market.reading.table import Record
+from rsjax.market.reading.vocabulary import read_flag, read_kind
+
+
+@dataclass
+class Contract:
+    """One quote, filled in step by step: the expiry and the maturity come last."""
+
+    record: Record
+    symbol: Symbol | None
+    strike: float
+    bid: float
+    ask: float
+    is_call: bool | None = None
+    adjusted: bool = False
+    expiry: dt.date | None = None
+    maturity: float | None = None
+
+    @property
+    def mid(self) -> float:
+        """Halfway between bid and ask."""
+        return (self.bid + self.ask) / 2
+
+    @property
+    def market(self) -> str:
+        """The market that its symbol belongs to, as in `Symbol`."""
+        return self.symbol.market if self.symbol else ""
+
+    @property
+    def root(self) -> str:
+        """The name of its series, which may tell apart contracts with the same terms."""
+        return self.symbol.root if self.symbol else self.record.cells.get("root", "").upper()
+
+    @property
+    def ticker(self) -> str:
+        """Its underlying, or "" if the file does not say."""
+        name = self.record.cells.get("ticker", "").upper()
+        return symbols.underlying(name or self.root) if self.market == "us" or not name else name
+
+
+def read_contracts(records: list[Record], numbers: Numbers, notes: list[str]) -> list[Contract]:
+    """The records that have a strike, a bid and an ask; the others are counted in a note."""
+    contracts, skipped = [], defaultdict(list)
+    for record in records:
+        symbol = symbols.read_symbol(record.cells.get("symbol", ""))
+        fields = ("strike", "bid", "ask") if record.name("bid") else ("strike", "price", "price")
+        strike, bid, ask = (numbers.read(record.cells.get(f, ""), f"line {record.line}: {f}") for f in fields)
+        if "strike" not in record.cells and symbol:
+            strike = symbol.strike
+        if strike is None or strike <= 0:
+            skipped["no strike above 0"].append(record.line)
+        elif bid is None or ask is None:
+            texts = [
+                record.cells.get(f) for f, value in zip(fields[1:], (bid, ask), strict=True) if value is None
+            ]
+            example = f" ({text!r:.30})" if (text := next(filter(None, texts), None)) else ""
+            skipped[f"no numeric {' or '.join(dict.fromkeys(fields[1:]))}"].append(f"{record.line}{example}")
+        elif min(bid, ask) < 0:
+            skipped["a negative price"].append(record.line)
+        else:
+            contracts.append(Contract(record, symbol, strike, bid, ask))
+    left_out = [
+        f"{counted(len(lines), 'quote')} with {reason} (line {listing(dict.fromkeys(lines))})"
+        for reason, lines in skipped.items()
+    ]
+    if not contracts:
+        found = "; ".join(left_out) or "no rows under the header"
+        raise ValueError(f"no quote could be read: found {found}; give rows with a strike and prices")
+    notes += [f"left out {text}" for text in left_out]
+    return contracts
+
+
+def choose_ticker(contracts: list[Contract], ticker: str | None, notes: list[str]) -> list[Contract]:
+    """The contracts on one underlying."""
+    names = [contract.ticker for contract in contracts]
+    found = sorted(set(names) - {""})
+    shown = listing(f"{name!r:.30}" for name in found)
+    if ticker is None:
+        if len(found) > 1:
+            raise ValueError(f"there are {len(found)} tickers ({shown}); choose one with {option('ticker')}")
+        return contracts
+    wanted = str(ticker).strip().upper()
+    if wanted not in found:
+        remedy = f"give one of {shown}" if found else f"the file names none, so leave out {option('ticker')}"
+        raise ValueError(f"ticker is {ticker!r}; {remedy}")
+    if "" in names:
+        notes.append(f"left out {counted(names.count(''), 'quote')} with no ticker")
+    return [contract for contract, name in zip(contracts, names, strict=True) if name == wanted]
+
+
+def rescale_strikes(contracts: list[Contract], notes: list[str]) -> None:
+    """OptionMetrics writes strikes in thousandths, unless its user has divided them already."""
+    record = contracts[0].record
+    if (record.name("kind"), record.name("strike")) != ("cpflag", "strikeprice"):
+        return
+    strikes = [contract.strike for contract in contracts]
+    if min(strikes) >= 500 and max(contract.ask for contract in contracts) < max(strikes) / 500:
+        for contract in contracts:
+            contract.strike /= 1000
+        notes.append("strike_price is in thousandths, as OptionMetrics writes it, and was divided by 1000")
+
+
+def set_kinds(contracts: list[Contract], notes: list[str]) -> None:
+    """Tell calls from puts by a cell, the header, the symbol or a title, and failing those by prices."""
+    for contract in contracts:
+        contract.is_call = _stated_kind(contract)
+    if unlabelled := [contract for contract in contracts if contract.is_call is None]:
+        left, right = (_trend([c for c in unlabelled if c.record.side == side]) for side in (0, 1))
+        calls_left = left <= right
+        for contract in unlabelled:
+            contract.is_call = (contract.record.side == 0) == calls_left
+        reason = "as their prices fall with the strike" if left != right else "as is usual"
+        notes.append(
+            f"the sides have no labels; calls are on the {'left' if calls_left else 'right'}, {reason}"
+        )
+    for is_call, word, way in ((True, "calls", "rise"), (False, "puts", "fall")):
+        if _trend([c for c in contracts if c.is_call == is_call]) * (1 if is_call else -1) > 0.5:
+            notes.append(
+                f"the prices of the {word} {way} with the strike; check which are calls and which puts"
+            )
+
+
+def _stated_kind(contract: Contract) -> bool | None:
+    record, symbol = contract.record, contract.symbol
+    sides = record.header.sides
+    text = record.cells.get("kind", "")
+    kind = read_flag(text) if record.name("kind") == "iscall" else read_kind(text)
+    if kind is None:
+        kind = sides[record.side].is_call
+    shared = len(sides) == 2 and sides[0].columns.get("symbol") == sides[1].columns.get("symbol")
+    if symbol and not shared:
+        if kind not in (None, symbol.is_call):
+            raise ValueError(
+                f"line {record.line}: the symbol {record.cells['symbol']!r:.40} is not that of a "
+                f"{'call' if kind else 'put'}, as its row or column says; correct one of them"
+            )
+        return symbol.is_call
+    if kind is None and len(sides) == 1:
+        if record.name("kind"):
+            raise ValueError(f"line {record.line}: the type is {text!r:.40}; write call or put")
+        kind = read_kind(record.titles.get("kind", ""))
+        if kind is None:
+            raise ValueError("nothing says which quotes are calls and which puts; add a column named type")
+    return kind
+
+
+def _trend(contracts: list[Contract]) -> float:
+    """From -1 if prices always fall as the strike rises, to 1 if they always rise; 0 if unknown."""
+    series = defaultdict(list)
+    for contract in contracts:
+        series[contract.expiry, contract.maturity, contract.root].append((contract.strike, contract.mid))
+    steps = np.concatenate(
+        [np.diff(sorted(points), axis=0).prod(axis=1) for points in series.values()] or [[]]
+    )
+    return float(np.sign(steps).sum() / max(np.count_nonzero(steps), 1))
+
+
+def set_adjusted(contracts: list[Contract]) -> None:
+    """Mark the contracts that a flag, a digit after the root or an odd contract size shows as adjusted."""
+    sizes = [re.sub(r"[.,]0*$", "", contract.record.cells.get("size", "")).upper() for contract in contracts]
+    usual = next((size for size in ("100", "REGULAR") if size in sizes), Counter(sizes).most_common(1)[0][0])
+    for contract, size in zip(contracts, sizes, strict=True):
+        flag = contract.record.cells.get("adjusted", "")
+        contract.adjusted = (
+            bool(read_flag(flag))
+            or (contract.market != "coin" and symbols.is_adjusted(contract.root))
+            or (bool(size and usual) and size != usual)
+        )
+
+
+def find_exercise(contracts: list[Contract], notes: list[str]) -> str:
+    """The style that the file states or implies, else American."""
+    styles = {contract.record.cells.get("exercise", "")[:1].lower() for contract in contracts} & {"a", "e"}
+    if len(styles) > 1:
+        raise ValueError(
+            f"American and European options are mixed; split the file, or give {option('exercise')}"
+        )
+    if styles:
+        return "american" if styles == {"a"} else "european"
+    first = contracts[0]
+    if first.market == "coin" or symbols.is_european(first.ticker):
+        reason = f"options on {first.ticker!r:.30} are European"
+    elif first.record.cells.get("kind", "").upper() in ("CE", "PE"):
+        reason = "CE and PE mark European options"
+    else:
+        return "american"
+    notes.append(f"{reason}, so the quotes are read as such; {option('exercise')} overrides this")
+    return "european"
+
+
+def note_oddities(contracts: list[Contract], notes: list[str]) -> None:
+    """Say when prices are not quotes, and when a contract is there twice."""
+    record = contracts[0].record
+    if record.name("price") and not re.search(
+        "mid|premium|^(option|market|call|put)?(price|s)?$", record.name("price")
+    ):
+        column = record.header.row.cells[record.header.sides[record.side].columns["price"]]
+        notes.append(f"there is no bid or ask, so the column {column!r} stands for both; it may be stale")
+    lines, repeats = {}, []
+    for c in contracts:
+        terms = (c.is_call, c.strike, c.maturity, c.root, c.adjusted)
+        if terms in lines:
+            repeats.append(f"{c.record.line} repeats {lines[terms]}")
+        lines.setdefault(terms, c.record.line)
+    if repeats:
+        notes.append(
+            f"kept {counted(len(repeats), 'quote')} with the type, strike and expiry of an earlier one "
+            f"(line {listing(repeats, 3)}); check that the file holds one chain"
+        )

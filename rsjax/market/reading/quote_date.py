@@ -1,0 +1,140 @@
+"""Find the trading day of the quotes."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+
+from rsjax.market.reading import numbers
+from rsjax.market.reading.contracts import Contract
+from rsjax.market.reading.dates import Dates, readings, zone
+from rsjax.market.reading.notes import counted, listing, option
+
+_US_OPEN = dt.time(9, 30)
+# With the market or the zone unknown, only the small hours are surely before the open.
+_EARLIEST_OPEN = dt.time(6)
+_US_ZONES = {f"{region}{season}T" for region in "ECMP" for season in "SD"}
+_FRIDAY = 4
+
+_Stamped = Sequence[tuple[Contract, dt.datetime | None]]
+
+
+def trading_day(moment: dt.datetime, market: str) -> tuple[dt.date, str]:
+    """The last weekday on which the market had opened by a moment, and why it is not the date written."""
+    if market == "coin":  # These trade at all hours.
+        return moment.date(), ""
+    day, reason = moment.date(), ""
+    if moment.time() != dt.time(0):
+        in_us = moment.tzinfo is not None and (market == "us" or moment.tzname() in _US_ZONES)
+        local = moment.astimezone(zone("America/New_York")) if in_us else moment
+        day = local.date() - dt.timedelta(days=local.time() < (_US_OPEN if in_us else _EARLIEST_OPEN))
+        reason = "before that day's open" if day < moment.date() else ""
+    if moment.weekday() > _FRIDAY:
+        reason = "on a weekend"
+    return day - dt.timedelta(days=max(day.weekday() - _FRIDAY, 0)), reason
+
+
+def choose_date(
+    contracts: list[Contract], given: dt.datetime | None, dates: Dates, notes: list[str]
+) -> tuple[list[Contract], dt.date | None]:
+    """The contracts of one quote date, and that date; None if it is unknown and maturities need none."""
+    market = contracts[0].market
+    texts = [c.record.cells.get("date") or c.record.titles.get("date", "") for c in contracts]
+    if given and len(set(texts)) == 1:
+        day = _rolled(given, market, "the date given", notes)
+        stated = {trading_day(moment, market)[0] for moment in readings(texts[0]).values()}
+        if stated and day not in stated:
+            notes.append(f"the file is dated {texts[0]!r:.60}; using {day}, as given")
+        return contracts, day
+
+    near = _counted_back(contracts)
+    stamps = [dates.read(text, "date", c.record.line, near) for c, text in zip(contracts, texts, strict=True)]
+    if not any(stamps):
+        if given:
+            return contracts, _rolled(given, market, "the date given", notes)
+        return contracts, _inferred(contracts, near, dates, notes)
+    day_of = {stamp: trading_day(stamp, market)[0] for stamp in set(stamps) if stamp}
+    days = sorted(set(day_of.values()))
+    if len(days) > 1:
+        if given is None:
+            raise ValueError(
+                f"there are {len(days)} quote dates ({listing(days)}); choose one with {option('date')}"
+            )
+        day = trading_day(given, market)[0]
+        if day not in days:
+            raise ValueError(f"date is {given.date()}; give one of the file's ({listing(days)})")
+        if None in stamps:
+            notes.append(f"left out {counted(stamps.count(None), 'quote')} with no quote date")
+        dated = [
+            (c, stamp) for c, stamp in zip(contracts, stamps, strict=True) if stamp and day_of[stamp] == day
+        ]
+    else:
+        dated = list(zip(contracts, stamps, strict=True))
+    dated = _one_snapshot(dated, given)
+    latest = max((stamp for _, stamp in dated if stamp), key=lambda stamp: stamp.replace(tzinfo=None))
+    if given and len(days) == 1 and trading_day(given, market)[0] != days[0]:
+        notes.append(f"the file is dated {days[0]}; using the date given")
+        return [c for c, _ in dated], _rolled(given, market, "the date given", notes)
+    return [c for c, _ in dated], _rolled(latest, market, "the file's date", notes)
+
+
+def _one_snapshot(dated: _Stamped, given: dt.datetime | None) -> _Stamped:
+    """Rows may each have their own time, but the same contract at two times means several snapshots."""
+    terms = [(c.is_call, c.strike, c.expiry, c.maturity, c.root) for c, _ in dated]
+    if len(set(zip(terms, (stamp for _, stamp in dated), strict=True))) == len(set(terms)):
+        return dated
+    wanted = given and given.replace(tzinfo=None)
+    if chosen := [(c, stamp) for c, stamp in dated if stamp and stamp.replace(tzinfo=None) == wanted]:
+        return chosen
+    times = sorted({f"'{stamp:%Y-%m-%d %H:%M:%S}'" for _, stamp in dated if stamp})
+    raise ValueError(f"there are several snapshots ({listing(times)}); choose one with {option('date')}")
+
+
+def _rolled(moment: dt.datetime, market: str, source: str, notes: list[str]) -> dt.date:
+    day, reason = trading_day(moment, market)
+    if reason:
+        shown = f"{moment:%Y-%m-%d %H:%M %Z}".removesuffix(" 00:00 ").strip()
+        notes.append(f"{source}, {shown}, is {reason}; the quote date is taken as {day:%A} {day}")
+    elif moment.tzinfo is None and _EARLIEST_OPEN <= moment.time() < _US_OPEN and market != "coin":
+        notes.append(
+            f"{source}, {moment:%Y-%m-%d %H:%M}, may be before the open; if so, give the day before as {option('date')}"
+        )
+    return day
+
+
+def _counted_back(contracts: list[Contract]) -> dt.date | None:
+    """The day that most of the stated days to expiry count from."""
+    days = Counter()
+    for contract in contracts:
+        count = numbers.readings(contract.record.cells.get("days") or contract.record.titles.get("days", ""))
+        if contract.expiry and 0 <= (value := min(count.values(), default=-1)) < 36_500:
+            days[contract.expiry - dt.timedelta(days=int(value))] += 1
+    return days.most_common(1)[0][0] if days else None
+
+
+def _inferred(
+    contracts: list[Contract], near: dt.date | None, dates: Dates, notes: list[str]
+) -> dt.date | None:
+    """The best stand-in for a quote date that the file does not state."""
+    expiries = {contract.expiry for contract in contracts} - {None}
+    if not expiries:
+        return None
+    market, record = contracts[0].market, contracts[0].record
+    heading = record.titles.get("heading", "")
+    if expiries & {moment.date() for moment in readings(heading).values()}:
+        heading = ""
+    traded = {c.record.cells["traded"]: c.record.line for c in contracts if "traded" in c.record.cells}
+    # Days to expiry come late: some sources count whole days from the hour of the download, and so one less.
+    for source, field, texts in (
+        ("the date above the table", "date", {heading: record.line}),
+        ("the latest trade", "trade date", traded),
+        ("the days to expiry", "date", {str(near): record.line}),
+        ("the date the file was saved", "date", {record.titles.get("saved", ""): record.line}),
+    ):
+        moments = [dates.read(text, field, line) for text, line in texts.items()]
+        if days := [trading_day(moment, market)[0] for moment in moments if moment]:
+            notes.append(
+                f"no quote date is stated; taken as {max(days)} from {source}; "
+                f"{option('date')} overrides this"
+            )
+            return max(days)
+    raise ValueError(f"no quote date is stated; give it as {option('date')}, or add a column named date")

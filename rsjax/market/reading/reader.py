@@ -1,0 +1,133 @@
+"""`read_quotes`: the steps of reading a chain, in order."""
+
+import datetime as dt
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rsjax.files import PathLike
+from rsjax.market.quotes import DAYS_PER_YEAR, Quotes, read_exercise, read_spot
+from rsjax.market.reading import contracts as terms
+from rsjax.market.reading.dates import Dates, read_argument
+from rsjax.market.reading.expiries import set_expiries
+from rsjax.market.reading.notes import QuoteWarning, option
+from rsjax.market.reading.numbers import Numbers
+from rsjax.market.reading.quote_date import choose_date
+from rsjax.market.reading.sources import load
+from rsjax.market.reading.spot import find_spot
+from rsjax.market.reading.table import Table, read_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_quotes(
+    path: "PathLike | pd.DataFrame",
+    *,
+    spot: float | None = None,
+    date: dt.date | str | None = None,
+    expiry: dt.date | str | None = None,
+    ticker: str | None = None,
+    exercise: str | None = None,
+    sheet: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> Quotes:
+    """Read an option chain from a download, a workbook, a typed table or a DataFrame.
+
+    The header is found, and columns are recognised by their names; calls and puts may be stacked or side
+    by side. The keywords are needed only where the file is silent or ambiguous, and an error then names one.
+
+    Args:
+        path: A delimited text file, an .xlsx workbook, or a pandas DataFrame.
+        spot: The underlying's price, in the strikes' currency. It replaces the file's.
+        date: The quote date, such as `"2024-01-19"`. It replaces the file's, or chooses among several;
+            with a time of day, it chooses among one day's snapshots. A weekend rolls back to the Friday.
+        expiry: The expiry date where the file has none. Otherwise it chooses one of the file's.
+        ticker: The underlying to read, where the file holds several.
+        exercise: `"american"` or `"european"`. By default what the file states or implies, else American.
+        sheet: The name of the worksheet, where several hold quotes.
+        day_first: Whether 01/02/2024 is the first of February, where the file does not show it.
+        decimal: The decimal mark, `"."` or `","`, where the file does not show it.
+
+    Returns:
+        Every quote with a numeric bid and ask, in the file's order, with maturities in calendar days over
+        365. A lone price column is both bid and ask. `select_quotes` filters them.
+
+    Raises:
+        ValueError: The file holds no chain, lacks something, or is ambiguous.
+        OSError: The file cannot be opened.
+
+    Warns:
+        QuoteWarning: For each thing that was inferred or left out, and when put–call parity contradicts
+            the spot.
+    """
+    if day_first is not None and not isinstance(day_first, bool):
+        raise ValueError(f"day_first is {day_first!r:.80}; give True or False")
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal is {decimal!r:.80}; give '.' or ','")
+    spot = None if spot is None else float(read_spot(spot))
+    exercise = None if exercise is None else read_exercise(exercise)
+    moment, expires = read_argument("date", date, day_first), read_argument("expiry", expiry, day_first)
+    name = Path(path).name if isinstance(path, str | os.PathLike) else ""
+    prefix = f"{name}: " if name else ""
+
+    notes: list[str] = []
+    try:
+        grid = load(path, sheet)
+        table = read_table(grid, notes)
+        numbers = Numbers(
+            _texts(table, "strike", "bid", "ask", "price", "spot"), decimal, grid.separator == ","
+        )
+        dates = Dates(_date_texts(table), day_first, notes)
+        contracts = terms.read_contracts(table.records, numbers, notes)
+        contracts = terms.choose_ticker(contracts, ticker, notes)
+        terms.rescale_strikes(contracts, notes)
+        contracts = set_expiries(contracts, expires and expires.date(), name, dates, numbers, notes)
+        terms.set_kinds(contracts, notes)
+        contracts, day = choose_date(contracts, moment, dates, notes)
+        _set_maturities(contracts, day, notes)
+        terms.set_adjusted(contracts)
+        terms.note_oddities(contracts, notes)
+        spot = find_spot(contracts, spot, numbers, notes)
+        quotes = _to_quotes(contracts, spot, day, exercise or terms.find_exercise(contracts, notes))
+    except ValueError as error:
+        raise ValueError(f"{prefix}{error}") from None
+    for note in notes:
+        warnings.warn(prefix + note, QuoteWarning, stacklevel=2)
+    return quotes
+
+
+def _texts(table: Table, *fields: str) -> list[str]:
+    return [record.cells[field] for record in table.records for field in fields if field in record.cells]
+
+
+def _date_texts(table: Table) -> dict[str, set[str]]:
+    return {
+        "expiry": set(_texts(table, "expiry", "maturity")),
+        "date": set(_texts(table, "date")) or table.title_dates,
+        "trade date": set(_texts(table, "traded")),
+        "title": table.title_dates,
+    }
+
+
+def _set_maturities(contracts: list[terms.Contract], day: dt.date | None, notes: list[str]) -> None:
+    for contract in contracts:
+        if contract.expiry and day:
+            contract.maturity = (contract.expiry - day).days / DAYS_PER_YEAR
+    past = {contract.expiry for contract in contracts if contract.expiry and day and contract.expiry < day}
+    if past:
+        notes.append(
+            f"the expiry {min(past)} is before the quote date, {day}; if that is wrong, give {option('date')}"
+        )
+
+
+def _to_quotes(contracts: list[terms.Contract], spot: float, day: dt.date | None, exercise: str) -> Quotes:
+    fields = ("strike", "maturity", "bid", "ask", "adjusted")
+    columns: dict[str, Any] = {
+        field: [getattr(contract, field) for contract in contracts] for field in fields
+    }
+    return Quotes(
+        [contract.is_call for contract in contracts], spot=spot, date=day, exercise=exercise, **columns
+    )

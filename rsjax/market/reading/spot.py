@@ -1,0 +1,131 @@
+"""Find the spot, and check it against the quotes."""
+
+import re
+from collections import defaultdict
+from statistics import median
+from typing import NamedTuple
+
+from rsjax.market.quotes import DAYS_PER_YEAR
+from rsjax.market.reading.contracts import Contract
+from rsjax.market.reading.notes import option
+from rsjax.market.reading.numbers import Numbers, readings
+
+_PAIRS = 5
+# What may part the forward from the spot without a contradiction: rate less yield, and a moving market.
+_CARRY_PER_YEAR = 0.10
+_DRIFT = 0.0005
+
+
+class Parity(NamedTuple):
+    """Strike + call − put near the money at one expiry, and how far the spreads let it move."""
+
+    level: float
+    slack: float
+    maturity: float
+
+    def __str__(self) -> str:
+        return f"put–call parity at {self.maturity * DAYS_PER_YEAR:.0f} day(s) to expiry"
+
+
+def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, notes: list[str]) -> float:
+    """The spot that is given, stated or implied. Prices in coins are converted by it."""
+    spot = given or _stated(contracts, numbers, notes)
+    if _in_coins(contracts):
+        if spot is None:
+            raise ValueError(f"the prices are in coins, and no spot is stated; give it as {option('spot')}")
+        for contract in contracts:
+            contract.bid, contract.ask = contract.bid * spot, contract.ask * spot
+        notes.append(f"the prices are in coins, and were multiplied by the spot, {spot:g}")
+    if spot is None and (spot := _from_moneyness(contracts)):
+        notes.append(
+            f"no spot is stated; taken as {spot:g} from the moneyness; {option('spot')} overrides this"
+        )
+    parity = _parity(contracts)
+    if spot is None:
+        if parity is None:
+            raise ValueError(f"no spot is stated, and the quotes imply none; give it as {option('spot')}")
+        notes.append(
+            f"no spot is stated; taken as {parity.level:g} from {parity}, which leaves out interest and "
+            f"dividends until then; {option('spot')} overrides this"
+        )
+        return parity.level
+    strikes = [contract.strike for contract in contracts]
+    if parity and abs(parity.level - spot) > parity.slack + spot * (
+        _DRIFT + _CARRY_PER_YEAR * parity.maturity
+    ):
+        notes.append(
+            f"the spot is {spot:g}, but {parity} implies {parity.level:g}; unless a dividend explains the gap, "
+            f"give the spot at the time of the quotes as {option('spot')}"
+        )
+    elif not min(strikes) / 5 < spot < max(strikes) * 5:
+        notes.append(
+            f"the spot, {spot:g}, is far from the strikes ({min(strikes):g} to {max(strikes):g}); "
+            f"check their units, or give {option('spot')}"
+        )
+    return spot
+
+
+def _stated(contracts: list[Contract], numbers: Numbers, notes: list[str]) -> float | None:
+    spots = defaultdict(list)
+    for contract in contracts:
+        record = contract.record
+        text = record.cells.get("spot") or record.titles.get("spot", "")
+        if (value := numbers.read(text, f"line {record.line}: spot")) and value > 0:
+            spots[contract.maturity].append(value)
+    if not spots:
+        return None
+    low, high = min(map(min, spots.values())), max(map(max, spots.values()))
+    # Some sources give each expiry its forward, and the nearest is closest to the spot.
+    nearest = spots[min(spots)]
+    if high > 1.25 * low or max(nearest) > 1.03 * min(nearest):
+        raise ValueError(
+            f"the stated spot runs from {low:g} to {high:g}; keep one underlying at one time in the file, "
+            f"or give {option('spot')}"
+        )
+    if low != high:
+        notes.append(
+            f"the stated spot runs from {low:g} to {high:g}; using the first expiry's {median(nearest):g}"
+        )
+    return median(nearest)
+
+
+def _in_coins(contracts: list[Contract]) -> bool:
+    """Deribit quotes options on BTC and ETH as fractions of a coin."""
+    coin = all(contract.market == "coin" and "_" not in contract.root for contract in contracts)
+    return coin and median(c.mid for c in contracts) < 1 and min(c.strike for c in contracts) >= 20
+
+
+def _from_moneyness(contracts: list[Contract]) -> float | None:
+    """The spot, if the rows agree on one when moneyness is the share of it that is in the money."""
+    spots = []
+    for contract in contracts:
+        text = contract.record.cells.get("moneyness", "")
+        if found := readings(re.sub(r" ?%$", "", text) if "%" in text else text):
+            share = min(found.values(), key=abs) / (100 if "%" in text else 1)
+            if abs(share) < 0.5:
+                spots.append(contract.strike / (1 - share if contract.is_call else 1 + share))
+    if (
+        len({contract.strike for contract in contracts}) < 3
+        or len(spots) < 3
+        or max(spots) > 1.001 * min(spots)
+    ):
+        return None
+    return float(f"{median(spots):.4g}" if median(spots) < 10 else f"{median(spots):.2f}")
+
+
+def _parity(contracts: list[Contract]) -> Parity | None:
+    """From the first expiry still to come that has a call and a put at one strike."""
+    live = [c for c in contracts if 0 < c.bid <= c.ask and not c.adjusted]
+    puts = {(c.maturity, c.strike, c.root): c for c in live if not c.is_call}
+    pairs = defaultdict(list)
+    for call in live:
+        put = puts.get((call.maturity, call.strike, call.root))
+        if call.is_call and put and call.maturity and call.maturity > 0:
+            slack = (call.ask - call.bid + put.ask - put.bid) / 2
+            pairs[call.maturity].append((abs(call.mid - put.mid), call.strike + call.mid - put.mid, slack))
+    if not pairs:
+        return None
+    maturity = min(pairs)
+    # Near the money, where early exercise matters least and the spreads are narrowest.
+    _, levels, slacks = zip(*sorted(pairs[maturity])[:_PAIRS], strict=True)
+    return Parity(float(f"{median(levels):.6g}"), median(slacks), maturity) if median(levels) > 0 else None

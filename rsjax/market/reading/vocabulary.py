@@ -1,0 +1,94 @@
+"""The names that sources give to columns, and the words in their cells."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+# Names are in lower case without spaces or signs. Where a table has several for one field, the first wins.
+_NAMES = {
+    "strike": """strike strikeprice strikes exerciseprice strikepr strikepx strkpric basispreis
+        ausubungspreis prixdexercice k""",
+    "bid": """bid bidprice bestbid bestbidprice bidpx pxbid bid1545 bideod closebid closingbid topbidprice
+        optionbid lastquotebid geld geldkurs""",
+    "ask": """ask askprice bestask bestaskprice offer bestoffer offerprice askpx pxask ask1545 askeod
+        closeask closingask topaskprice optionask lastquoteask brief briefkurs""",
+    "price": """optionprice premium mid midprice midpoint marketprice price preis mark markprice
+        settlementprice dailysettlementprice dailysettlemprice settlement settle settlepr sttlmpric close
+        closeprice last lastprice lastsale latest ltp""",
+    "kind": """optiontype putcall callput cpflag cp pc putorcall callorput right optionright kind contracttype
+        opttype optiontyp optntp iscall type typ side""",
+    "expiry": """expiry expirydate expiration expirationdate expiredate expdate exp expires expirydt exdate
+        xprydt expirdate maturitydate lasttradedateorcontractmonth expirationtimestamp expireunix verfall
+        verfallstag verfallsdatum falligkeit echeance contractdate contractmonth""",
+    "maturity": "maturity timetomaturity timetoexpiry timetoexpiration ttm tte tenor tau t",
+    "years": """years maturityyears maturityinyears expiryyears tyears yearstoexpiry yearstomaturity yte
+        timetoexpireyears timetoexpiryyears timetomaturityyears""",
+    "days": """dte days daystoexpiry daystoexpiration daystoexpire daystoexp daystomaturity maturitydays
+        maturityindays expirydays tdays""",
+    "date": """quotedatetime quotereadtime quotedate datadate asofdate asof valuationdate pricingdate
+        snapshotdate snapshottime date datum tradedate tradingday traddt businessdate datetime timestamp
+        quotetime quoteunixtime creationtimestamp""",
+    "traded": """biddate quotetimeinlong lastquotelastupdated lasttradedate lasttradetime lasttrade
+        lasttradedatetime time""",
+    "spot": """spot spotprice indexprice underlyingprice underlyinglast underlyinglastprice underlyingclose
+        underlyingvalue underlyingspot underlyingassetprice activeunderlyingprice activeunderlyingprice1545
+        stockprice shareprice stkpx undprice undrlygpric s0 s""",
+    "ticker": """underlyingsymbol underlyingticker underlyingassetticker actsymbol underlying ticker
+        tckrsymb stock product productid secid""",
+    "root": "root rootsymbol optionroot tradingclass",
+    "symbol": """contractsymbol optionsymbol occsymbol osisymbol contractname contractid instrumentname
+        localsymbol symbol instrument contract option financialinstrument description""",
+    "size": "contractsize multiplier sharespercontract",
+    "adjusted": "adjusted isadjusted nonstandard ssflag",
+    "exercise": "exercise exercisestyle exercisetype style",
+    "moneyness": "moneyness",
+}
+_FIELDS = {name: (field, rank) for field, names in _NAMES.items() for rank, name in enumerate(names.split())}
+_SIDES = {"calls": True, "call": True, "ce": True, "c": True}
+_SIDES |= {"puts": False, "put": False, "pe": False, "p": False}
+_KINDS = _SIDES | {"ca": True, "pa": False, "calloption": True, "calloptions": True}
+_KINDS |= {"putoption": False, "putoptions": False}
+# A currency or time zone after a name; the ".1" that pandas gives a repeated name; a nested record's name.
+_NOISE = re.compile(r"[ _(\[]+(?:in )?(?:usd|eur|gbp|chf|inr|utc|e[sd]?t)[)\]]?$|\.\d$|^details\.")
+
+
+class Name(NamedTuple):
+    """What a header cell means. `is_call` is None unless it names a side."""
+
+    field: str
+    rank: int
+    is_call: bool | None
+
+
+def squash(text: str) -> str:
+    """A name without case, accents, spaces or signs."""
+    return re.sub(r"[^a-z0-9%~]", "", unicodedata.normalize("NFKD", text.lower()))
+
+
+@lru_cache(maxsize=4096)
+def read_name(cell: str) -> Name | None:
+    """The meaning of a header cell, or None if it has none for us."""
+    key = squash(_NOISE.sub("", cell.lower())).replace("price~", "underlyingprice")
+    if key in _FIELDS:
+        return Name(*_FIELDS[key], None)
+    if key in ("call", "calls", "put", "puts"):
+        return Name("side", 0, _SIDES[key])
+    for word, is_call in _SIDES.items():
+        for rest in (key.removeprefix(word), key.removesuffix(word)):
+            if len(rest) > 2 and rest in _FIELDS:
+                return Name(*_FIELDS[rest], is_call)
+    return None
+
+
+def read_kind(cell: str) -> bool | None:
+    """True for a word that means call, False for put, else None."""
+    return _KINDS.get(squash(cell))
+
+
+def read_flag(cell: str) -> bool | None:
+    """A yes or no, else None."""
+    word = cell.lower().removesuffix(".0")
+    if word in ("true", "yes", "y", "1", "wahr"):
+        return True
+    return False if word in ("false", "no", "n", "0", "falsch") else None
