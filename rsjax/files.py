@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -29,13 +30,25 @@ def read_text(path: PathLike) -> str:
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError:
-        import charset_normalizer
-
-        guess = None if marked else charset_normalizer.from_bytes(data).best()
+        guess = _decode_legacy(data) if marked in (None, "utf-8-sig") else None
         if guess is None:
             raise ValueError(f"{path} is not text in any usual encoding; save it as UTF-8") from None
-        text = str(guess)
+        text = guess
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_legacy(data: bytes) -> str | None:
+    """Text that is not valid UTF-8, or None if it does not look like text."""
+    text = data.decode("utf-8", "surrogateescape")
+    # A few lone bytes, as in "5 €" or "Mär", are too little for statistics, and nearly always Western.
+    if not re.search("\0|[\udc80-\udcff]{3}", text):
+        return text.translate(
+            {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        )
+    import charset_normalizer
+
+    guess = charset_normalizer.from_bytes(data).best()
+    return None if guess is None else str(guess)
 
 
 @contextmanager
