@@ -122,10 +122,9 @@ def set_kinds(contracts: list[Contract], notes: list[str]) -> None:
         calls_left = left <= right
         for contract in unlabelled:
             contract.is_call = (contract.record.side == 0) == calls_left
+        side = "left" if calls_left else "right"
         reason = "as their prices fall with the strike" if left != right else "as is usual"
-        notes.append(
-            f"the sides have no labels; calls are on the {'left' if calls_left else 'right'}, {reason}"
-        )
+        notes.append(f"the sides have no labels; the calls are taken from the {side}, {reason}")
     for is_call, word, way in ((True, "calls", "rise"), (False, "puts", "fall")):
         if _trend([c for c in contracts if c.is_call == is_call]) * (1 if is_call else -1) > 0.5:
             notes.append(
@@ -159,12 +158,10 @@ def _stated_kind(contract: Contract) -> bool | None:
 
 def _trend(contracts: list[Contract]) -> float:
     """From -1 if prices always fall as the strike rises, to 1 if they always rise; 0 if unknown."""
-    series = defaultdict(list)
+    series = defaultdict(dict)
     for contract in contracts:
-        series[contract.expiry, contract.maturity, contract.root].append((contract.strike, contract.mid))
-    steps = np.concatenate(
-        [np.diff(sorted(points), axis=0).prod(axis=1) for points in series.values()] or [[]]
-    )
+        series[contract.expiry, contract.maturity, contract.root][contract.strike] = contract.mid
+    steps = [step for mids in series.values() for step in np.diff([mids[k] for k in sorted(mids)])]
     return float(np.sign(steps).sum() / max(np.count_nonzero(steps), 1))
 
 
@@ -175,7 +172,7 @@ def set_adjusted(contracts: list[Contract]) -> None:
     for contract, size in zip(contracts, sizes, strict=True):
         flag = contract.record.cells.get("adjusted", "")
         contract.adjusted = (
-            bool(read_flag(flag))
+            bool(read_flag(flag) or re.fullmatch(r"[1-9]", flag))  # Eurex counts a contract's versions.
             or (contract.market != "coin" and symbols.is_adjusted(contract.root))
             or (bool(size and usual) and size != usual)
         )
@@ -195,6 +192,8 @@ def find_exercise(contracts: list[Contract], notes: list[str]) -> str:
         reason = f"options on {first.ticker!r:.30} are European"
     elif first.record.cells.get("kind", "").upper() in ("CE", "PE"):
         reason = "CE and PE mark European options"
+    elif "chnginoi" in first.record.header.keys:
+        reason = "this is the layout of the NSE, whose options are European"
     else:
         return "american"
     notes.append(f"{reason}, so the quotes are read as such; {option('exercise')} overrides this")

@@ -50,12 +50,12 @@ _FORMS = [
         _START + r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?" + _YEAR,
         r"(?<![a-z])" + _MONTH + _GAP + _DAY + r"(?:[ ,./-]+|(?='))" + _YEAR + r"(?!:\d\d)",
         _START + _DAY + _GAP + _MONTH + _GAP + _YEAR,
-        _START + r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)(?!\d|\.\d*[1-9])",
+        r"(?<![\d.,])(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)(?!\d|\.\d*[1-9])",
     )
 ]
 _TIME = re.compile(
     r"(?:[ ,@T-]|at)+(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:\.\d+)? ?(?P<half>[ap]\.?m\b\.?)? ?"
-    rf"(?:(?:UTC|GMT)?(?P<offset>[+-]\d\d:?\d\d)|\(?(?P<zone>{'|'.join(_ZONE_NAME)})\b)?",
+    rf"(?:(?:UTC|GMT)?(?P<offset>[+-][01]\d:?[0-5]\d)|\(?(?P<zone>{'|'.join(_ZONE_NAME)})\b)?",
     re.IGNORECASE,
 )
 _YEARLESS = re.compile(rf"{_MONTH} ?{_DAY}", re.IGNORECASE)
@@ -124,6 +124,11 @@ def _from_count(text: str) -> dt.datetime | None:
         if 4e8 <= count / per_second < 4e9:
             return dt.datetime.fromtimestamp(int(count / per_second), dt.UTC)
     return None
+
+
+def ends_yearless(text: str) -> bool:
+    """Whether a text ends in a month's name and a day."""
+    return any(match.end() == len(text) for match in _YEARLESS.finditer(text.translate(_PLAIN)))
 
 
 def lacks_year(text: str, full: dt.date) -> bool:

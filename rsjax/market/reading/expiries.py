@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 
 from rsjax.market.quotes import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
@@ -32,7 +33,7 @@ def set_expiries(
             days = {moment.date() for moment in readings(text).values()}
             if not days or given in days:
                 continue
-        _set_stated(contract, dates, numbers)
+        _set_stated(contract, given, dates, numbers)
 
     lacking = [contract for contract in contracts if contract.expiry is None and contract.maturity is None]
     if lacking and len(lacking) < len(contracts):
@@ -68,7 +69,7 @@ def set_expiries(
     return chosen
 
 
-def _set_stated(contract: Contract, dates: Dates, numbers: Numbers) -> None:
+def _set_stated(contract: Contract, given: dt.date | None, dates: Dates, numbers: Numbers) -> None:
     record = contract.record
     cells, line = record.cells, record.line
     text = cells.get("expiry") or cells.get("maturity", "")
@@ -82,6 +83,9 @@ def _set_stated(contract: Contract, dates: Dates, numbers: Numbers) -> None:
                 f"line {line}: the expiry {text!r:.40} reads as {contract.expiry}, but the symbol "
                 f"{cells['symbol']!r:.40} says {hint}; correct one of them"
             )
+        # A stated time to expiry serves if no quote date turns up.
+        with suppress(ValueError):
+            contract.maturity = _time_to_expiry(contract, numbers)
         return
     if "expiry" in cells and not _TENOR.fullmatch(text):
         heading = dates.read(record.titles.get("expiry") or record.titles.get("heading", ""), "expiry", line)
@@ -93,8 +97,8 @@ def _set_stated(contract: Contract, dates: Dates, numbers: Numbers) -> None:
                 f"line {line}: the expiry {text!r:.40} is no full date; write it like 2024-01-19, name the "
                 f"column years or days if it holds those, or give a single expiry as {option('expiry')}"
             )
-    contract.maturity = _time_to_expiry(contract, numbers)
-    if contract.maturity is None and (moment := dates.read(record.titles.get("expiry", ""), "expiry", line)):
+    contract.maturity, title = _time_to_expiry(contract, numbers), record.titles.get("expiry", "")
+    if contract.maturity is None and (moment := dates.read(title, "expiry", line, near=given)):
         contract.expiry = moment.date()
 
 

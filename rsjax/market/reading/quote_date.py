@@ -48,6 +48,12 @@ def choose_date(
 
     near = _counted_back(contracts)
     stamps = [dates.read(text, "date", c.record.line, near) for c, text in zip(contracts, texts, strict=True)]
+    for contract, text, stamp in zip(contracts, texts, stamps, strict=True):
+        # A column of mere times of day says nothing, but a stray cell may hide another day.
+        if text and not stamp and any(stamps):
+            raise ValueError(
+                f"line {contract.record.line}: the date {text!r:.40} is no date; write it like 2024-01-19"
+            )
     if not any(stamps):
         if given:
             return contracts, _rolled(given, market, "the date given", notes)
@@ -96,7 +102,8 @@ def _rolled(moment: dt.datetime, market: str, source: str, notes: list[str]) -> 
         notes.append(f"{source}, {shown}, is {reason}; the quote date is taken as {day:%A} {day}")
     elif moment.tzinfo is None and _EARLIEST_OPEN <= moment.time() < _US_OPEN and market != "coin":
         notes.append(
-            f"{source}, {moment:%Y-%m-%d %H:%M}, may be before the open; if so, give the day before as {option('date')}"
+            f"{source}, {moment:%Y-%m-%d %H:%M}, may be before the open; "
+            f"if so, give the day before as {option('date')}"
         )
     return day
 
@@ -137,4 +144,6 @@ def _inferred(
                 f"{option('date')} overrides this"
             )
             return max(days)
+    if all(contract.maturity is not None for contract in contracts):
+        return None
     raise ValueError(f"no quote date is stated; give it as {option('date')}, or add a column named date")

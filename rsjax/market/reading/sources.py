@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -68,9 +69,9 @@ def load(source: Any, sheet: str | None) -> Grid:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
-        text = " ".join(
-            (cell if cell.isascii() and cell.isprintable() else cell.translate(_INVISIBLE)).split()
-        )
+        if not (cell.isascii() and cell.isprintable()):
+            cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
+        text = " ".join(cell.split())
         # Exports guard cells from spreadsheets as ="1.50" or '1.50.
         if text[:1] in ("=", "'") and (match := re.fullmatch(r"""="(.*)"|'([^']*)'?""", text)):
             return match[1] or match[2] or ""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rsjax.market.quotes import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
-from rsjax.market.reading.notes import option
+from rsjax.market.reading.notes import counted, option
 from rsjax.market.reading.numbers import Numbers, readings
 
 _PAIRS = 5
@@ -24,7 +24,7 @@ class Parity(NamedTuple):
     maturity: float
 
     def __str__(self) -> str:
-        return f"put–call parity at {self.maturity * DAYS_PER_YEAR:.0f} day(s) to expiry"
+        return f"put–call parity at {counted(round(self.maturity * DAYS_PER_YEAR), 'day')} to expiry"
 
 
 def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, notes: list[str]) -> float:
@@ -54,8 +54,8 @@ def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, 
         _DRIFT + _CARRY_PER_YEAR * parity.maturity
     ):
         notes.append(
-            f"the spot is {spot:g}, but {parity} implies {parity.level:g}; unless a dividend explains the gap, "
-            f"give the spot at the time of the quotes as {option('spot')}"
+            f"the spot is {spot:g}, but {parity} implies {parity.level:g}; unless a dividend explains "
+            f"the gap, give the spot at the time of the quotes as {option('spot')}"
         )
     elif not min(strikes) / 5 < spot < max(strikes) * 5:
         notes.append(

@@ -1,5 +1,6 @@
 """Walk a file's rows, and give each quote its cells and the titles over it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -9,9 +10,12 @@ from rsjax.market.reading.notes import counted, listing
 from rsjax.market.reading.sources import Grid
 from rsjax.market.reading.symbols import read_symbol
 from rsjax.market.reading.titles import read_title
+from rsjax.market.reading.vocabulary import read_name
 
 # A footer speaks for the whole table only in these; a side or an expiry heads what follows it.
 _FOOTER_FIELDS = ("spot", "date", "saved")
+_SECTION_FIELDS = ("expiry", "heading", "days")
+_TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,13 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
     table, stated = Table(), {}
     header = above = None
     bodies: list[tuple[Header, list[Row]]] = []
+    claims: list[tuple[int, str, str]] = []
     for at, row in enumerate(grid.rows):
-        if header and _is_quote(row, header):
+        if header and len(row.cells) != len(header.row.cells):
+            row = _rejoin_dates(row)
+        if header and _TOTAL.fullmatch(next(filter(None, row.cells))):
+            notes.append(f"left out line {row.line}, which holds totals")
+        elif header and _is_quote(row, header):
             bodies[-1][1].append(row)
             for side, layout in enumerate(header.sides):
                 table.records.append(Record(row.line, _cells(row, layout), stated, header, side))
@@ -52,16 +61,15 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
         elif is_header(grid.rows, at):
             header, above = read_header(grid.rows, at), None
             bodies.append((header, []))
+        elif header and _is_broken_quote(row, above, header):
+            table.records += [Record(row.line, {}, stated, header, side) for side in range(len(header.sides))]
         else:
+            row = Row(row.line, [" ".join(row.cells)]) if grid.separator == " " else row
             facts = read_title(row, above)
-            if header and not facts and _looks_like_data(row, header):
-                table.records.append(Record(row.line, {}, stated, header, 0))
-            replaced = (
-                ("expiry", "heading", "days")
-                if table.records and facts.keys() & {"expiry", "heading"}
-                else ()
-            )
-            stated = {name: text for name, text in stated.items() if name not in replaced} | facts
+            claims += [(row.line, name, facts[name]) for name in ("spot", "date") if name in facts]
+            if table.records and facts.keys() & {"expiry", "heading"}:
+                stated = {name: text for name, text in stated.items() if name not in _SECTION_FIELDS}
+            stated = stated | facts
             line = ", ".join(row.cells)
             table.title_dates |= {line[start:end] for start, end in dates.find_dates(line)}
             above = row
@@ -70,7 +78,22 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
     footer = {name: stated[name] for name in _FOOTER_FIELDS if name in stated}
     for record in table.records:
         record.titles.update(footer | record.titles)
+    for line, name, text in claims:
+        if table.records and not any(record.titles.get(name) == text for record in table.records):
+            used = table.records[0].titles[name]
+            notes.append(f"line {line} states the {name} {text!r}, which is passed over for {used!r}")
     return table
+
+
+def _rejoin_dates(row: Row) -> Row:
+    """Mend a date that its own comma has split, so that its year is not taken for a price."""
+    cells = row.cells[:1]
+    for cell in row.cells[1:]:
+        if re.match(r"20\d\d(?: |$)", cell) and dates.ends_yearless(cells[-1]):
+            cells[-1] += f", {cell}"
+        else:
+            cells.append(cell)
+    return Row(row.line, cells)
 
 
 def _cells(row: Row, side: Side) -> dict[str, str]:
@@ -83,19 +106,21 @@ def _is_quote(row: Row, header: Header) -> bool:
         cells = _cells(row, side)
         if numbers.readings(cells.get("strike", "")) or read_symbol(cells.get("symbol", "")):
             # A title such as "Spot,100" may put a number under the strike.
-            return sum(map(bool, row.cells)) > 2 or not read_title(row, None).keys() & {"spot", "date"}
+            return sum(map(bool, row.cells)) > 2 or "spot" not in read_title(row, None)
     return False
 
 
-def _looks_like_data(row: Row, header: Header) -> bool:
-    """Whether a row without a strike has figures, so that leaving it out deserves a note."""
+def _is_broken_quote(row: Row, above: Row | None, header: Header) -> bool:
+    """Whether a row without a strike has a quote's figures, so that it is no title and must be counted."""
+    labels = [read_name(cell) for cell in row.cells + (above.cells if above else [])]
+    if any(name and name.field in ("bid", "spot") for name in labels):
+        return False  # The underlying's own prices.
     prices = [_cells(row, side).get(name, "") for side in header.sides for name in ("bid", "ask", "price")]
-    # A line with the wrong separator is one long cell.
-    unsplit = any(
-        len([part for part in cell.replace(";", " ").replace(",", " ").split() if numbers.readings(part)]) > 2
-        for cell in row.cells
-    )
-    return any(map(numbers.readings, prices)) or unsplit
+    # A line with another separator stays in one cell.
+    parts = [] if any(row.cells[1:]) else re.split(r"[,;| ]+", row.cells[0])
+    figures = sum(bool(numbers.readings(part)) for part in parts)
+    unsplit = figures > 1 and len(parts) >= sum(map(bool, header.row.cells)) and 2 * figures >= len(parts)
+    return any(map(numbers.readings, prices)) or (unsplit and "days" not in read_title(row, None))
 
 
 def _check_widths(bodies: list[tuple[Header, list[Row]]], separator: str, notes: list[str]) -> None:

@@ -8,9 +8,10 @@ from rsjax.market.reading.vocabulary import read_kind, read_name, squash
 
 # The first label that fits the words before a date gives its field. "" is a date of no use to us.
 _DATE_LABELS = [
-    ("", r"theo|\bex[- ]?d|\bdiv|earning|settle|52|since"),
+    ("date", r"\bas[ _]?o[fn]\W*$"),
+    ("", r"\btheo|\bex[- ]?d|\bdiv|earning|settle|\bhigh\b|\blow\b|since"),
     ("expiry", r"\bexp(?:ir|\b)|matur|verfall|(?:calls|puts) for\W*$"),
-    ("date", r"as[ _]?o[fn]|\bquote|valuation|snapshot|trad(?:e|ing)[ _]?da"),
+    ("date", r"\bquote|valuation|snapshot|trad(?:e|ing)[ _]?da"),
     ("saved", r"download|export|generat|creat|print|saved|retriev|report"),
     ("date", r"\bdate|datum|\bstand\b|updated|\btime|\bclose"),
 ]
@@ -58,7 +59,7 @@ def _dates(cells: list[str], labels: list[str]) -> dict[str, str]:
             continue
         above = labels[owners[start]] if cells[owners[start]] == date else ""
         field = _label(before)
-        if field is None and not re.search(r"\d", above.replace("52", "")):
+        if field is None and not re.search(r"\d", above):
             field = _label(above)
         if field is None and date.isdigit():
             continue  # A volume can look like 20240119.
@@ -72,7 +73,9 @@ def _dates(cells: list[str], labels: list[str]) -> dict[str, str]:
 
 
 def _label(words: str) -> str | None:
-    return next((field for field, label in _DATE_LABELS if re.search(label, words.lower())), None)
+    # Only the last words, since a fund may have "dividend" in its name.
+    words = " ".join(words.lower().split()[-3:])
+    return next((field for field, label in _DATE_LABELS if re.search(label, words)), None)
 
 
 def _names_spot(label: str) -> bool:
@@ -89,6 +92,9 @@ def _spot(cells: list[str], labels: list[str]) -> str | None:
         cboe = column == 1 and re.fullmatch(r"(?i)[\^$]?[a-z.]{1,6} \(.+\)", before)
         if numbers.readings(cell) and (_names_spot(before) or _names_spot(above) or cboe):
             return cell
+        after = cells[column + 1] if column + 1 < len(cells) else ""
+        if re.search(r"[\s:=$]\d+$", cell) and re.fullmatch(r"\d+(?:\.\d+)?", after):
+            cell = f"{cell},{after}"  # "Last: 1,020.50", split at its own comma.
         for label, value in _LABELLED.findall(cell):
             if _names_spot(label) and numbers.readings(value):
                 return value

@@ -40,7 +40,7 @@ _NAMES = {
     "symbol": """contractsymbol optionsymbol occsymbol osisymbol contractname contractid instrumentname
         localsymbol symbol instrument contract option financialinstrument description""",
     "size": "contractsize multiplier sharespercontract",
-    "adjusted": "adjusted isadjusted nonstandard ssflag",
+    "adjusted": "adjusted isadjusted nonstandard ssflag versionnum",
     "exercise": "exercise exercisestyle exercisetype style",
     "moneyness": "moneyness",
 }
