@@ -1,0 +1,145 @@
+"""What every method returns: today's value against ln S in each regime, and how to read it anywhere."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rsjax.black_scholes import european_put
+from rsjax.numerics.interpolation import polynomial, take
+from rsjax.problem import Problem
+
+_POINTS = 6
+# Stands for ln 0, since an infinity would make gradients NaN.
+NOWHERE = -1e3
+
+
+class Curve(NamedTuple):
+    """A solved `Problem`. The first three fields have shape (regimes, nodes), and the rest (regimes,).
+
+    The holder exercises where lower ≤ ln S ≤ upper. Gamma jumps at those edges, so no polynomial reaches
+    across: nodes before `below` serve spots under the region, and nodes from `above` to `end` those over it.
+
+    Attributes:
+        nodes: ln S, increasing. Under the first node the value is linear in S, and over the last it is 0.
+        value: The value, less `control` times the regime's own Black–Scholes European put.
+        growth: The derivative of `value` in the time to expiry.
+        control: 0 or 1.
+    """
+
+    nodes: Array
+    value: Array
+    growth: Array
+    control: Array
+    lower: Array
+    upper: Array
+    below: Array
+    above: Array
+    end: Array
+
+
+def front_fixed_curve(nodes: Array, value: Array, growth: Array, control: float = 0.0) -> Curve:
+    """The curve of a put whose first node lies on the exercise boundary."""
+    regimes, size = nodes.shape
+    zero, nowhere = jnp.zeros(regimes, jnp.int32), jnp.full(regimes, NOWHERE, float)
+    return Curve(
+        nodes, value, growth, jnp.full(regimes, control, float), nowhere, nodes[:, 0], zero, zero, zero + size
+    )
+
+
+def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, exercised: Array) -> Curve:
+    """The curve on a grid that runs through the exercise region, whose edges it finds by smooth pasting.
+
+    Args:
+        nodes, value, growth: As in `Curve`, shape (regimes, nodes).
+        exercised: Which nodes lie in the exercise region; those between two of them count too.
+    """
+    regimes, size = nodes.shape
+    index, row = np.arange(size, dtype=np.int32)[None], size * np.arange(regimes, dtype=np.int32)
+    below = jnp.where(exercised, index, size).min(axis=1)
+    above = jnp.minimum(jnp.where(exercised, index + 1, 0).max(axis=1), size - _POINTS)
+    if problem.wing is not None:
+        # A butterfly's value may have a kink at the peak, which then belongs to the smooth part as well.
+        below += take(nodes, row + jnp.minimum(below, size - 1)) == 0
+        above -= take(nodes, row + jnp.maximum(above - 1, 0)) == 0
+    below = jnp.where((below >= _POINTS) & (above > 0), below, 0)
+
+    def edge(first: Array, outward: int, slope: float) -> Array:
+        """Where the held side's polynomial runs parallel to the payoff, whose slope in S is `slope`."""
+        places = [row + jnp.clip(first + outward * k, 0, size - 1) for k in range(-2, _POINTS - 1)]
+        places = [jnp.where(first + outward * _POINTS >= -1, p, row + k) for k, p in enumerate(places)]
+        points = [take(nodes, place) for place in places]
+        excess = [take(value, place) - slope * jnp.expm1(x) for place, x in zip(places, points, strict=True)]
+        low, high = sorted((0, 3), reverse=outward < 0)
+
+        def tilt(x: Array) -> Array:
+            return jax.jvp(lambda x: polynomial(points[2:], excess[2:], x), (x,), (jnp.ones_like(x),))[1]
+
+        def newton(x: Array, _: None) -> tuple[Array, None]:
+            first, second = jax.jvp(tilt, (x,), (jnp.ones_like(x),))
+            return jnp.clip(x - first / jnp.maximum(second, 1e-30), points[low], points[high]), None
+
+        return lax.scan(newton, points[2], length=3)[0]
+
+    upper, lower = edge(above, 1, -1.0), edge(below - 1, -1, -1.0 if problem.wing is None else 1.0)
+    if problem.wing is not None:
+        lower, upper = jnp.minimum(lower, 0.0), jnp.maximum(upper, 0.0)
+    lower, upper = jnp.where(below > 0, lower, NOWHERE), jnp.where(above > 0, upper, NOWHERE)
+    return Curve(
+        nodes, value, growth, jnp.zeros(regimes), lower, upper, below, above, jnp.full_like(above, size)
+    )
+
+
+def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
+    """The value and its derivative in the time to expiry, smooth enough to differentiate thrice in the spot.
+
+    Args:
+        curves: Several, stacked along a first axis.
+        problem: Its maturity and wing are those of each spot, shape (n, 1).
+        which: The curve to read for each spot, shape (n,).
+        spot: In units of the strike, shape (n, 1).
+
+    Returns:
+        Two arrays of shape (n, regimes).
+    """
+    _, regimes, size = curves.nodes.shape
+    row = (which[:, None] * regimes + np.arange(regimes, dtype=np.int32)[None]) * size
+    control, lower, upper, below, above, end = (field[which] for field in curves[3:])
+    first, last = take(curves.nodes, row), take(curves.nodes, row + end - 1)
+    lowest = jnp.exp(first)
+    # The factor keeps a spot on the first node, which may be a boundary, on one side in all that follows.
+    under = spot < lowest * (1 - 1e-15)
+    x = jnp.log(jnp.where(under, lowest, spot))
+    x = jnp.where(x > last, last, x)
+    exercised = jnp.where(under, (lower == NOWHERE) & (upper > NOWHERE), (x >= lower) & (x < upper))
+
+    def halve(cell: Array, stride: Array) -> tuple[Array, None]:
+        probe = jnp.minimum(cell + stride, size - 1)
+        return jnp.where(take(curves.nodes, row + probe) <= x, probe, cell), None
+
+    cell, _ = lax.scan(halve, jnp.zeros_like(row), 2 ** np.arange(size.bit_length(), dtype=np.int32)[::-1])
+    start, stop = jnp.where(x < lower, 0, above), jnp.where(x < lower, below, end)
+    places = [row + jnp.clip(cell - 2, start, stop - _POINTS) + k for k in range(_POINTS)]
+    points = [take(curves.nodes, place) for place in places]
+
+    model, maturity = problem.model, problem.maturity
+    volatility = jnp.where(control > 0, model.volatility[None], 1.0)
+    european = jax.jvp(
+        lambda time: (
+            control * european_put(x, time, model.rate[None], model.dividend_yield[None], volatility)
+        ),
+        (maturity,),
+        (jnp.ones_like(maturity),),
+    )
+
+    def smooth(field: Array, known: Array) -> Array:
+        inside = polynomial(points, [take(field, place) for place in places], x) + known
+        slope = (take(field, row + 1) - take(field, row)) / (
+            lowest * jnp.expm1(take(curves.nodes, row + 1) - first)
+        )
+        return jnp.where(x >= last, 0.0, inside + jnp.where(under, slope * (spot - lowest), 0.0))
+
+    value, growth = smooth(curves.value, european[0]), smooth(curves.growth, european[1])
+    return jnp.where(exercised, problem.payoff(spot), value), jnp.where(exercised, 0.0, growth)

@@ -1,0 +1,1 @@
+"""The numerical methods. Each turns a `Problem` into a `Curve`."""

@@ -1,0 +1,5 @@
+"""Front-fixing, compact differences and adaptive Cash–Karp steps, after Nwankwo and Dai."""
+
+from rsjax.methods.cash_karp.method import CashKarp
+
+__all__ = ["CashKarp"]

@@ -1,0 +1,61 @@
+"""The settings of the Cash–Karp method, and its run from expiry to today."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rsjax.checks import check_count, check_number
+from rsjax.curve import front_fixed_curve
+from rsjax.methods.base import MAX_STEPS, Method, Outcome, adaptive_outcome, one_boundary
+from rsjax.methods.cash_karp import scaled
+from rsjax.numerics.adaptive import Integrator, integrate
+from rsjax.numerics.runge_kutta import CASH_KARP
+from rsjax.problem import Problem
+
+
+@dataclass(frozen=True)
+class CashKarp(Method):
+    """Front-fixing with fourth-order compact differences and adaptive Cash–Karp 5(4) steps.
+
+    It prices American puts with r > 0 and d ≤ r in every regime, and calls with d > 0 and r ≤ d. The
+    grid adapts to the model and the maturity.
+
+    Args:
+        nodes: Grid nodes per regime. The cost grows with their cube.
+        tolerance: The controller's bound on the error of one step, in units of the strike.
+        max_steps: The most steps to try, rejected ones included.
+    """
+
+    nodes: int = 112
+    tolerance: float = 1e-6
+    max_steps: int = 32768
+
+    def __post_init__(self) -> None:
+        check_count("nodes", self.nodes, 24, 1024)
+        check_number("tolerance", self.tolerance, 1e-13, 1e-4)
+        check_count("max_steps", self.max_steps, 1, MAX_STEPS)
+
+    def _conditions(self, problem: Problem) -> dict[str, Array]:
+        return one_boundary(problem)
+
+    def _solve(self, problem: Problem) -> Outcome:
+        market = scaled.market_of(problem, self.tolerance)
+        # The rough start leaves an error that must fall with the grid's.
+        u = jnp.float64(math.log(3e-4 * (96 / self.nodes)))
+        integrator = Integrator(
+            CASH_KARP, scaled.velocity, scaled.error_ratio, scaled.largest_step, self.max_steps
+        )
+        state, steps = integrate(
+            integrator, market, scaled.start(market, u, self.nodes), (u, 0 * u, 0 * u + 1e-3)
+        )
+        today = scaled.terms(market, 0 * u, state)
+        curve = front_fixed_curve(today.nodes, today.premium, today.growth / problem.maturity, control=1.0)
+        times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)
+        return adaptive_outcome(curve, steps, times, times * jnp.expm1(jnp.abs(steps.sizes)))
+
+    def _refined(self, factor: float) -> Self:
+        steps = min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS)
+        return replace(self, nodes=round(self.nodes * factor), max_steps=steps)

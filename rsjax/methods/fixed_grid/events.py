@@ -1,0 +1,85 @@
+"""Events at given times in FixedGrid's march: cash dividends and Bermudan exercise."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rsjax.methods.fixed_grid.operator import resampler
+from rsjax.methods.fixed_grid.stepping import STEP_SPREAD, Obstacle
+from rsjax.problem import Problem
+
+# Times closer than this many years are one date.
+_INSTANT = 1e-12
+
+
+class Schedule(NamedTuple):
+    """Spans of time to expiry, from expiry back to today. Each ends in a dividend, an exercise date or both."""
+
+    start: Array
+    length: Array
+    steps: Array
+    dividend: Array
+    exercise: Array
+
+
+def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
+    """Cut the option's life at its events, and give each span its steps on the coarser grid."""
+    model, maturity, american = problem.model, problem.maturity, problem.style == "american"
+    dividends = jnp.zeros((0, 2)) if model.dividends is None else model.dividends
+    dates = jnp.zeros(0) if problem.exercise_times is None else problem.exercise_times
+    times = jnp.concatenate([dividends[:, 0], dates])
+    due = times <= maturity + _INSTANT
+    amounts = jnp.where(due, jnp.concatenate([dividends[:, 1], 0 * dates]), 0.0)
+    is_date = np.arange(len(times)) >= len(dividends)
+    exercise = american | (due & is_date)
+    ends = jnp.where(times < maturity, maturity - times, 0.0)
+    # On a shared date the holder may exercise before the drop, which is later in the march.
+    order = jnp.argsort(lax.stop_gradient(ends) + _INSTANT * is_date)
+    ends = jnp.append(ends[order], maturity)
+    starts = jnp.append(0.0, ends[:-1])
+    lengths = ends - starts
+
+    # Extrapolated coupling is stable while q·Δτ < 2/3. Discounting and a moving grid need steps for accuracy.
+    switching = STEP_SPREAD / 0.6 * model.switching.sum(axis=1).max() * lengths
+    pace = (jnp.maximum(-model.rate.min(), 0) + jnp.abs(speed) + model.volatility.max() ** 2 / 32) * lengths
+    wanted = steps * jnp.maximum(jnp.sqrt(jnp.abs(lengths) / maturity), jnp.minimum(pace, 32.0))
+    counts = jnp.ceil(lax.stop_gradient(jnp.clip(jnp.maximum(wanted - 1e-9, switching), steps / 8, 2**29)))
+    counts = jnp.where(lengths > _INSTANT * maturity, counts, 0).astype(jnp.int32)
+    today = american | (is_date & (times <= _INSTANT)).any()
+    return Schedule(
+        starts, lengths, counts, jnp.append(amounts[order], 0.0), jnp.append(exercise[order], today)
+    )
+
+
+def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Schedule) -> Array:
+    """The values just before the event that ends a span, from those just after it."""
+    tau = part.start + part.length
+    spots = obstacle.spots * jnp.exp(-obstacle.speed * tau)
+    if problem.model.dividends is not None:
+        # A mirrored call is worth S·U(1/S), so the drop in S scales U as well as moving its argument.
+        kept = 1 - part.dividend * spots if problem.mirrored else jnp.ones_like(spots)
+        dropped = spots / jnp.where(kept > 0, kept, 1.0) if problem.mirrored else spots - part.dividend
+        read = resampler(spots[0], jnp.where(dropped > 0, dropped, 0.0), np.arange(len(values))[:, None])
+        values = jnp.where(kept > 0, kept * read(values), 0.0)
+    payoff = problem.payoff(spots)
+    # Today's values are read as they are; only a kink that is still to diffuse is rounded, and only once.
+    rounded = (tau < problem.maturity - _INSTANT) & ((part.steps > 0) | (part.dividend > 0))
+    gain = jnp.where(rounded, _rounded(payoff - values, spots, payoff > 0), jnp.maximum(payoff - values, 0.0))
+    return jnp.where(part.exercise, jnp.where(gain > 0, jnp.maximum(values + gain, payoff), values), values)
+
+
+def rounded_payoff(problem: Problem, spots: Array) -> Array:
+    """The payoff at expiry, with the kinks that fall between nodes rounded."""
+    if problem.wing is None:
+        return problem.payoff(spots)
+    return _rounded(problem.wing - jnp.abs(spots - 1), spots, jnp.asarray(True))
+
+
+def _rounded(excess: Array, spots: Array, where: Array) -> Array:
+    """max(excess, 0), averaged over the cell where it changes sign, so that its error ignores where."""
+    change = jnp.abs(jnp.pad(excess[:, 3:] - excess[:, 1:-2], ((0, 0), (2, 1)))) / 4
+    inside = where & (jnp.abs(excess) < change)
+    average = (excess + change) ** 2 / (4 * jnp.where(inside, change, 1.0))
+    return jnp.where(inside, average, jnp.maximum(excess, 0.0))

@@ -1,0 +1,112 @@
+"""The settings of the FixedGrid method, and its extrapolation over two grids."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rsjax.checks import check_count
+from rsjax.curve import obstacle_curve
+from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
+from rsjax.methods.fixed_grid.events import Schedule, apply_event, rounded_payoff, schedule
+from rsjax.methods.fixed_grid.grid import Grid, drift_of, make_grid
+from rsjax.methods.fixed_grid.operator import make_operator, spots_of
+from rsjax.methods.fixed_grid.stepping import Obstacle, advance
+from rsjax.problem import Problem
+
+
+@dataclass(frozen=True)
+class FixedGrid(Method):
+    """Second-order differences and BDF2 on two stretched grids, with Richardson extrapolation.
+
+    It needs no exercise boundary, so it prices every contract on one asset, in every model.
+
+    Args:
+        nodes: Cells of the finer grid, shared by all regimes; the coarser has half as many.
+        steps: Time steps on the finer grid. Fast switching, long maturities and events add more.
+        max_steps: The most steps on the finer grid between two events.
+    """
+
+    nodes: int = 512
+    steps: int = 128
+    max_steps: int = 16384
+
+    _features: ClassVar[frozenset[str]] = frozenset(
+        {"European exercise", "Bermudan exercise", "butterflies", "jumps", "cash dividends"}
+    )
+
+    def __post_init__(self) -> None:
+        check_count("nodes", self.nodes, 32, MAX_NODES)
+        check_count("steps", self.steps, 4, MAX_STEPS)
+        check_count("max_steps", self.max_steps, 1, MAX_STEPS)
+
+    def _solve(self, problem: Problem) -> Outcome:
+        grid = make_grid(problem, self.nodes // 2 * 2)
+        plan = schedule(problem, grid.speed, self.steps // 2)
+        # A solve that would run out of steps takes none, so that it holds up no batch.
+        allowed = plan._replace(steps=plan.steps * (2 * plan.steps.max() <= self.max_steps))
+        fine = _run(problem, grid, allowed._replace(steps=2 * allowed.steps), self.max_steps)
+        coarse = _run(problem, grid._replace(x=grid.x[::2]), allowed, self.max_steps // 2 + 1)
+        value, growth = (f[:, ::2] + (f[:, ::2] - c) / 3 for f, c in zip(fine[:2], coarse[:2], strict=True))
+        nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value.shape)
+        curve = obstacle_curve(problem, nodes, value, growth, fine[2][:, ::2] | coarse[2])
+        outcome = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
+        return outcome._replace(
+            stats=outcome.stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32))
+        )
+
+    def _refined(self, factor: float) -> Self:
+        limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
+        return replace(
+            self, nodes=round(self.nodes * factor), steps=round(self.steps * factor), max_steps=limit
+        )
+
+
+def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Array, Array, Array]:
+    """March one grid from expiry to today: the value, its growth with τ, and where it is exercised."""
+    operator = make_operator(problem, grid.x, grid.speed)
+    obstacle = _obstacle(problem, grid)
+    binding = obstacle if problem.style == "american" else None
+    values = jnp.broadcast_to(rounded_payoff(problem, obstacle.spots), operator.lower.shape)
+
+    def span(values: Array, part: Schedule) -> Array:
+        return advance(operator, binding, values, (part.start, part.length), part.steps, limit)
+
+    @jax.checkpoint
+    def to_event(values: Array, part: Schedule) -> tuple[Array, None]:
+        return apply_event(problem, obstacle, span(values, part), part), None
+
+    if len(plan.steps) == 1:
+        values = span(values, jax.tree.map(lambda leaf: leaf[0], plan))
+    else:
+        values = lax.scan(to_event, values, plan)[0]
+
+    still = make_operator(problem, grid.x, jnp.zeros(()))
+    inflow = still.inflow(values)
+    growth = still.local(values) + inflow - still.outflow * values
+    payoff, cost = obstacle.at(problem.maturity)
+    # Without a cost of waiting, a value that rounds to the payoff is no sign of exercise.
+    costly = (
+        (cost + still.outflow * payoff - inflow > 1e-13) | (problem.wing is not None) | (len(plan.steps) > 1)
+    )
+    exercised = (values <= payoff) & (payoff > 0) & costly & plan.exercise[-1]
+    return values[:, 1:], growth[:, 1:], exercised[:, 1:]
+
+
+def _obstacle(problem: Problem, grid: Grid) -> Obstacle:
+    model = problem.model
+    gaps = jnp.diff(grid.x)[None]
+    volatility, time = model.volatility[:, None], lax.stop_gradient(problem.maturity)
+    # This is h/σ where the grid resolves the diffusion, and fades to 0 where it does not.
+    reach = gaps * volatility * time / (volatility**2 * time + 2 * gaps**2)
+    sides = jnp.pad(reach, ((0, 0), (2, 0))), jnp.pad(reach, ((0, 0), (1, 1)))
+    two_sided = (model.rate.min() <= 0) & (model.dividend_yield.min() < 0)
+    if problem.wing is not None or model.dividends is not None or model.jumps is not None:
+        two_sided |= (problem.wing is not None) | (model.dividends is not None) | (model.rate.min() <= 0)
+    income = (model.rate - drift_of(problem))[:, None]
+    return Obstacle(
+        spots_of(grid.x)[None], grid.speed, problem.wing, model.rate[:, None], income, sides, two_sided
+    )

@@ -1,0 +1,116 @@
+"""The pricing equation on FixedGrid's nodes: second-order differences in S, and the regimes' coupling.
+
+Arrays have shape (regimes, nodes). Node 0 is S = 0, where the equation needs no boundary condition, and the
+differences are exact for anything linear in S, the payoff included.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.methods.fixed_grid.grid import drift_of
+from rsjax.numerics.interpolation import take
+from rsjax.problem import Problem
+
+
+class Resampler(NamedTuple):
+    """Reads values between nodes by cubics in S: the first of four nodes, and their weights."""
+
+    first: Array
+    weights: list[Array]
+
+    def __call__(self, values: Array) -> Array:
+        return sum(
+            (w * take(values, self.first + k) for k, w in enumerate(self.weights[1:], 1)),
+            self.weights[0] * take(values, self.first),
+        )
+
+
+def resampler(spots: Array, targets: Array, rows: np.ndarray) -> Resampler:
+    """Prepare to read the given rows of a table over `spots` at `targets`. Past the last node it reads 0."""
+    size = len(spots)
+    inside = targets < spots[-1]
+    targets = jnp.where(inside, targets, spots[-1])
+    cell = jnp.searchsorted(spots, targets, side="right").astype(jnp.int32) - 1
+    first = jnp.clip(cell - 1, 1, size - 4) * (cell > 0)
+    points = [take(spots, first + k) for k in range(4)]
+    weights = []
+    for k in range(4):
+        weight = inside * 1.0
+        for other in {0, 1, 2, 3} - {k}:
+            # The cell down to S = 0 is far wider than its neighbours, and the value is linear in it.
+            factor = (targets - points[other]) / (points[k] - points[other])
+            weight *= jnp.where(cell > 0, factor, factor if k + other == 1 else float(k < 2))
+        weights.append(weight)
+    return Resampler(first + (size * rows).astype(np.int32), weights)
+
+
+class Operator(NamedTuple):
+    """V_τ = lower·V[j−1] − (lower + upper + rate)·V[j] + upper·V[j+1] + coupling(V).
+
+    `switching[k]` is the rate from each regime m to regime (m + k + 1) mod I, shape (regimes, 1).
+    """
+
+    lower: Array
+    upper: Array
+    rate: Array
+    switching: Array
+    jumps: Resampler | None
+
+    def local(self, values: Array) -> Array:
+        """The part of V_τ within each regime. Beyond the last node V is 0."""
+        padded = jnp.pad(values, ((0, 0), (1, 1)))
+        return (
+            self.lower * (padded[:, :-2] - values)
+            + self.upper * (padded[:, 2:] - values)
+            - self.rate * values
+        )
+
+    def inflow(self, values: Array) -> Array:
+        """Σ q_ml·V_l over the other regimes, each read where the jump lands."""
+        others = values[_others(len(values))] if self.jumps is None else self.jumps(values)
+        return sum(
+            (rate * other for rate, other in zip(self.switching, others, strict=True)), jnp.zeros_like(values)
+        )
+
+    @property
+    def outflow(self) -> Array:
+        """The rate of leaving each regime."""
+        return self.switching.sum(axis=0)
+
+
+def _others(regimes: int) -> np.ndarray:
+    return (np.arange(regimes) + np.arange(1, regimes)[:, None]) % regimes
+
+
+def spots_of(x: Array) -> Array:
+    """S at every node, 0 included."""
+    return jnp.concatenate([jnp.zeros(1), jnp.exp(x)])
+
+
+def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
+    """The equation on nodes at ln S = x that move at `speed`."""
+    model, gaps = problem.model, jnp.diff(x)
+    down = jnp.concatenate([jnp.ones(1), -jnp.expm1(-gaps)])[None]
+    up = jnp.expm1(jnp.concatenate([gaps, gaps[-1:]]))[None]
+    drift = (drift_of(problem) - speed)[:, None]
+    # Where the drift outruns diffusion within a cell, add just the diffusion that prevents oscillation.
+    variance = model.volatility[:, None] ** 2
+    least = jnp.where(drift > 0, drift * up, -drift * down)
+    variance = jnp.where(variance < least, least, variance)
+    lower, upper = (
+        (variance - drift * up) / (down * (down + up)),
+        (variance + drift * down) / (up * (down + up)),
+    )
+
+    others, rows = _others(model.regimes), np.arange(model.regimes)[None]
+    jumps = None
+    if model.jumps is not None and model.regimes > 1:
+        spots = spots_of(x)
+        jumps = resampler(
+            spots, spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None], others[..., None]
+        )
+    lower, upper = (jnp.pad(side, ((0, 0), (1, 0))) for side in (lower, upper))
+    return Operator(lower, upper, model.rate[:, None], model.switching[rows, others][..., None], jumps)

@@ -1,0 +1,120 @@
+"""BDF2 steps on FixedGrid between two events, each solving its complementarity problem exactly."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rsjax.methods.fixed_grid.grid import K
+from rsjax.methods.fixed_grid.operator import Operator
+from rsjax.numerics.loops import march
+from rsjax.numerics.tracing import run_if
+from rsjax.numerics.tridiagonal import eliminate, substitute
+
+# The largest step over the mean one, under `_clock`.
+STEP_SPREAD = 1.5
+
+
+class Obstacle(NamedTuple):
+    """The payoff, and what places its edge between nodes.
+
+    Attributes:
+        spots: S at expiry, shape (1, nodes). At time τ it is that times exp(−speed·τ).
+        wing: A butterfly's, or None for a put.
+        rate, dividend_yield: Shape (regimes, 1). Waiting costs the holder of a put r − d·S a year; with
+            jumps, d also holds their compensation.
+        reach: The square root of h²/σ², for the cell under each node and for the cell over it.
+        two_sided: Whether there can be a holding region under the exercise region.
+    """
+
+    spots: Array
+    speed: Array
+    wing: Array | None
+    rate: Array
+    dividend_yield: Array
+    reach: tuple[Array, Array]
+    two_sided: Array
+
+    def at(self, tau: Array) -> tuple[Array, Array]:
+        """The payoff, and what waiting costs a year before any gain from switching."""
+        spots = self.spots * jnp.exp(-self.speed * tau)
+        if self.wing is None:
+            side, level = 1.0, 1.0
+        else:
+            side = jnp.sign(spots - 1)
+            level = side + self.wing
+        payoff = jnp.maximum(
+            level - side * spots if self.wing is None else self.wing - jnp.abs(spots - 1), 0.0
+        )
+        cost = self.rate * level - self.dividend_yield * side * spots
+        return payoff, jnp.where((payoff > 0) & (side != 0), cost, 0.0)
+
+
+def _clock(fraction: Array) -> Array:
+    """Time against the step number: steps start small, for the kink, and end small, for the Greeks."""
+    return fraction**2 * (1 + 2 * K["w"] * (1 - fraction))
+
+
+def advance(
+    operator: Operator,
+    obstacle: Obstacle | None,
+    values: Array,
+    span: tuple[Array, Array],
+    steps: Array,
+    limit: int,
+) -> Array:
+    """Carry the values across a span of time to expiry, given as its start and its length."""
+    return march(_step, (operator, obstacle, span, steps), (values, values), steps, limit)[0]
+
+
+def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    operator, obstacle, (start, length), steps = params
+    now, before = state
+    earlier, current, later = (
+        _clock((k + offset) / jnp.maximum(steps, 1).astype(float)) for offset in (-1.0, 0.0, 1.0)
+    )
+    # A ratio of 0 makes the first step implicit Euler.
+    ratio = jnp.where(k > 0, (later - current) / (current - earlier), 0.0)
+    weight = length * (later - current) * (1 + ratio) / (1 + 2 * ratio)
+    guess = now + ratio * (now - before)
+    # The coupling is extrapolated as a whole: it stays small however fast the switching, and its parts do not.
+    inflow = operator.inflow(guess)
+    right = now + ratio**2 / (1 + 2 * ratio) * (now - before) + weight * (inflow - operator.outflow * guess)
+    lower, upper = weight * operator.lower, weight * operator.upper
+    diagonal = 1 + weight * operator.rate + lower + upper
+    if obstacle is None:
+        return substitute(*eliminate(lower, diagonal, upper, right)), now
+
+    payoff, cost = obstacle.at(start + length * later)
+    cost = jnp.where(cost != 0, cost + operator.outflow * payoff - inflow, 0.0)
+    root = _root(cost)
+    values = _sweep(lower, diagonal, upper, right, payoff, root * obstacle.reach[0])
+
+    def both_sides() -> Array:
+        flip = partial(lax.rev, dimensions=(1,))
+        other = flip(_sweep(*map(flip, (upper, diagonal, lower, right, payoff, root * obstacle.reach[1]))))
+        return jnp.where(other > values, other, values)
+
+    return run_if(obstacle.two_sided, both_sides, values), now
+
+
+def _root(value: Array) -> Array:
+    """The square root of the positive part, with a finite derivative everywhere."""
+    return jnp.where(value > 1e-100, jnp.sqrt(jnp.where(value > 1e-100, value, 1.0)), 0.0)
+
+
+def _sweep(lower: Array, diagonal: Array, upper: Array, right: Array, payoff: Array, rise: Array) -> Array:
+    """A Brennan–Schwartz sweep that lets the boundary fall between nodes.
+
+    Near the boundary √P is linear, where P is the excess over the payoff, and it changes by `rise` over one
+    cell. So if node j is the first held one, with √P = y, its neighbour should count as (rise − y)² rather
+    than as 0. Solving y² = α·(rise − y)² + β gives a raised floor. Without it the error jumps about with the
+    boundary's place in its cell, and extrapolation cannot remove it.
+    """
+    alpha, beta = eliminate(lower, diagonal, upper, right)
+    previous = jnp.pad(payoff[:, :-1], ((0, 0), (1, 0)))
+    room = jnp.maximum(alpha * (previous + rise**2) + beta - payoff, 0.0)
+    pull = alpha * rise
+    y = room / (pull + jnp.sqrt(pull**2 + jnp.abs(1 - alpha) * room + 1e-100))
+    return substitute(alpha, beta, payoff + jnp.minimum(y, rise) ** 2)

@@ -1,0 +1,134 @@
+"""Have XLA compile a whole loop into one CPU kernel.
+
+On small arrays the time goes into dispatching a loop body's many kernels. The attribute that avoids
+this is experimental, so only this file knows it, and the results are the same without it.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
+from jax.interpreters import mlir
+
+# An operation that the single kernel lacks is a compile error, so unknown versions go without it.
+ENABLED = jax.__version_info__[:2] == (0, 10)
+
+# XLA hands reductions of this many elements to a library that the single kernel cannot call.
+_LIBRARY_REDUCTION = 4096
+_REDUCERS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min}
+
+
+def fused(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as one kernel, under `vmap` too. It cannot be differentiated; see `loops`.
+
+    It must close over no tracer, and use no matrix product, sort, FFT or linear algebra.
+    """
+    if not ENABLED:
+        return function
+
+    def kernel(*args: Any) -> Any:
+        # XLA aborts on a kernel with an unused argument, so one result reads a little of each.
+        touched = sum(leaf.ravel()[0].astype(float) for leaf in jax.tree.leaves(args))
+        # The barrier makes every result the call's own, so that the attribute lands on the call.
+        return lax.optimization_barrier((_call_rewritten(function, *args), touched))
+
+    @jax.custom_batching.custom_vmap
+    def call(*args: Any) -> Any:
+        if any(leaf.size == 0 for leaf in jax.tree.leaves(args)):
+            return function(*args)
+        # A constant argument would be folded into the kernel, and so be unused after all.
+        results, _ = jax.jit(kernel)(*lax.optimization_barrier(args))
+        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+
+    @call.def_vmap
+    def _(size: int, batched: list[Any], *args: Any) -> tuple[Any, Any]:
+        axes = tuple(jax.tree.map(lambda is_batched: 0 if is_batched else None, batched))
+        outputs = fused(jax.vmap(function, in_axes=axes, axis_size=size))(*args)
+        return outputs, jax.tree.map(lambda _: True, outputs)
+
+    return call
+
+
+def _call_rewritten(function: Callable[..., Any], *args: Any) -> Any:
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
+    outputs = core.jaxpr_as_fun(_rewrite(traced))(*jax.tree.leaves(args))
+    return jax.tree.unflatten(jax.tree.structure(shapes), outputs)
+
+
+def _rewrite(value: Any) -> Any:
+    """Mark the operations that the single kernel lacks, so that on a CPU they lower to plain loops."""
+    if type(value) is tuple:
+        return tuple(map(_rewrite, value))
+    if isinstance(value, core.Jaxpr):
+        return value.replace(eqns=[_rewrite_equation(equation) for equation in value.eqns])
+    if isinstance(value, core.ClosedJaxpr):
+        return value.replace(jaxpr=_rewrite(value.jaxpr))
+    return value
+
+
+def _rewrite_equation(equation: Any) -> Any:
+    name = equation.primitive.name
+    if name == "scatter-add" or (name in _REDUCERS and equation.invars[0].aval.size >= _LIBRARY_REDUCTION):
+        return equation.replace(primitive=_looped, params={"original": equation})
+    if name == "linear_map":
+        forward = partial(_call_rewritten, equation.params["forward"])
+        return equation.replace(params=equation.params | {"forward": forward})
+    return equation.replace(params={key: _rewrite(value) for key, value in equation.params.items()})
+
+
+def _as_loop(*operands: Array, original: Any) -> Array:
+    if original.primitive.name == "scatter-add":
+        return _scatter_add(*operands, layout=original.params["dimension_numbers"])
+    axes = original.params["axes"]
+    rows = jnp.moveaxis(operands[0], axes, range(len(axes)))
+    rows = rows.reshape(math.prod(rows.shape[: len(axes)]), *rows.shape[len(axes) :])
+    combine = _REDUCERS[original.primitive.name]
+    return lax.fori_loop(1, len(rows), lambda k, total: combine(total, read(rows, k)), rows[0])
+
+
+def _scatter_add(target: Array, indices: Array, updates: Array, layout: Any) -> Array:
+    # Gathering positions with the scatter's own layout tells where each update goes.
+    window = iter(updates.shape[axis] for axis in layout.update_window_dims)
+    single = (*layout.inserted_window_dims, *layout.operand_batching_dims)
+    sizes = tuple(1 if axis in single else next(window) for axis in range(target.ndim))
+    positions = jnp.arange(target.size, dtype=jnp.int32).reshape(target.shape)
+    places = lax.gather(positions, indices, lax.GatherDimensionNumbers(*layout), sizes, mode="clip").ravel()
+    amounts = updates.ravel()
+
+    def add(k: Array, total: Array) -> Array:
+        place = read(places, k)
+        return write(total, place, read(total, place) + read(amounts, k))
+
+    return lax.fori_loop(0, amounts.size, add, target.ravel()).reshape(target.shape)
+
+
+def read(rows: Any, index: Any) -> Any:
+    """Row `index` of every leaf."""
+    return jax.tree.map(
+        lambda leaf: lax.dynamic_index_in_dim(leaf, index, keepdims=False, allow_negative_indices=False), rows
+    )
+
+
+def write(rows: Any, index: Any, row: Any) -> Any:
+    """Every leaf with row `index` replaced."""
+    return jax.tree.map(
+        lambda leaf, new: lax.dynamic_update_index_in_dim(leaf, new, index, 0, allow_negative_indices=False),
+        rows,
+        row,
+    )
+
+
+def _as_written(*operands: Array, original: Any) -> Array:
+    return original.primitive.bind(*operands, **original.params)
+
+
+_looped = core.Primitive("looped")
+_looped.def_abstract_eval(lambda *_, original: original.outvars[0].aval)
+mlir.register_lowering(_looped, mlir.lower_fun(_as_written, multiple_results=False))
+mlir.register_lowering(_looped, mlir.lower_fun(_as_loop, multiple_results=False), platform="cpu")

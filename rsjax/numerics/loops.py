@@ -1,0 +1,171 @@
+"""Loops of traced length that differentiate in both modes, to any order.
+
+`lax.while_loop` has no reverse mode, and `lax.scan` has a fixed length. `walk` is a scan that stops at a
+traced count. Its tangent and its adjoint are walks themselves, so derivatives nest.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+from rsjax.numerics.fusion import fused, read, write
+from rsjax.numerics.linear_map import linear_map
+from rsjax.numerics.tracing import batch_max, select
+
+State = TypeVar("State")
+
+_BLOCK = 64
+
+
+def march(
+    step: Callable[[Any, Array, State], State], params: Any, state: State, count: Any, max_steps: int
+) -> State:
+    """Apply `state = step(params, k, state)` for k from 0 to `count` − 1, as one kernel.
+
+    A gradient keeps one state in 64 and recomputes the rest, so its cost does not depend on the
+    number of parameters.
+
+    Args:
+        step: Closes over no tracer, and keeps to the operations that `fused` allows.
+        params: A pytree of arrays.
+        state: A pytree of float arrays.
+        count: The number of steps; it may be traced, and differ over a batch.
+        max_steps: A bound on `count`, which sizes a gradient's memory.
+    """
+
+    step = jax.jit(step)  # traced once, however many derivatives use it
+
+    def inner(params: Any, k: Array, state: State, _: None) -> tuple[State, None]:
+        return step(params[0], params[1] + k, state), None
+
+    def outer(params: Any, block: Array, state: State, _: None) -> tuple[State, None]:
+        first = block * _BLOCK
+        steps = jnp.clip(params[1] - first, 0, _BLOCK)
+        return _walk(_Loop(inner, _BLOCK, fuse=False), steps, (params[0], first), state, None)
+
+    count = jnp.minimum(jnp.asarray(count, jnp.int32), max_steps)
+    blocks = _Loop(outer, -(-max_steps // _BLOCK), fuse=True)
+    params, state = jax.tree.map(jnp.asarray, (params, state))
+    return _walk(blocks, -(-count // _BLOCK), (params, count), state, None)[0]
+
+
+@dataclass(frozen=True)
+class _Loop:
+    """`step(params, k, state, row)` gives the next state and an output row, for up to `rows` steps."""
+
+    step: Callable[[Any, Array, Any, Any], tuple[Any, Any]]
+    rows: int
+    fuse: bool
+    reverse: bool = False
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _walk(loop: _Loop, count: Array, params: Any, state: Any, inputs: Any) -> tuple[Any, Any]:
+    run = partial(_run, loop)
+    return (fused(run) if loop.fuse else run)(count, params, state, inputs)
+
+
+def _run(loop: _Loop, count: Array, params: Any, state: Any, inputs: Any) -> tuple[Any, Any]:
+    # Under `vmap` the index stays unbatched, so that the buffers are written in place.
+    longest = batch_max(count)
+    step = jax.jit(loop.step)
+    row = step.eval_shape(params, longest, state, read(inputs, 0))[1]
+    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), row)
+
+    def body(turn: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
+        state, outputs = carry
+        k = longest - 1 - turn if loop.reverse else turn
+        state, output = select(k < count, step(params, k, state, read(inputs, k)), (state, blank))
+        return state, write(outputs, k, output)
+
+    outputs = jax.tree.map(lambda leaf: jnp.zeros((loop.rows, *leaf.shape), leaf.dtype), row)
+    return lax.fori_loop(jnp.zeros_like(longest), longest, body, (state, outputs))
+
+
+def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    def saving(params: Any, k: Array, state: Any, row: Any) -> tuple[Any, Any]:
+        after, output = loop.step(params, k, state, row)
+        return after, (output, state)
+
+    count, params, state, inputs = primals
+    final, (outputs, states) = _walk(replace(loop, step=saving), *primals)
+    d_params, d_inputs = _nonzero(tangents[1]), _nonzero(tangents[3])
+    d_state = jax.tree.map(lambda d: jnp.zeros(d.shape, d.dtype) if _is_zero(d) else d, tangents[2])
+    moving = (frozenset(d_params), frozenset(d_inputs))
+    fixed, fixed_tree = jax.tree.flatten((count, params, states, inputs))
+    vectors, vector_tree = jax.tree.flatten((d_params, d_state, d_inputs))
+    results, result_tree = jax.tree.flatten((final, outputs))
+
+    def forward(fixed: Sequence[Array], vectors: Sequence[Array]) -> list[Array]:
+        path = jax.tree.unflatten(fixed_tree, fixed)
+        return jax.tree.leaves(_push(loop, moving, path, jax.tree.unflatten(vector_tree, vectors)))
+
+    def backward(fixed: Sequence[Array], cotangents: Sequence[Array]) -> list[Array]:
+        path = jax.tree.unflatten(fixed_tree, fixed)
+        return jax.tree.leaves(_pull(loop, moving, path, jax.tree.unflatten(result_tree, cotangents)))
+
+    return (final, outputs), jax.tree.unflatten(
+        result_tree, linear_map(forward, backward, fixed, vectors, results)
+    )
+
+
+_walk.defjvp(_walk_jvp, symbolic_zeros=True)
+
+
+def _push(loop: _Loop, moving: Any, path: Any, tangents: Any) -> Any:
+    """The tangents of a walk's results, along its saved states."""
+    count, params, states, inputs = path
+    d_params, d_state, d_inputs = tangents
+
+    def step(params: Any, k: Array, d_state: Any, row: Any) -> Any:
+        function, at = _restrict(loop, moving, params[0], k, *row[0])
+        return jax.jvp(function, at, (params[1], d_state, row[1]))[1]
+
+    return _walk(replace(loop, step=step), count, (params, d_params), d_state, ((states, inputs), d_inputs))
+
+
+def _pull(loop: _Loop, moving: Any, path: Any, cotangents: Any) -> Any:
+    """The cotangents of a walk's arguments, back along its saved states."""
+    count, params, states, inputs = path
+
+    def step(params: Any, k: Array, carry: Any, row: Any) -> Any:
+        function, at = _restrict(loop, moving, params, k, *row[0])
+        d_params, d_state, d_row = jax.vjp(function, *at)[1]((carry[1], row[1]))
+        return (jax.tree.map(jnp.add, carry[0], d_params), d_state), d_row
+
+    start = (jax.tree.map(jnp.zeros_like, _pick(params, moving[0])), cotangents[0])
+    adjoint = replace(loop, step=step, reverse=not loop.reverse)
+    (d_params, d_state), d_inputs = _walk(adjoint, count, params, start, ((states, inputs), cotangents[1]))
+    return d_params, d_state, d_inputs
+
+
+def _restrict(loop: _Loop, moving: Any, params: Any, k: Array, state: Any, row: Any) -> tuple[Any, Any]:
+    """Step k as a function of the state and of the leaves that have tangents, and the point to take it at."""
+
+    def function(some_params: dict[int, Array], state: Any, some_row: dict[int, Array]) -> Any:
+        return loop.step(_merge(params, some_params), k, state, _merge(row, some_row))
+
+    return function, (_pick(params, moving[0]), state, _pick(row, moving[1]))
+
+
+def _is_zero(tangent: Any) -> bool:
+    return isinstance(tangent, SymbolicZero) or tangent.dtype == jax.dtypes.float0
+
+
+def _nonzero(tangents: Any) -> dict[int, Array]:
+    return {index: leaf for index, leaf in enumerate(jax.tree.leaves(tangents)) if not _is_zero(leaf)}
+
+
+def _pick(tree: Any, indices: frozenset[int]) -> dict[int, Array]:
+    return {index: leaf for index, leaf in enumerate(jax.tree.leaves(tree)) if index in indices}
+
+
+def _merge(tree: Any, some: dict[int, Array]) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, [some.get(index, leaf) for index, leaf in enumerate(leaves)])

@@ -1,0 +1,41 @@
+"""Tridiagonal systems along the last axis, with or without an obstacle."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def eliminate(lower: Array, diagonal: Array, upper: Array, right: Array) -> tuple[Array, Array]:
+    """Reduce diagonal·v[j] − lower·v[j−1] − upper·v[j+1] = right to v[j] = α[j]·v[j−1] + β[j].
+
+    All have one shape. The first `lower` and the last `upper` multiply nothing. There is no pivoting.
+    """
+
+    def row(
+        carry: tuple[Array, Array], entries: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        lower, diagonal, upper, right = entries
+        inverse = 1 / (diagonal - upper * carry[0])
+        reduced = lower * inverse, (right + upper * carry[1]) * inverse
+        return reduced, reduced
+
+    zero = jnp.zeros_like(right[..., 0])
+    rows = tuple(jnp.moveaxis(array, -1, 0) for array in (lower, diagonal, upper, right))
+    alpha, beta = lax.scan(row, (zero, zero), rows, reverse=True)[1]
+    return jnp.moveaxis(alpha, 0, -1), jnp.moveaxis(beta, 0, -1)
+
+
+def substitute(alpha: Array, beta: Array, floor: Array | None = None) -> Array:
+    """Solve v[j] = α[j]·v[j−1] + β[j], or with a floor v[j] = max(that, floor[j]).
+
+    The second is Brennan and Schwartz's sweep. If the floor binds on one run of nodes, it solves the
+    complementarity problem exactly on that run and after it.
+    """
+
+    def row(previous: Array, entries: tuple[Array, ...]) -> tuple[Array, Array]:
+        value = entries[0] * previous + entries[1]
+        if floor is not None:
+            value = jnp.where(value < entries[2], entries[2], value)
+        return value, value
+
+    rows = tuple(jnp.moveaxis(array, -1, 0) for array in (alpha, beta, floor) if array is not None)
+    return jnp.moveaxis(lax.scan(row, jnp.zeros_like(beta[..., 0]), rows)[1], 0, -1)
