@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from rsjax.checks import check_count, check_number
 from rsjax.curve import front_fixed_curve
-from rsjax.methods.base import MAX_STEPS, Method, Outcome, adaptive_outcome, one_boundary
+from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, adaptive_outcome, one_boundary
 from rsjax.methods.cash_karp import scaled
 from rsjax.numerics.adaptive import Integrator, integrate
 from rsjax.numerics.runge_kutta import CASH_KARP
@@ -21,27 +21,50 @@ class CashKarp(Method):
     """Front-fixing with fourth-order compact differences and adaptive Cash–Karp 5(4) steps.
 
     It prices American puts with r > 0 and d ≤ r in every regime, and calls with d > 0 and r ≤ d. The
-    grid adapts to the model and the maturity.
+    grid adapts to the model and the maturity, unless `h` or `x_max` asks for the paper's configuration:
+    a uniform grid, the price and delta system, and the square-root boundary law.
 
     Args:
-        nodes: Grid nodes per regime. The cost grows with their cube.
+        nodes: Nodes per regime on the adapted grid. The cost grows with their cube.
         tolerance: The controller's bound on the error of one step, in units of the strike.
         max_steps: The most steps to try, rejected ones included.
+        h: The uniform grid's spacing in ln S; 0.025 if only `x_max` is given.
+        x_max: The uniform grid's length in ln S; 3 if only `h` is given.
     """
 
     nodes: int = 112
     tolerance: float = 1e-6
     max_steps: int = 32768
+    h: float | None = None
+    x_max: float | None = None
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 24, 1024)
         check_number("tolerance", self.tolerance, 1e-13, 1e-4)
         check_count("max_steps", self.max_steps, 1, MAX_STEPS)
+        if self._uniform:
+            h, x_max = self._uniform
+            check_number("x_max", x_max, 1e-3, 100)
+            check_number("h", h, x_max / MAX_NODES, x_max / 14)
+
+    @property
+    def _uniform(self) -> tuple[float, float] | None:
+        if self.h is None and self.x_max is None:
+            return None
+        return 0.025 if self.h is None else self.h, 3.0 if self.x_max is None else self.x_max
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
+        if self._uniform:
+            from rsjax.methods.cash_karp.paper import uniform_conditions
+
+            return uniform_conditions(problem, *self._uniform)
         return one_boundary(problem)
 
     def _solve(self, problem: Problem) -> Outcome:
+        if self._uniform:
+            from rsjax.methods.cash_karp.paper import solve_on_uniform_grid
+
+            return solve_on_uniform_grid(problem, *self._uniform, self.tolerance, self.max_steps)
         market = scaled.market_of(problem, self.tolerance)
         # The rough start leaves an error that must fall with the grid's.
         u = jnp.float64(math.log(3e-4 * (96 / self.nodes)))
@@ -58,4 +81,6 @@ class CashKarp(Method):
 
     def _refined(self, factor: float) -> Self:
         steps = min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS)
+        if self._uniform:
+            return replace(self, h=self._uniform[0] / factor, max_steps=steps)
         return replace(self, nodes=round(self.nodes * factor), max_steps=steps)
