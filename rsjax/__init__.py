@@ -1,5 +1,8 @@
 """American options under regime switching, in JAX."""
 
+import importlib as _importlib
+import typing as _typing
+
 from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
 from rsjax.market.selection import select_quotes
@@ -25,9 +28,20 @@ __all__ = [
     "Status",
     "estimate_error",
     "greeks",
+    "plots",
     "price",
     "read_quotes",
     "select_quotes",
     "sensitivities",
     "solve",
 ]
+
+if _typing.TYPE_CHECKING:
+    from rsjax import plots
+else:
+
+    def __getattr__(name: str) -> object:
+        # The figures need matplotlib, which is slow to import.
+        if name == "plots":
+            return _importlib.import_module("rsjax.plots")
+        raise AttributeError(f"module 'rsjax' has no attribute {name!r}")

@@ -1,0 +1,6 @@
+"""`python -m rsjax`."""
+
+from rsjax.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,47 @@
+"""The command line. Each subcommand is a module with `add_parser(subparsers)` and `run(args)`."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from rsjax.cli import boundary, greeks, price
+from rsjax.cli.output import tell
+from rsjax.cli.parser import make_parser
+from rsjax.status import SolverError
+
+_COMMANDS = (
+    price,
+    greeks,
+    boundary,
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code: 2 for bad input, 1 for a failed solve.
+
+    Without `argv` this is the whole process, so it also makes settings that last as long as that.
+    """
+    if argv is None:
+        os.environ["MPLBACKEND"] = "agg"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            args = make_parser(_COMMANDS).parse_args(argv)
+            code = args.run(args)
+        sys.stdout.flush()
+        return code or 0
+    except SystemExit as done:  # after --help or --version
+        return int(done.code or 0)
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return 130
+    except (ValueError, OSError, SolverError) as error:
+        named = isinstance(error, OSError) and error.filename is not None
+        tell(f"error: {error.filename}: {error.strerror}; check the path" if named else f"error: {error}")  # pyright: ignore
+        return 1 if isinstance(error, SolverError) else 2

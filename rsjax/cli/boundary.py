@@ -1,0 +1,58 @@
+"""`rsjax boundary`."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import rsjax
+from rsjax.cli import flags, output, values
+from rsjax.cli.parser import add_command
+
+_EXAMPLE = """
+rsjax boundary --rate 10% --volatility 30% --put --strike 100 --maturity 1 --plot boundary.png
+"""
+# A boundary moves like the square root of the time to expiry.
+_SHARES = np.array([0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 1])
+
+
+def add_parser(subparsers: Any) -> None:
+    """Register the command."""
+    parser = add_command(subparsers, "boundary", "list the spot at which exercise begins", _EXAMPLE)
+    flags.add_pricing(parser, spot=False)
+    parser.add_argument(
+        "--time-to-expiry",
+        action="extend",
+        nargs="+",
+        type=values.amount,
+        metavar="YEARS",
+        help="the times to list (default: eight, from expiry to today)",
+    )
+    parser.add_argument("--region", action="store_true", help="list both ends of the exercise region")
+    output.add_plot(parser, "the boundaries against time")
+    output.add_format(parser)
+
+
+def run(args: Namespace) -> None:
+    """Print each regime's boundary at several times."""
+    model, (terms, option, _) = flags.read_model(args), flags.read_chain(args)
+    if len(terms["maturity"]) > 1:
+        raise ValueError(
+            f"--maturity is {terms['maturity']}; give one, and several times as --time-to-expiry"
+        )
+    if args.plot:
+        flags.require_one_contract(option)
+    times = np.array(args.time_to_expiry or np.unique(terms["maturity"][0] * _SHARES))
+    solution = rsjax.solve(model, option, method=flags.read_method(args), resolution=args.resolution)
+    # The times take the axis of the one maturity.
+    at = times.reshape(-1, *[1] * (len(terms) - 1))
+    axes = {"time_to_expiry": times} | {name: given for name, given in terms.items() if name != "maturity"}
+    if args.region:
+        results = dict(zip(("lower", "upper"), solution.exercise_region(at), strict=True))
+    else:
+        results = {"boundary": solution.boundary(at)}
+    columns = output.by_regime(axes, results, args.regime, wide=args.format == "table" and not args.region)
+    formats = dict.fromkeys(columns.keys() - axes.keys(), output.decimals(100 * min(terms["strike"])))
+    output.write_table(columns, args.format, formats)
+    if args.plot:
+        output.save_plot(rsjax.plots.boundary(solution, regime=args.regime), args.plot)

@@ -1,0 +1,216 @@
+"""The flags that commands share. Each `add_…` has a `read_…` that makes the value."""
+
+import ast
+import dataclasses
+import datetime as dt
+import re
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import numpy as np
+
+import rsjax
+from rsjax import checks
+from rsjax.cli import values
+from rsjax.methods.base import Method
+from rsjax.model import Model
+from rsjax.options import Butterfly, Call, Option, Put
+from rsjax.solution import check_regime
+
+_PER_REGIME = {
+    "rate": "interest rate, as 0.05 or 5%%",
+    "volatility": "volatility, as 0.3 or 30%%",
+    "dividend_yield": "continuous yield (default 0)",
+}
+_MOST_ROWS = 10**6
+
+
+def add_model(parser: ArgumentParser) -> None:
+    """`--model`, and a flag for each of its fields."""
+    group = parser.add_argument_group("model", "From a file, from flags, or both: a flag replaces its field.")
+    group.add_argument("--model", metavar="FILE", help="a TOML or JSON model file")
+    group.add_argument(
+        "--generator", nargs="+", metavar="ROW", help="switches per year, as -6,6 9,-9 (default: one regime)"
+    )
+    for name, meaning in _PER_REGIME.items():
+        flag, text = "--" + name.replace("_", "-"), f"{meaning}; one, or one per regime"
+        group.add_argument(flag, nargs="+", type=values.numbers, metavar="X", help=text)
+    group.add_argument("--jumps", nargs="+", metavar="ROW", help="moves in ln S at a switch, as 0,5%% -8%%,0")
+    add_dividends(group)
+    group.add_argument(
+        "--date",
+        type=values.quote_date,
+        help="the quote date, so that any TIME can be a date like 2025-01-17",
+    )
+
+
+def read_model(args: Namespace) -> Model:
+    """The model of the file, with the fields that flags replace. It must have any `--regime`."""
+    model = _model(args)
+    check_regime(vars(args).get("regime"), model.regimes)
+    return model
+
+
+def _model(args: Namespace) -> Model:
+    fields: dict[str, Any] = {}
+    for name in ("generator", "jumps"):
+        if words := getattr(args, name):
+            fields[name] = values.matrix(f"--{name}", words)
+    for name in _PER_REGIME:
+        if words := getattr(args, name):
+            entries = [entry for word in words for entry in word]
+            fields[name] = entries[0] if len(entries) == 1 else entries
+    if args.dividend:
+        fields["dividends"] = read_dividends(args, args.date)
+    if args.model is not None:
+        return Model.load(args.model).replace(**fields)
+    for name in ("rate", "volatility"):
+        if name not in fields:
+            raise ValueError(f"--{name} is missing; give it, or a model file with --model")
+    for name in _PER_REGIME:
+        if "generator" not in fields and np.size(fields.get(name, 0)) > 1:
+            raise ValueError(
+                f"{name} is {fields[name]}, for several regimes; add their switching rates, "
+                "as in --generator -6,6 9,-9"
+            )
+    return Model(**{"generator": [[0.0]]} | fields)
+
+
+def add_dividends(parser: Any) -> None:
+    """`--dividend`, on a parser or a group."""
+    parser.add_argument(
+        "--dividend",
+        action="extend",
+        nargs="+",
+        type=values.dividend,
+        metavar="TIME:AMOUNT",
+        help="cash dividends, as 0.25:1.58 or 2025-03-14:1.58",
+    )
+
+
+def read_dividends(args: Namespace, today: dt.date | None) -> list[tuple[float, float]] | None:
+    """Pairs of years from the quote date and amount, or None."""
+    return [(values.years("--dividend", when, today), paid) for when, paid in args.dividend or ()] or None
+
+
+def add_contract(parser: ArgumentParser, *, spot: bool = True, required: bool = True) -> None:
+    """The kind of contract, its terms and the spot."""
+    group = parser.add_argument_group("contract", "Several values give every combination.")
+    kind = group.add_mutually_exclusive_group(required=True)
+    for contract in (Put, Call, Butterfly):
+        name = contract.__name__.lower()
+        kind.add_argument(f"--{name}", dest="kind", action="store_const", const=contract, help=f"a {name}")
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "type": values.amount, "required": required}
+    group.add_argument("--strike", **several, metavar="K", help="the strike; a butterfly's middle one")
+    group.add_argument("--maturity", **several | {"type": values.moment}, metavar="TIME", help="in years")
+    group.add_argument(
+        "--wing", **several | {"required": False}, metavar="W", help="a butterfly's half width"
+    )
+    group.add_argument(
+        "--exercise", nargs="+", metavar="STYLE", help="american (default), european, or a Bermudan's TIMEs"
+    )
+    if spot:
+        group.add_argument("--spot", **several, metavar="S", help="the asset's price today")
+
+
+def read_terms(args: Namespace) -> dict[str, list[float]]:
+    """The values given for each term and for the spot, in the order in which tables list them."""
+    if args.wing and args.kind is not Butterfly:
+        raise ValueError("--wing is for a butterfly; leave it out, or give --butterfly")
+    maturity = [values.years("--maturity", when, args.date) for when in args.maturity or ()]
+    terms = {"maturity": maturity, "strike": args.strike, "wing": args.wing, "spot": vars(args).get("spot")}
+    return {name: given for name, given in terms.items() if given}
+
+
+def make_option(args: Namespace, terms: dict[str, Any]) -> Option:
+    """The contract of the flags' kind and exercise style, with the given terms."""
+    if args.kind is Butterfly and "wing" not in terms:
+        raise ValueError("--wing is missing; give the distance from the middle strike to the outer ones")
+    exercise: Any = args.exercise or ["american"]
+    if len(exercise) == 1 and exercise[0].isalpha():
+        exercise = exercise[0]
+    else:
+        exercise = [values.years("--exercise", values.moment(word), args.date) for word in exercise]
+    return args.kind(**{name: term for name, term in terms.items() if name != "spot"}, exercise=exercise)
+
+
+def read_chain(args: Namespace) -> tuple[dict[str, list[float]], Option, Any]:
+    """`read_terms`, then the option and the spot, with an axis for each entry of that."""
+    terms = read_terms(args)
+    if (rows := np.prod([float(len(given)) for given in terms.values()])) > _MOST_ROWS:
+        raise ValueError(
+            f"the flags make {rows:,.0f} combinations; give {_MOST_ROWS:,} at most, or use sweep"
+        )
+    mesh = dict(zip(terms, np.ix_(*terms.values()), strict=True))
+    # Read flat first, so that a message counts a bad value as it was typed.
+    for name in terms:
+        getattr(checks, name.upper()).check(np.array(terms[name]))
+    return terms, make_option(args, mesh), mesh.get("spot")
+
+
+def _methods() -> dict[str, type[Method]]:
+    exported = vars(rsjax).items()
+    return {name: value for name, value in exported if isinstance(value, type) and issubclass(value, Method)}
+
+
+def add_method(parser: ArgumentParser) -> None:
+    """`--method`, `--setting` and `--resolution`."""
+    group = parser.add_argument_group("method")
+    group.add_argument("--method", metavar="NAME", help=f"{', '.join(_methods())} (default: by the inputs)")
+    group.add_argument(
+        "--setting",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="settings of the named method, as nodes=256",
+    )
+    group.add_argument(
+        "--resolution",
+        type=values.amount,
+        default=1,
+        metavar="R",
+        help="multiplies the nodes, from 0.25 to 8",
+    )
+
+
+def read_method(args: Namespace) -> Method | None:
+    """The named method with its settings, or None for the default."""
+    if args.method is None:
+        if args.setting:
+            raise ValueError(f"--setting {args.setting[0]} belongs to a method; name one with --method")
+        return None
+    methods = _methods()
+    plain = re.sub(r"[-_ ]", "", args.method).lower()
+    name = next((name for name in methods if name.lower() == plain), args.method)
+    checks.check_names("method", [name], methods)
+    settings = dict(map(_setting, args.setting))
+    checks.check_names(
+        f"{name} setting", settings, [field.name for field in dataclasses.fields(methods[name])]
+    )  # pyright: ignore
+    return methods[name](**settings)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"--setting is {text!r}; give NAME=VALUE, as in nodes=256")
+    try:
+        return name.replace("-", "_"), ast.literal_eval(value.capitalize())  # so that true is True
+    except (ValueError, SyntaxError):
+        return name.replace("-", "_"), value
+
+
+def add_pricing(parser: ArgumentParser, **contract: bool) -> None:
+    """The model, the contract with the options of `add_contract`, the method and `--regime`."""
+    add_model(parser)
+    add_contract(parser, **contract)
+    add_method(parser)
+    parser.add_argument("--regime", type=int, metavar="M", help="one starting regime, from 0 (default: all)")
+
+
+def require_one_contract(option: Option) -> None:
+    """Raise unless there is a single contract to plot."""
+    for name, term in option._terms.items():
+        if term.size > 1:
+            raise ValueError(f"--plot draws one contract, and --{name} has {term.size} values; give one")

@@ -1,0 +1,33 @@
+"""`rsjax price`."""
+
+from argparse import Namespace
+from typing import Any
+
+import rsjax
+from rsjax.cli import flags, output
+from rsjax.cli.parser import add_command
+
+_EXAMPLE = """
+rsjax price --rate 5% --volatility 30% --call --strike 90 100 --maturity 1 --spot 100 --dividend 0.25:1.58
+rsjax price --generator -6,6 9,-9 --rate 10% 5% --volatility 80% 30% --put --strike 9 --maturity 1 --spot 9
+"""
+
+
+def add_parser(subparsers: Any) -> None:
+    """Register the command."""
+    parser = add_command(subparsers, "price", "price options in each starting regime", _EXAMPLE)
+    flags.add_pricing(parser)
+    parser.add_argument("--error", action="store_true", help="add an estimate of each price's absolute error")
+    output.add_format(parser)
+
+
+def run(args: Namespace) -> None:
+    """Print a price for every combination of the terms."""
+    model, (terms, option, spot) = flags.read_model(args), flags.read_chain(args)
+    how = {"method": flags.read_method(args), "resolution": args.resolution}
+    results = {"price": rsjax.price(model, option, spot, **how)}
+    if args.error:
+        results["error"] = rsjax.estimate_error(model, option, spot, **how)
+    columns = output.by_regime(terms, results, args.regime, wide=args.format == "table" and not args.error)
+    formats = dict.fromkeys(columns.keys() - terms.keys(), output.decimals(terms["strike"]))
+    output.write_table(columns, args.format, formats | {"error": ".1e"})
