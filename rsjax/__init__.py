@@ -3,6 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
 from rsjax.market.selection import select_quotes
@@ -19,6 +20,7 @@ __all__ = [
     "Call",
     "CashKarp",
     "FixedGrid",
+    "ImpliedStatus",
     "Model",
     "Put",
     "QuoteWarning",
@@ -28,6 +30,7 @@ __all__ = [
     "Status",
     "estimate_error",
     "greeks",
+    "implied_volatility",
     "plots",
     "price",
     "read_quotes",

@@ -1,0 +1,157 @@
+"""The volatility behind one price: the bounds that the price must respect, and the root between them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rsjax import checks
+from rsjax.black_scholes import european_put
+from rsjax.methods.base import Method
+from rsjax.model import Model
+from rsjax.options import Call, Option, Put
+from rsjax.pricing import price
+
+HIGHEST = checks.VOLATILITY.high
+_TOLERANCE = 1e-7
+_MAX_SOLVES = 64
+# Times closer than this many years are one date.
+_INSTANT = 1e-12
+
+
+class Quote(NamedTuple):
+    """One price and its terms, all scalars; `dividends` has shape (n, 2), or is None."""
+
+    price: Array
+    strike: Array
+    maturity: Array
+    spot: Array
+    rate: Array
+    dividend_yield: Array
+    sign: Array  # 1 for a call and −1 for a put
+    exercise_times: Array | None
+    dividends: Array | None
+
+    def as_put(self) -> "Quote":
+        """The put that has the same price at every volatility, if there are no cash dividends."""
+        call = self.sign > 0
+        return self._replace(
+            strike=jnp.where(call, self.spot, self.strike),
+            spot=jnp.where(call, self.strike, self.spot),
+            rate=jnp.where(call, self.dividend_yield, self.rate),
+            dividend_yield=jnp.where(call, self.rate, self.dividend_yield),
+        )
+
+
+class Pricer(NamedTuple):
+    """What shapes the compiled pricer. Without cash dividends `kind` is `Put`, and serves calls too."""
+
+    style: str
+    kind: type[Put] | type[Call]
+    method: Method
+
+    def is_exact(self, quote: Quote) -> bool:
+        """Whether Black and Scholes' formula is the price."""
+        return self.style == "european" and quote.dividends is None
+
+    def __call__(self, volatility: Array, quote: Quote) -> Array:
+        if self.is_exact(quote):
+            return european_value(volatility, quote)
+        quote = quote.as_put() if quote.dividends is None else quote
+        model = Model([[0.0]], quote.rate, volatility, quote.dividend_yield, dividends=quote.dividends)
+        exercise = self.style if quote.exercise_times is None else quote.exercise_times
+        option: Option = self.kind(quote.strike, quote.maturity, exercise)
+        return price(model, option, quote.spot, method=self.method)[0]
+
+
+def european_value(volatility: Array, quote: Quote) -> Array:
+    """Black and Scholes' price, without the cash dividends."""
+    put = quote.as_put()
+    log_spot = jnp.log(put.spot / put.strike)
+    return put.strike * european_put(log_spot, put.maturity, put.rate, put.dividend_yield, volatility)
+
+
+def lower_bound(style: str, quote: Quote) -> Array:
+    """The price at volatility 0: the best discounted payoff along the forward."""
+    r, d, maturity = quote.rate, quote.dividend_yield, quote.maturity
+    dividends = jnp.zeros((0, 2)) if quote.dividends is None else quote.dividends
+    dates, worth = dividends[:, 0], dividends[:, 1] * jnp.exp((d - r) * dividends[:, 0])
+
+    def shares(times: Array, slack: float) -> Array:
+        """The spot less the dividends paid by then; the slack decides about one on the very date."""
+        paid = jnp.where(dates[None] <= times[:, None] + slack, worth[None], 0.0).sum(axis=1)
+        return jnp.maximum(quote.spot - paid, 0.0)
+
+    def gain(times: Array, slack: float) -> Array:
+        forward = shares(times, slack) * jnp.exp(-d * times) - quote.strike * jnp.exp(-r * times)
+        return jnp.where(times <= maturity + _INSTANT, quote.sign * forward, 0.0).max(initial=0.0)
+
+    best = gain(maturity[None], _INSTANT)
+    if quote.exercise_times is not None:
+        return jnp.maximum(best, gain(quote.exercise_times, -_INSTANT))
+    if style == "european":
+        return best
+    edges = jnp.append(0.0, dates)
+    turns = jnp.nan_to_num(jnp.log(r * quote.strike / (d * shares(edges, _INSTANT))) / (r - d))
+    times = jnp.concatenate([edges, jnp.clip(turns, 0, maturity)])
+    return jnp.maximum(best, jnp.maximum(gain(times, _INSTANT), gain(times, -_INSTANT)))
+
+
+def upper_bound(style: str, quote: Quote) -> Array:
+    """What no volatility exceeds: the strike of a put or the spot of a call, discounted if it must wait."""
+    put = quote.as_put()
+    discount = jnp.exp(-put.rate * put.maturity)
+    return put.strike * (discount if style == "european" else jnp.maximum(discount, 1.0))
+
+
+def european_root(quote: Quote) -> Array:
+    """The volatility at which `european_value` is the price, by bisection; infinite if above the highest."""
+
+    def halve(volatility: Array, step: Array) -> tuple[Array, None]:
+        return volatility + jnp.where(european_value(volatility, quote) < quote.price, step, -step), None
+
+    root = lax.scan(halve, jnp.float64(HIGHEST / 2), HIGHEST * 0.5 ** np.arange(2, 54))[0]
+    return jnp.where(root > HIGHEST * (1 - 1e-12), jnp.inf, root)
+
+
+class _Search(NamedTuple):
+    trial: Array
+    low: Array
+    high: Array
+    last: Array
+    last_miss: Array
+    solves: Array
+    done: Array
+
+
+def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed: Array) -> Array:
+    """The volatility at which the pricer gives the price; infinite if above the highest, NaN on failure.
+
+    The secant runs on the square root of the time value, which is nearly linear even where the option is
+    about to be exercised. Where it leaves the bracket, bisection takes over.
+    """
+    wanted = jnp.sqrt(quote.price - floor)
+    guess = jnp.clip(guess, 0.01, HIGHEST)
+    first_slope = jax.grad(european_value)(guess, quote) / (2 * wanted)
+
+    def step(s: _Search) -> _Search:
+        excess = pricer(s.trial, quote) - floor
+        miss = jnp.sqrt(jnp.maximum(excess, 0.0)) - wanted
+        low, high = jnp.where(miss < 0, s.trial, s.low), jnp.where(miss < 0, s.high, s.trial)
+        slope = jnp.where(jnp.isnan(s.last), first_slope, (miss - s.last_miss) / (s.trial - s.last))
+        secant = s.trial - miss / slope
+        # A price with no time value says nothing of the slope.
+        sloped = excess > 1e-13 * quote.strike
+        trusted = sloped & (secant >= low) & (secant <= high) & ((s.solves < 10) | (s.solves % 2 == 0))
+        trial = jnp.minimum(jnp.where(trusted, secant, jnp.minimum((low + high) / 2, 2 * s.trial)), HIGHEST)
+        trial = jnp.where(jnp.isnan(miss), jnp.nan, jnp.where(low >= HIGHEST, jnp.inf, trial))
+        done = ~jnp.isfinite(trial) | (jnp.abs(trial - s.trial) < _TOLERANCE)
+        last, last_miss = jnp.where(sloped, s.trial, s.last), jnp.where(sloped, miss, s.last_miss)
+        return _Search(trial, low, high, last, last_miss, s.solves + 1, done)
+
+    zero = jnp.zeros(())
+    start = _Search(guess, zero, zero + jnp.inf, zero + jnp.nan, zero, jnp.int32(0), ~needed)
+    end = lax.while_loop(lambda s: ~s.done & (s.solves < _MAX_SOLVES), step, start)
+    return jnp.where(end.done, end.trial, jnp.nan)
