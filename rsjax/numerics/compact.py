@@ -1,11 +1,16 @@
 """Fourth-order compact differences on a uniform grid of unit spacing, as short stencils."""
 
 import math
-from functools import cache
+from functools import cache, reduce
+from operator import add
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from rsjax.numerics.fusion import stored
 
 # The inverses of (1, 4, 1) and (1, 10, 1) fall 4 and 10 times per diagonal, so few diagonals matter.
 REACH = 5
@@ -48,12 +53,16 @@ def as_stencil(operator: np.ndarray) -> np.ndarray:
     return stencil
 
 
-def apply_stencil(stencil: np.ndarray, values: Array) -> Array:
-    """Apply a stencil along the last axis. Shifted slices keep a loop in one kernel; a solve would not."""
-    nodes = values.shape[-1]
-    padded = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(REACH, REACH)])
-    diagonals = stencil.reshape(len(stencil), *[1] * (values.ndim - 1), nodes)
-    return sum(
-        (padded[..., k : k + nodes] * diagonals[k] for k in range(1, len(stencil))),
-        padded[..., :nodes] * diagonals[0],
-    )
+def apply_stencil(stencils: Any, values: Array) -> Any:
+    """Apply a stencil, or each of a tuple of them, along the last axis.
+
+    Shifted slices keep a loop in one kernel; a solve would not.
+    """
+    nodes, leading = values.shape[-1], values.ndim - 1
+    padded = stored(jnp.pad(values, [(0, 0)] * leading + [(REACH, REACH)]))
+
+    def apply(stencil: np.ndarray) -> Array:
+        diagonals = stencil.reshape(len(stencil), *[1] * leading, nodes)
+        return reduce(add, (padded[..., k : k + nodes] * diagonal for k, diagonal in enumerate(diagonals)))
+
+    return stored(jax.tree.map(apply, stencils))

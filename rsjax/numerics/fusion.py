@@ -7,7 +7,7 @@ this is experimental, so only this file knows it, and the results are the same w
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 from jax.interpreters import mlir
+
+T = TypeVar("T")
 
 # An operation that the single kernel lacks is a compile error, so unknown versions go without it.
 ENABLED = jax.__version_info__[:2] == (0, 10)
@@ -55,6 +57,14 @@ def fused(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def stored(value: T) -> T:
+    """The value itself. Inside a `fused` kernel it is computed in a loop of its own, and kept in memory.
+
+    XLA would merge it into its users, and one gather or reduction there stops the whole from vectorising.
+    """
+    return lax.optimization_barrier(value) if ENABLED else value
+
+
 def _call_rewritten(function: Callable[..., Any], *args: Any) -> Any:
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
     outputs = core.jaxpr_as_fun(_rewrite(traced))(*jax.tree.leaves(args))
@@ -76,6 +86,8 @@ def _rewrite_equation(equation: Any) -> Any:
     name = equation.primitive.name
     if name == "scatter-add" or (name in _REDUCERS and equation.invars[0].aval.size >= _LIBRARY_REDUCTION):
         return equation.replace(primitive=_looped, params={"original": equation})
+    if name == "optimization_barrier":
+        return equation.replace(primitive=_stored, params={})
     if name == "linear_map":
         forward = partial(_call_rewritten, equation.params["forward"])
         return equation.replace(params=equation.params | {"forward": forward})
@@ -132,3 +144,14 @@ _looped = core.Primitive("looped")
 _looped.def_abstract_eval(lambda *_, original: original.outvars[0].aval)
 mlir.register_lowering(_looped, mlir.lower_fun(_as_written, multiple_results=False))
 mlir.register_lowering(_looped, mlir.lower_fun(_as_loop, multiple_results=False), platform="cpu")
+
+
+def _as_call(*operands: Array) -> Any:
+    return set_xla_metadata(jax.jit(lax.optimization_barrier)(operands), xla_cpu_small_call="true", inlineable="false")
+
+
+_stored = core.Primitive("stored")
+_stored.multiple_results = True
+_stored.def_abstract_eval(lambda *operands: operands)
+mlir.register_lowering(_stored, mlir.lower_fun(lambda *operands: operands))
+mlir.register_lowering(_stored, mlir.lower_fun(_as_call), platform="cpu")

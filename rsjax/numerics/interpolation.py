@@ -6,6 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.numerics.fusion import stored
+
 
 def take(table: Array, index: Array) -> Array:
     """`table.ravel()[index]` for indices known to be in range, without the cost of checking."""
@@ -24,9 +26,10 @@ def hermite(values: Array, slopes: Array, rows: np.ndarray, position: Array) -> 
     nodes = values.shape[-1]
     cell = jnp.clip(position.astype(jnp.int32), 0, nodes - 2)
     t, left = position - cell, cell + (rows * nodes).astype(np.int32)
+    t, left, values, slopes = stored((t, left, values, slopes))
     start, first, last = take(values, left), take(slopes, left), take(slopes, left + 1)
     rise = take(values, left + 1) - start
-    return start + t * (first + t * (rise - first + (t - 1) * (first + last - 2 * rise)))
+    return stored(start + t * (first + t * (rise - first + (t - 1) * (first + last - 2 * rise))))
 
 
 def polynomial(nodes: Sequence[Array], values: Sequence[Array], x: Array) -> Array:

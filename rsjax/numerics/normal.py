@@ -3,6 +3,7 @@
 import math
 from functools import cache
 
+import jax
 import numpy as np
 from jax import Array
 
@@ -22,6 +23,7 @@ def _coefficients() -> np.ndarray:
     return np.polynomial.polynomial.polyfit(t, values, 12)
 
 
+@jax.custom_jvp
 def mills_ratio(z: Array) -> Array:
     """N(−z) / φ(z) for z ≥ 0, to a relative error of 1e-9."""
     inverse = 1 / (z + _SCALE)
@@ -30,3 +32,6 @@ def mills_ratio(z: Array) -> Array:
     for coefficient in reversed(lower):
         total = total * t + coefficient
     return total * inverse
+
+
+mills_ratio.defjvps(lambda dz, ratio, z: (z * ratio - 1) * dz)

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.numerics.fusion import stored, write
+
 # (params, t, y) -> dy/dt, where y is a pytree of float arrays.
 Field = Callable[[Any, Array, Any], Any]
 
@@ -45,20 +47,16 @@ def rk_step(tableau: Tableau, field: Field, params: Any, t: Array, y: Any, dt: A
     weights = np.array(tableau.weights)
     errors = weights - np.array(tableau.embedded or tableau.weights)
     matrix = np.array([row + (0,) * (size - len(row)) for row in tableau.stages])
-    # Each slope is added at once to every later stage, to the result and to the error. The sums then
-    # move up one row, so that the next stage is always first and the stages can be a loop.
-    columns = np.vstack([matrix, weights, errors]).T
-    shares = np.array([np.append(column[k + 1 :], np.zeros(k)) for k, column in enumerate(columns)])
 
-    def stage(sums: Any, row: tuple[Array, Array]) -> tuple[Any, None]:
-        fraction, share = row
-        slope = field(params, t + fraction * dt, jax.tree.map(lambda y, sums: y + dt * sums[0], y, sums))
+    def combine(shares: Any, slopes: Any) -> Any:
+        return jax.tree.map(lambda rows: dt * sum(shares[k] * rows[k] for k in range(len(shares))), slopes)
 
-        def add(sums: list[Array], slope: Array) -> list[Array]:
-            return [later + share[k] * slope for k, later in enumerate([*sums[1:], 0.0])]
+    # As a loop, the stages compile in a fraction of the time.
+    def stage(slopes: Any, row: tuple[Array, Array, Array]) -> tuple[Any, None]:
+        index, fraction, shares = row
+        point = stored(jax.tree.map(jnp.add, y, combine(shares, slopes)))
+        return write(slopes, index, stored(field(params, t + fraction * dt, point))), None
 
-        return jax.tree.map(lambda slope, sums: add(sums, slope), slope, sums), None
-
-    zeros = jax.tree.map(lambda y: [jnp.zeros_like(y)] * (size + 1), y)
-    sums, _ = lax.scan(stage, zeros, (matrix.sum(axis=1), shares))
-    return jax.tree.map(lambda y, s: y + dt * s[0], y, sums), jax.tree.map(lambda _, s: dt * s[1], y, sums)
+    slopes = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape)), y)
+    slopes, _ = lax.scan(stage, slopes, (np.arange(size), matrix.sum(axis=1), matrix[:, :-1]))
+    return jax.tree.map(jnp.add, y, combine(weights, slopes)), combine(errors, slopes)

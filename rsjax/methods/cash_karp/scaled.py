@@ -1,20 +1,22 @@
-"""The front-fixed system on a grid that grows with the time to expiry. See docs/methods.md.
+"""The front-fixed system on a grid that grows with the time to expiry. docs/numerics.md derives it.
 
 Time is u = ln(τ/T). Regime m has its boundary at X = ln S = b, and nodes at X = b + x(y, u), for y uniform
 on [0, 1]. The unknown is E = V − B, where B is the regime's own Black–Scholes European put. With
-G = B − (1 − S), the excess over the payoff is P = E + G. Arrays have shape (regimes, nodes) or (regimes, 1).
+G = B − (1 − S), the excess over the payoff is P = E + G.
+
+The state has shape (regimes, nodes). It holds E, except that column 0, where E is known, holds b.
 """
 
 import math
 import os
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rsjax.numerics.compact import apply_stencil, compact_stencil, difference_weights
+from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import hermite
 from rsjax.numerics.normal import mills_ratio
 from rsjax.problem import Problem
@@ -22,14 +24,17 @@ from rsjax.problem import Problem
 K = dict(p=0.5, A=6.0, k=0.25, L1=5.5, L2=4.0, st=3.3) | eval(os.environ.get("K", "{}"))
 # The grid's clock is θ = T·(τ/T)^_LAG. Coarser early grids halve the steps, at nearly the same accuracy.
 _LAG = K["p"]
+# The one-sided slope at the boundary, where P is 0.
 _SLOPE = difference_weights(np.arange(6), 1)[None] * (np.arange(6) > 0)
 
 
 class Market(NamedTuple):
-    """What the system needs of a problem, laid out so that no step has to rearrange it.
+    """What the system needs of a problem. Fields that differ by regime have shape (regimes, 1).
 
-    Regime m sees regime (m + k) mod I in place k: `others` has shape (3, I, I, 1) for rate, yield and
-    volatility, and `switching` has shape (I, I − 1, 1), for k from 1.
+    Attributes:
+        switching: The rate from regime m to regime (m + k + 1) mod I, shape (I − 1, I, 1).
+        decay: The rate at which the layer at the boundary stops widening.
+        widest: The largest volatility.
     """
 
     maturity: Array
@@ -38,15 +43,8 @@ class Market(NamedTuple):
     volatility: Array
     switching: Array
     decay: Array
-    reach: Array
+    widest: Array
     tolerance: Array
-
-
-class State(NamedTuple):
-    """E, whose first and last columns are placeholders, and b."""
-
-    premium: Array
-    boundary: Array
 
 
 class Terms(NamedTuple):
@@ -55,148 +53,158 @@ class Terms(NamedTuple):
     nodes: Array
     premium: Array
     growth: Array
-    velocity: State
+    velocity: Array
 
 
 def market_of(problem: Problem, tolerance: float) -> Market:
     """Lay out a problem for `terms`."""
     model = problem.model
     r, d, sigma = model.rate[:, None], model.dividend_yield[:, None], model.volatility[:, None]
-    switching = jnp.take_along_axis(model.switching, _others(model.regimes), axis=1)[..., None]
-    decay = K["k"] * (switching.sum(axis=1) + 2 * r + 2 * ((r - d) / sigma) ** 2)
+    rows = _rotations(model.regimes)
+    switching = model.switching[rows[:1], rows[1:], None]
+    decay = K["k"] * (switching.sum(axis=0) + 2 * r + 2 * ((r - d) / sigma) ** 2)
     return Market(problem.maturity, r, d, sigma, switching, decay, sigma.max(), jnp.asarray(tolerance))
 
 
-def _others(regimes: int) -> np.ndarray:
-    return (np.arange(regimes)[:, None] + np.arange(1, regimes)) % regimes
+def _rotations(regimes: int) -> np.ndarray:
+    return (np.arange(regimes)[:, None] + np.arange(regimes)) % regimes
 
 
-def _extent(market: Market, u: Array) -> tuple[Array, Array]:
-    """A and L in x = A·y / (1 − (1 − A/L)·y): the scale near the boundary, and the grid's length."""
+class _Map(NamedTuple):
+    """x = A·y / (1 − (1 − A/L)·y), which inverts by arithmetic: A and L, and their growth rates in u."""
+
+    near: Array
+    length: Array
+    near_u: Array
+    length_u: Array
+
+    @property
+    def bend(self) -> Array:
+        return 1 - self.near / self.length
+
+
+def _map(market: Market, u: Array) -> _Map:
     theta = market.maturity * jnp.exp(_LAG * u)
-    near = K["A"] * market.volatility * jnp.sqrt(theta / (1 + market.decay * theta))
-    length = (K["L1"] * market.reach + K["L2"] * market.volatility) * jnp.sqrt(
-        theta
-    ) + market.reach**2 * theta / 2
-    return near, length
+    damping = 1 / (1 + market.decay * theta)
+    spread = (K["L1"] * market.widest + K["L2"] * market.volatility) * jnp.sqrt(theta)
+    length = spread + market.widest**2 * theta / 2
+    near = K["A"] * market.volatility * jnp.sqrt(theta * damping)
+    return _Map(near, length, _LAG / 2 * damping, _LAG * (1 - spread / length / 2))
 
 
-class _Closed(NamedTuple):
-    """The Black–Scholes parts of one regime at one time."""
+class _European(NamedTuple):
+    """The Black–Scholes formula at some spots, in parts from which both the put and the call are exact.
 
-    carry: Array
-    width: Array
-    discount: Array
-    income: Array
+    Each leg is a whole, S·e^(−dτ) or e^(−rτ), split by a normal distribution into a tail and the rest.
+    """
 
-    def parts(self, log_spot: Array, spot: Array, side: int) -> tuple[Array, Array, Array]:
-        """The share leg, the cash leg and e^(−rτ)·φ(d2), for the call (side 1) or the put (side −1)."""
-        d2 = (log_spot + self.carry) * (1 / self.width) - self.width / 2
-        density = self.discount / math.sqrt(2 * math.pi) * jnp.exp(-d2 * d2 / 2)
+    d1: Array
+    d2: Array
+    shares: Array
+    cash: Array
+    share_tail: Array
+    cash_tail: Array
+    density: Array
 
-        def leg(whole: Array, z: Array) -> Array:
-            tail = density * mills_ratio(jnp.where(z > 0, z, -z))
-            return jnp.where(z > 0, whole - tail, tail)
-
-        return leg(spot * self.income, side * (d2 + self.width)), leg(self.discount, side * d2), density
-
-    def put(self, log_spot: Array, spot: Array) -> Array:
-        """B."""
-        shares, cash, _ = self.parts(log_spot, spot, -1)
-        return cash - shares
+    def legs(self, side: int) -> tuple[Array, Array]:
+        """The share leg and the cash leg of the call (side 1) or the put (side −1)."""
+        return (
+            jnp.where((self.d1 > 0) == (side > 0), self.shares - self.share_tail, self.share_tail),
+            jnp.where((self.d2 > 0) == (side > 0), self.cash - self.cash_tail, self.cash_tail),
+        )
 
 
-def _closed(market: Market, tau: Array) -> _Closed:
-    r, d = market.rate, market.dividend_yield
-    return _Closed((r - d) * tau, market.volatility * jnp.sqrt(tau), jnp.exp(-r * tau), jnp.exp(-d * tau))
+def _european(log_spot: Array, spot: Array, carry: Array, width: Array, cash: Array, income: Array) -> _European:
+    """Given (r − d)·τ, σ·√τ, e^(−rτ) and e^(−dτ)."""
+    d2 = (log_spot + carry) * (1 / width) - width / 2
+    d1, density = d2 + width, cash / math.sqrt(2 * math.pi) * jnp.exp(-d2 * d2 / 2)
+    density = stored(density)
+    tails = stored([density * mills_ratio(jnp.where(z > 0, z, -z)) for z in (d1, d2)])
+    return _European(d1, d2, spot * income, jnp.broadcast_to(cash, d2.shape), *tails, density)
 
 
-def _excess(market: Market, tau: Array, log_spot: Array) -> tuple[Array, Array, Array]:
-    """G, G_X and τ·G_τ, through the call, which is small where the put would cancel against 1 − S."""
-    closed, spot = _closed(market, tau), jnp.exp(log_spot)
-    shares, cash, density = closed.parts(log_spot, spot, 1)
-    slope = shares - spot * jnp.expm1(-market.dividend_yield * tau)
-    carry = market.dividend_yield * (spot * closed.income - shares) - market.rate * (closed.discount - cash)
-    return slope - cash + jnp.expm1(-market.rate * tau), slope, density * closed.width / 2 + tau * carry
-
-
-def terms(market: Market, u: Array, state: State) -> Terms:
+def terms(market: Market, u: Array, state: Array) -> Terms:
     """Evaluate the semi-discrete system of all regimes."""
-    regimes, nodes = state.premium.shape
-    last, index = nodes - 1, np.arange(nodes)[None]
-    tau = market.maturity * jnp.exp(u)
-    r, a, b = market.rate, market.volatility**2 / 2, state.boundary
+    regimes, nodes = state.shape
+    last, index, rows = nodes - 1, np.arange(nodes)[None], _rotations(regimes)
+    tau, b = market.maturity * jnp.exp(u), state[:, :1]
+    r, d, a = market.rate, market.dividend_yield, market.volatility**2 / 2
 
-    # The map, its derivatives per node spacing, and the mesh's velocity.
-    (near, length), (near_u, length_u) = jax.jvp(lambda u: _extent(market, u), (u,), (jnp.ones_like(u),))
-    y, bend = index / last, 1 - near / length
-    shrink = 1 - bend * y
-    x = near * y / shrink
-    inverse_x_y = shrink**2 * (last / near)
-    curvature = (2 / last) * bend / shrink
-    x_u = x * (near_u / near + x * (length_u / length - near_u / near) / length)
+    grid, y = _map(market, u), index / last
+    stretch = 1 / (1 - grid.bend * y)
+    x = grid.near * y * stretch
+    x_u = x * (grid.near_u + x * ((grid.length_u - grid.near_u) / grid.length))
+    log_spot = b + x
+    spot = stored(jnp.exp(log_spot))
 
-    edge = b + x[:, :6]
-    g, g_x, g_u = _excess(market, tau, edge)
-    e = jnp.where(index == 0, -g[:, :1], jnp.where(index == last, 0.0, state.premium))
-    e_y = apply_stencil(compact_stencil(nodes, 1), e)
-    e_x = e_y * inverse_x_y
-    e_xx = (apply_stencil(compact_stencil(nodes, 2), e) - curvature * e_y) * inverse_x_y**2
-    growth = a * e_xx + (r - market.dividend_yield - a) * e_x - r * e
+    # Place k along the first axis holds regime (m + k) mod I, at the nodes of regime m.
+    width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d]))
+    columns = jnp.stack([(r - d) * tau, width, *(1 + lost), b, grid.near, grid.bend])
+    *closed, b_l, near_l, bend_l = stored(columns[:, rows])
+    european = _european(log_spot[None], spot[None], *closed)
+
+    # G, G_X and τ·G_τ at the first nodes, through the call: the put would cancel against 1 − S.
+    edge = _European(*(part[0, :, :6] for part in european))
+    shares, cash = edge.legs(1)
+    g_x = shares - spot[:, :6] * lost[1]
+    g = g_x - cash + lost[0]
+    g_u = edge.density * width / 2 + tau * (d * (edge.shares - shares) - r * (edge.cash - cash))
+    g, g_x, g_u = stored((g, g_x, g_u))
+
+    e = stored(jnp.where(index == 0, -g[:, :1], jnp.where(index == last, 0.0, state)))
+    e_y, e_yy = apply_stencil((compact_stencil(nodes, 1), compact_stencil(nodes, 2)), e)
+    y_x = (1 - grid.bend * y) ** 2 * (last / grid.near)
+    e_x, e_xx = e_y * y_x, (e_yy - (2 / last) * grid.bend * stretch * e_y) * y_x**2
+    growth = a * e_xx + (r - d - a) * e_x - r * e
 
     if regimes > 1:
-        others = _others(regimes)
-        log_spot, closed = b + x, _closed(market, tau)
-        spot = jnp.exp(log_spot)
-        own = e + closed.put(log_spot, spot)
-        b_l, near_l, bend_l, closed_l = jax.tree.map(lambda column: column[others], (b, near, bend, closed))
-        x_l = jnp.maximum(log_spot[:, None] - b_l, 0.0)
-        position = jnp.minimum(last * x_l / (near_l + bend_l * x_l), last)
-        held = hermite(e, e_y, others[..., None], position) + closed_l.put(log_spot[:, None], spot[:, None])
-        other = jnp.where(x_l > 0, held, 1 - spot[:, None])
-        growth += (market.switching * (other - own[:, None])).sum(axis=1)
+        shares, cash = european.legs(-1)
+        put, x_l = cash - shares, log_spot[None] - b_l[1:]
+        held = x_l > 0
+        x_l = jnp.where(held, x_l, 0.0)
+        position = jnp.minimum(last * x_l / (near_l[1:] + bend_l[1:] * x_l), last)
+        other = jnp.where(held, hermite(e, e_y, rows[1:, :, None], position) + put[1:], 1 - spot[None])
+        growth += stored(market.switching * (other - (e + put[0])[None])).sum(axis=0)
 
     # Smooth pasting asks for a zero slope c of P at the boundary. Move it so that dc/du = −λ·c.
-    growth *= tau
-    moving = growth + x_u * e_x
-    h, spread = x[:, 1:2], market.volatility * jnp.sqrt(tau)
+    growth, e_x = stored((tau * growth, e_x))
+    moving, h = growth + x_u * e_x, x[:, 1:2]
     pull = moving[:, :6] + g_u + x_u[:, :6] * g_x + tau * a / h**2 * (e[:, :6] + g)
-    push = (_SLOPE * pull).sum(axis=1, keepdims=True)
-    grip = jnp.maximum((_SLOPE * (e_x[:, :6] + g_x)).sum(axis=1, keepdims=True), 0.0)
+    push, grip = (_SLOPE[None] * stored(jnp.stack([pull, e_x[:, :6] + g_x]))).sum(axis=-1, keepdims=True)
     # Where P is flat the slope says nothing, and without the cap the boundary would fly off or stall.
-    cap = 10 * market.reach * jnp.sqrt(tau)
-    b_u = -push / jnp.sqrt(grip**2 + (1e-4 * h / spread) ** 2 + (push / cap) ** 2)
+    cap = 100 * market.widest**2 * tau
+    b_u = stored(-push / jnp.sqrt(jnp.maximum(grip, 0.0) ** 2 + (1e-4 * h / width) ** 2 + push**2 / cap))
 
-    e_u = jnp.where((index == 0) | (index == last), 0.0, moving + b_u * e_x)
-    return Terms(b + x, e, jnp.where(index == 0, -g_u[:, :1], growth), State(e_u, b_u))
+    velocity = jnp.where(index == 0, b_u, jnp.where(index == last, 0.0, moving + b_u * e_x))
+    return Terms(log_spot, e, jnp.where(index == 0, -g_u[:, :1], growth), velocity)
 
 
-def velocity(market: Market, u: Array, state: State) -> State:
+def velocity(market: Market, u: Array, state: Array) -> Array:
     """d(state)/du."""
     return terms(market, u, state).velocity
 
 
-def start(market: Market, u: Array, nodes: int) -> State:
+def start(market: Market, u: Array, nodes: int) -> Array:
     """A rough state shortly before expiry, from the boundary's asymptote. The feedback heals it."""
-    tau, r, sigma = market.maturity * jnp.exp(u), market.rate, market.volatility
-    spread = sigma * jnp.sqrt(tau)
-    pull = r - market.dividend_yield + 2 * r * spread
-    b = -spread * jnp.sqrt(jnp.clip(jnp.log(sigma**2 / (8 * math.pi * pull**2 * tau)), 4.0, 25.0))
-    near, length = _extent(market, u)
-    y = np.linspace(0, 1, nodes)[None]
-    x = near * y / (1 - (1 - near / length) * y)
-    g, g_x, _ = _excess(market, tau, b)
-    return State(-(g + x * g_x) * jnp.exp(-((x / spread) ** 2) / 6), b)
+    tau, r, d = market.maturity * jnp.exp(u), market.rate, market.dividend_yield
+    width = market.volatility * jnp.sqrt(tau)
+    pull = (r - d + 2 * r * width) * tau
+    b = -width * jnp.sqrt(jnp.clip(jnp.log(width**2 / (8 * math.pi * pull**2)), 4.0, 25.0))
+    grid, y = _map(market, u), np.linspace(0, 1, nodes)[None]
+    x = grid.near * y / (1 - grid.bend * y)
+    shares, cash = _european(b, jnp.exp(b), (r - d) * tau, width, jnp.exp(-r * tau), jnp.exp(-d * tau)).legs(1)
+    g_x = shares - jnp.exp(b) * jnp.expm1(-d * tau)
+    g = g_x - cash + jnp.expm1(-r * tau)
+    return jnp.where(y == 0, b, -(g + x * g_x) * jnp.exp(-((x / width) ** 2) / 6))
 
 
-def largest_step(market: Market, u: Array, state: State) -> Array:
+def largest_step(market: Market, u: Array, state: Array) -> Array:
     """A step in u just inside the stability limit, which spares rejections and keeps noise out of gamma."""
-    h = _extent(market, u)[0] / (state.premium.shape[1] - 1)
-    fastest = 3 * market.volatility**2 / h**2 + 2 * market.switching.sum(axis=1) + market.rate
+    h = _map(market, u).near / (state.shape[1] - 1)
+    fastest = 3 * market.volatility**2 / h**2 + 2 * market.switching.sum(axis=0) + market.rate
     return K["st"] / (market.maturity * jnp.exp(u) * fastest.max())
 
 
-def error_ratio(market: Market, u: Array, error: State) -> Array:
+def error_ratio(market: Market, u: Array, error: Array) -> Array:
     """The largest error in E and b, over a tolerance that shrinks with the price as expiry nears."""
-    largest = jnp.maximum(jnp.abs(error.premium).max(), jnp.abs(error.boundary).max())
-    return largest / (market.tolerance * jnp.exp(u / 2))
+    return jnp.abs(error).max() / (market.tolerance * jnp.exp(u / 2))
