@@ -8,7 +8,11 @@ from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
 from rsjax.market.selection import select_quotes
 from rsjax.methods.cash_karp import CashKarp
+from rsjax.methods.crank_nicolson import CompactCrankNicolson
 from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.methods.front_fixing import FrontFixing
+from rsjax.methods.penalty_etd import PenaltyETD
+from rsjax.methods.runge_kutta4 import RungeKutta4
 from rsjax.model import Model
 from rsjax.options import Butterfly, Call, Put
 from rsjax.pricing import estimate_error, greeks, price, sensitivities, solve
@@ -19,12 +23,16 @@ __all__ = [
     "Butterfly",
     "Call",
     "CashKarp",
+    "CompactCrankNicolson",
     "FixedGrid",
+    "FrontFixing",
     "ImpliedStatus",
     "Model",
+    "PenaltyETD",
     "Put",
     "QuoteWarning",
     "Quotes",
+    "RungeKutta4",
     "Solution",
     "SolverError",
     "Status",

@@ -1,0 +1,132 @@
+"""Egorova, Company and Jódar's front-fixing schemes, whose equation numbers these are."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.checks import check_number
+from rsjax.methods.base import Outcome, fixed_step_outcome
+from rsjax.methods.uniform_grid import LimitedStep, Market, Profile, curve_of, inflow, market_of
+from rsjax.numerics.clock import Clock
+from rsjax.numerics.iteration import bordered_newton, iterate
+from rsjax.numerics.loops import march
+from rsjax.numerics.osculation import linear
+from rsjax.numerics.tridiagonal import eliminate, substitute
+from rsjax.problem import Problem
+
+_TOLERANCE = 1e-9
+_ITERATIONS = 24
+
+
+@dataclass(frozen=True)
+class FrontFixing(LimitedStep):
+    """Front-fixing with second-order differences: the explicit scheme, or a θ-scheme solved by Newton.
+
+    The schemes are those of Egorova, Company and Jódar (2016), and all are of first order in time. They
+    price American puts with r > 0 and d ≤ r in every regime, and calls with d > 0 and r ≤ d.
+
+    Args:
+        h: The spacing in x = ln(S / boundary); 0.01 if only `x_max` is given.
+        k: The time step in years. None stays inside the explicit scheme's stability bound.
+        x_max: The grid's length; 3 if only `h` is given. With neither, it follows the model and maturity.
+        nodes: The cells per regime when neither `h` nor `x_max` is given. The cost grows with their cube.
+        max_steps: The most steps to take.
+        theta: The weight of the new time level: 0 is explicit, 0.5 Crank–Nicolson and 1 fully implicit.
+            Under 0.5, a `k` past the stability bound is refused.
+    """
+
+    nodes: int = 800
+    theta: float = 0.0
+
+    _cells_per_bend: ClassVar[float] = 16
+    _bound_name: ClassVar[str] = "the paper's (65), about h²/σ²"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("theta", self.theta, 0, 1)
+
+    def _largest_step(self, problem: Problem) -> Array:
+        """(65), which the implicit part of a θ-scheme relaxes."""
+        model = problem.model
+        variance, decay = model.volatility**2, model.rate + model.switching.sum(axis=1)
+        drift = model.rate - model.dividend_yield - variance / 2
+        rates = (
+            variance / self._spacing(problem) ** 2 + decay,
+            (drift**2 + decay * variance) / (2 * model.rate),
+        )
+        bound = 1 / ((rates[0] + rates[1] + abs(rates[0] - rates[1])) / 2).max()
+        return bound if self.k is None or self.theta >= 0.5 else bound / (1 - 2 * self.theta)
+
+    def _stable(self, problem: Problem) -> Array | bool:
+        return self.theta >= 0.5 or super()._stable(problem)
+
+    def _solve(self, problem: Problem) -> Outcome:
+        market, clock = market_of(problem, self._spacing(problem)), self._clock(problem)
+        start = jnp.zeros((problem.model.regimes, self._cells() + 1)), jnp.ones_like(market.rate)
+        step = partial(_weighted_step, self.theta) if self.theta else _explicit_step
+        u, s = march(step, (market, clock), start, clock.count(self.max_steps), self.max_steps)
+        u_x, u_xx = _differences(market, u)
+        curve = curve_of(market, Profile(u, u_x, s), u_xx, _switched(market, u, s))
+        return fixed_step_outcome(curve, clock.steps, self.max_steps)
+
+
+def _differences(market: Market, u: Array) -> tuple[Array, Array]:
+    padded = jnp.pad(u, ((0, 0), (1, 1)))
+    down, up = padded[:, :-2], padded[:, 2:]
+    return (up - down) / (2 * market.h), (up - 2 * u + down) / market.h**2
+
+
+def _switched(market: Market, u: Array, s: Array) -> Array:
+    """Σ q_ml·U_l by linear interpolation, (23)."""
+    return inflow(market, s, Profile(u, u, s), linear, order=0)[0]
+
+
+def _with_ends(inner: Array, first: Any) -> Array:
+    """(31)."""
+    index = np.arange(inner.shape[1])[None]
+    return jnp.where(index == 0, first, jnp.where(index == index.max(), 0.0, inner))
+
+
+def _pasting(market: Market, u: Array, s: Array) -> Array:
+    """The residual of (32), which asks for U_x = −s at the boundary."""
+    return (-3 * (1 - s) + 4 * u[:, 1:2] - u[:, 2:3]) / (2 * market.h) + s
+
+
+def _explicit_step(params: tuple[Market, Clock], n: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    (market, clock), (u, s) = params, state
+    u_x, u_xx = _differences(market, u)
+    growth = market.diffusion * u_xx + market.drift * u_x - market.decay * u + _switched(market, u, s)
+    still = u + clock.size(n) * growth
+    # (30) is linear in the boundary's relative move, so (32) gives that outright: (33) to (35).
+    slope = s + (3 * s + 4 * u_x[:, 1:2] - u_x[:, 2:3]) / (2 * market.h)
+    move = -_pasting(market, still, s) / slope
+    return _with_ends(still + move * u_x, 1 - s * (1 + move)), s * (1 + move)
+
+
+def _weighted_step(
+    theta: float, params: tuple[Market, Clock], n: Array, state: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    """(36), whose coupling is explicit, by Newton's method (48)."""
+    (market, clock), (u, s) = params, state
+    k, (u_x, u_xx) = clock.size(n), _differences(market, u)
+    known = u + k * ((1 - theta) * (market.diffusion * u_xx - market.decay * u) + _switched(market, u, s))
+    inner, side = _with_ends(jnp.ones_like(u), 0.0), theta * k * market.diffusion / market.h**2
+
+    def trial(boundary: Array) -> tuple[Array, Array]:
+        shift = k * market.drift + boundary / s - 1
+        tilt = theta * shift / (2 * market.h)
+        diagonal = 1 + inner * (2 * side + theta * k * market.decay)
+        right = _with_ends(known + (1 - theta) * shift * u_x, 1 - boundary)
+        values = substitute(*eliminate(inner * (side - tilt), diagonal, inner * (side + tilt), right))
+        return values, _pasting(market, values, boundary)
+
+    def improve(guess: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        values, boundary = bordered_newton(trial, guess[1], s * jnp.sqrt(2 * market.diffusion * k))
+        return (values, boundary), jnp.abs(boundary - guess[1]).max()
+
+    (values, boundary), converged = iterate(improve, state, _TOLERANCE, _ITERATIONS)
+    return jnp.where(converged, values, jnp.nan), boundary

@@ -1,0 +1,133 @@
+"""The settings of the penalty method, and its run on one asset."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.checks import check_count, check_number
+from rsjax.curve import obstacle_curve
+from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
+from rsjax.methods.fixed_grid.grid import make_grid
+from rsjax.methods.fixed_grid.operator import spots_of
+from rsjax.methods.penalty_etd.scheme import System, advance, growth, make_axis
+from rsjax.numerics.clock import Clock, make_clock
+from rsjax.problem import Problem
+
+_NODES, _STEPS = 800, 400
+
+
+@dataclass(frozen=True)
+class PenaltyETD(Method):
+    """A penalty for early exercise, second-order differences, and an L-stable predictor and corrector.
+
+    This is the Padé(0, 2) exponential time differencing of Yousuf, Khaliq and Liu (2015). It prices
+    American and European puts, calls and butterflies, and it is the method for two assets.
+
+    Args:
+        h: The spacing of a uniform grid in S, in units of the strike; 1/18 if only `x_max` is given. The
+            paper's 0.5 with a strike of 9 is `0.5 / 9`.
+        k: The time step in years. None takes `steps` steps that grow from expiry.
+        x_max: The uniform grid's largest S, in units of the strike; 11 if only `h` is given. With neither,
+            the grid is stretched, and follows the model and the maturity.
+        epsilon: The penalty's ε, in years. An exercised value lies under the payoff by about ε·r strikes.
+        nodes: The stretched grid's cells per asset; by default 800 for one asset and 200 for two.
+        steps: The time steps when `k` is not given; by default 400 for one asset and 100 for two. Fast
+            switching adds more.
+        max_steps: The most steps to take.
+    """
+
+    h: float | None = None
+    k: float | None = None
+    x_max: float | None = None
+    epsilon: float = 1e-9
+    nodes: int | None = None
+    steps: int | None = None
+    max_steps: int = 8192
+
+    _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "butterflies"})
+
+    def __post_init__(self) -> None:
+        if self.nodes is not None:
+            check_count("nodes", self.nodes, 32, MAX_NODES)
+        if self.steps is not None:
+            check_count("steps", self.steps, 4, MAX_STEPS)
+        check_count("max_steps", self.max_steps, 1, MAX_STEPS)
+        check_number("epsilon", self.epsilon, 0, 0.1)
+        if self.k is not None:
+            check_number("k", self.k, 1e-9, 100)
+        if given := self._given():
+            check_number("x_max", given[1], 1.01, 1e4)
+            check_number("h", given[0], given[1] / MAX_NODES, given[1] / 16)
+
+    def _given(self) -> tuple[float, float] | None:
+        """h and x_max, with the paper's value for one that is left out; None if both are."""
+        if self.h is None and self.x_max is None:
+            return None
+        return 1 / 18 if self.h is None else self.h, 11.0 if self.x_max is None else self.x_max
+
+    def _uniform_spots(self) -> np.ndarray | None:
+        """The uniform grid's nodes over S = 0, in units of the strike."""
+        given = self._given()
+        return None if given is None else given[0] * np.arange(1, round(given[1] / given[0]) + 1)
+
+    def _conditions(self, problem: Problem) -> dict[str, Array]:
+        model, root = problem.model, problem.maturity**0.5
+        spread = model.volatility * root
+        conditions = {
+            "|rate − dividend_yield| × √maturity < 3 × volatility in every regime": (
+                abs(model.rate - model.dividend_yield) * root < 3 * model.volatility
+            ).all(),
+            "volatility × √maturity <= 2 in every regime": (spread <= 2).all(),
+        }
+        if self.k is not None:
+            conditions["a smaller k: at most 1 / the fastest rate of leaving a regime, or leave it out"] = (
+                self.k * model.switching.sum(axis=1).max() <= 1
+            )
+        if given := self._given():
+            width = spread.min() if problem.wing is None else (spread.min() ** -2 + problem.wing**-2) ** -0.5
+            conditions["a smaller h: at most half of volatility × √maturity, and of a butterfly's wing"] = (
+                2 * given[0] <= width
+            )
+            conditions["a larger x_max: at least exp(2.5 × volatility × √maturity) times the last strike"] = (
+                math.log(given[1]) >= 2.5 * spread.max() + (0 if problem.wing is None else problem.wing)
+            )
+        return conditions
+
+    def _clock(self, maturity: Array, switching: Array) -> Clock:
+        if self.k is not None:
+            return make_clock(maturity, maturity / self.k)
+        # The coupling is explicit, and stable while q·k ≤ 1.
+        steps = jnp.maximum(self.steps or _STEPS, 3 * switching.sum(axis=1).max() * maturity)
+        return make_clock(maturity, steps, 2 * steps)
+
+    def _solve(self, problem: Problem) -> Outcome:
+        uniform, model = self._uniform_spots(), problem.model
+        if uniform is None:
+            x = make_grid(problem, (self.nodes or _NODES) // 2 * 2).x
+        else:
+            x = jnp.asarray(np.log(uniform).round(14))
+        epsilon = jnp.asarray(self.epsilon, float) if problem.style == "american" else None
+        system = System((make_axis(problem, x),), model.switching, problem.payoff(spots_of(x))[None], epsilon)
+        clock = self._clock(problem.maturity, model.switching)
+        values, penalty = advance(system, clock, self.max_steps)
+        nodes = jnp.broadcast_to(x[None], values[:, 1:].shape)
+        curve = obstacle_curve(
+            problem, nodes, values[:, 1:], growth(system, values)[:, 1:], penalty[:, 1:] > 0
+        )
+        return fixed_step_outcome(curve, clock.steps, self.max_steps)
+
+    def _refined(self, factor: float) -> Self:
+        given = self._given()
+        return replace(
+            self,
+            h=given[0] / factor if given else None,
+            k=self.k and self.k / factor,
+            epsilon=min(self.epsilon / factor**2, 0.1),
+            nodes=round((self.nodes or _NODES) * factor),
+            steps=max(round((self.steps or _STEPS) * factor), 4),
+            max_steps=min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS),
+        )

@@ -1,0 +1,54 @@
+"""The compact front-fixed system with classical Runge–Kutta steps."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from jax import Array
+
+from rsjax.methods import uniform
+from rsjax.methods.base import Outcome, fixed_step_outcome
+from rsjax.methods.uniform_grid import LimitedStep, Market, Profile, at_expiry, market_of
+from rsjax.numerics.clock import Clock
+from rsjax.numerics.loops import march
+from rsjax.numerics.runge_kutta import Tableau, rk_step
+from rsjax.problem import Problem
+
+CLASSICAL = Tableau(
+    stages=((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), weights=(1 / 6, 1 / 3, 1 / 3, 1 / 6), order=4
+)
+
+
+@dataclass(frozen=True)
+class RungeKutta4(LimitedStep):
+    """Front-fixing with fourth-order compact differences and classical Runge–Kutta steps.
+
+    This is the FCS-RK4 scheme of Nwankwo and Dai (2021), for any number of regimes. It prices American
+    puts with r > 0 and d ≤ r in every regime, and calls with d > 0 and r ≤ d.
+
+    Args:
+        h: The spacing in x = ln(S / boundary); 0.01 if only `x_max` is given.
+        k: The time step in years. None stays inside the stability bound, and starts with smaller steps.
+        x_max: The grid's length; 3 if only `h` is given. With neither, it follows the model and maturity.
+        nodes: The cells per regime when neither `h` nor `x_max` is given. The cost grows with their cube.
+        max_steps: The most steps to take.
+    """
+
+    _cells_per_bend: ClassVar[float] = 8
+    _bound_name: ClassVar[str] = "about 0.9·h²/σ²"
+
+    def _largest_step(self, problem: Problem) -> Array:
+        model = problem.model
+        return 2.78 / uniform.fastest_rate(
+            model.volatility**2 / 2, model.rate, model.switching.sum(axis=1), self._spacing(problem)
+        )
+
+    def _solve(self, problem: Problem) -> Outcome:
+        market, clock = market_of(problem, self._spacing(problem)), self._clock(problem)
+        start = at_expiry(problem.model.regimes, self._cells())
+        state = march(_step, (market, clock), start, clock.count(self.max_steps), self.max_steps)
+        return fixed_step_outcome(uniform.today(market, state), clock.steps, self.max_steps)
+
+
+def _step(params: tuple[Market, Clock], n: Array, state: Profile) -> Profile:
+    market, clock = params
+    return rk_step(CLASSICAL, uniform.velocity, market, clock.time(n), state, clock.size(n))[0]

@@ -1,0 +1,103 @@
+"""The semi-discrete system of Nwankwo and Dai's regime-switching paper, whose equation numbers these are.
+
+The state is the price U, its derivative W in x, and the boundary s, on the grid of `uniform_grid`. A yield
+d is added throughout.
+"""
+
+from functools import cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.curve import Curve
+from rsjax.methods.uniform_grid import Market, Profile, curve_of, inflow
+from rsjax.numerics.compact import apply_stencil, as_stencil, difference_weights
+from rsjax.numerics.interpolation import hermite
+from rsjax.numerics.osculation import quintic_hermite
+
+# The lemma (18) and (19): Σ a_j·Q(j·x̄) = Σ b_j·x̄^j·Q^(j)(0), for j from 1 to 3.
+_A = (81, -81 / 8, 1)
+_B = (255 / 4, 99 / 4, 9 / 2)
+# x̄ in cells. The paper takes 4, which is less accurate.
+_STRIDE = 2
+
+
+@cache
+def _second_difference(nodes: int) -> np.ndarray:
+    """B⁻¹A of (24) to (27) for unit spacing, with one-sided rows at the two ends."""
+    left, right = np.eye(nodes), np.zeros((nodes, nodes))
+    for row in range(1, nodes - 1):
+        left[row, row - 1 : row + 2] = 1, 10, 1
+        right[row, row - 1 : row + 2] = 12, -24, 12
+    left[1, :5] = left[-2, :-6:-1] = 0, 14, -5, 4, -1
+    right[0, :6] = right[-1, :-7:-1] = difference_weights(np.arange(6), 2)
+    return as_stencil(np.linalg.solve(left, right))
+
+
+def _curvature(market: Market, values: Array) -> Array:
+    return apply_stencil(_second_difference(values.shape[-1]), values) / market.h**2
+
+
+def _root(value: Array, floor: float) -> Array:
+    return jnp.sqrt(jnp.where(value > floor, value, floor))
+
+
+def frame_drift(market: Market, state: Profile) -> Array:
+    """ξ = r − d − a + s′/s, from the square root Q of the excess P = U − (1 − S) over the payoff, (5)."""
+    a, q, s, reach = market.diffusion, market.outflow, state.boundary, _STRIDE * market.h
+    # The source f = r − d·S − Σ q_ml·P_l and two derivatives at the boundary, by (16) and (17).
+    u0, u1, u2 = inflow(market, s, state, quintic_hermite, order=2, nodes=1)
+    income = (market.dividend_yield + q) * s
+    f0, f1, f2 = market.decay - income - u0, -income - u1, -income - u2
+
+    # (9), (12) and (15b) give Q′, Q″ and Q‴ as polynomials in ξ, whose coefficients these are.
+    first = _root(f0 / (2 * a), 1e-8)
+    second = f1 / (6 * a * first), -first / (3 * a)
+    third = (
+        ((2 * market.decay * first**2 + f2) / a - 6 * second[0] ** 2) / (8 * first),
+        -second[0] / (4 * a),
+        first / (6 * a**2),
+    )
+
+    # Put into the lemma they make the quadratic (20), and (22) is its smaller root.
+    sampled = sum(
+        weight * _root(state.values[:, j * _STRIDE, None] - 1 + s * jnp.exp(j * reach), 1e-30)
+        for j, weight in enumerate(_A, 1)
+    )
+    b1, b2, b3 = (weight * reach**j for j, weight in enumerate(_B, 1))
+    d1, d2 = b3 * third[2], b2 * second[1] + b3 * third[1]
+    d3 = b1 * first + b2 * second[0] + b3 * third[0] - sampled
+    return (-d2 - _root(d2**2 - 4 * d1 * d3, 1e-30)) / (2 * d1)
+
+
+def velocity(market: Market, _tau: Array, state: Profile) -> Profile:
+    """The derivative of the state in the time to expiry, (30)."""
+    u, w, s = state
+    xi = frame_drift(market, state)
+    u_xx, w_xx = _curvature(market, u), _curvature(market, w)
+    # The paper freezes these for a whole step in (34), which costs the order in time.
+    u_in, w_in = inflow(market, s, state, hermite, order=1)
+    s_tau = s * (xi - market.drift)
+    index = np.arange(u.shape[1])[None]
+
+    def with_ends(inner: Array) -> Array:
+        """(4d) and (4e): U = 1 − s and W = −s at the boundary, and both are 0 at x_max."""
+        return jnp.where(index == 0, -s_tau, jnp.where(index == index.max(), 0.0, inner))
+
+    return Profile(
+        with_ends(market.diffusion * u_xx + xi * w - market.decay * u + u_in),  # (29a)
+        with_ends(market.diffusion * w_xx + xi * u_xx - market.decay * w + w_in),  # (29b)
+        s_tau,
+    )
+
+
+def fastest_rate(diffusion: Array, rate: Array, outflow: Array, h: Array) -> Array:
+    """A bound on the decay rate of any mode, per year, which limits an explicit step."""
+    return (6 * diffusion / h**2 + rate + 2 * outflow).max()
+
+
+def today(market: Market, state: Profile) -> Curve:
+    """The curve of a final state."""
+    (switched,) = inflow(market, state.boundary, state, hermite, order=0)
+    return curve_of(market, state, _curvature(market, state.values), switched)

@@ -1,0 +1,253 @@
+"""The uniform front-fixed grid of four of the papers: its size, its limits, and the regimes' coupling.
+
+Regime m has its exercise boundary at S = s, and nodes at x = ln(S/s) = 0, h, 2h, ... With a = σ²/2, q the
+rate of leaving the regime and ξ = r − d − a + s′/s, its put U solves
+
+    U_τ = a·U_xx + ξ·U_x − (r + q)·U + Σ q_ml·U_l,    U = 1 − s and U_x = −s at x = 0.
+
+Arrays have shape (regimes, nodes) or (regimes, 1).
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rsjax.checks import check_count, check_number
+from rsjax.curve import Curve, front_fixed_curve
+from rsjax.methods.base import MAX_STEPS, Method, one_boundary
+from rsjax.numerics.clock import Clock, make_clock
+from rsjax.numerics.interpolation import take
+from rsjax.numerics.osculation import Interpolant, derivatives
+from rsjax.problem import Problem
+
+MAX_CELLS = 4096
+
+
+class Market(NamedTuple):
+    """A model on a grid. Row m of `others` lists the regimes that m can reach, and of `switching` its rates."""
+
+    rate: Array
+    dividend_yield: Array
+    diffusion: Array
+    outflow: Array
+    switching: Array
+    others: Array
+    h: Array
+
+    @property
+    def drift(self) -> Array:
+        """ξ for a boundary at rest."""
+        return self.rate - self.dividend_yield - self.diffusion
+
+    @property
+    def decay(self) -> Array:
+        """r + q."""
+        return self.rate + self.outflow
+
+
+class Profile(NamedTuple):
+    """A function of x in every regime, its derivative in x, and the boundaries s."""
+
+    values: Array
+    slopes: Array
+    boundary: Array
+
+
+def market_of(problem: Problem, h: Any) -> Market:
+    """Lay out a problem on a grid of spacing h, which carries no derivative."""
+    model, regimes = problem.model, problem.model.regimes
+    # A lone regime reaches itself at rate 0, since an empty array would split the loop's single kernel.
+    others = (np.arange(regimes)[:, None] + np.arange(1, max(regimes, 2))) % regimes
+    switching = jnp.take_along_axis(model.switching, others, axis=1)[..., None] * (regimes > 1)
+    return Market(
+        model.rate[:, None],
+        model.dividend_yield[:, None],
+        model.volatility[:, None] ** 2 / 2,
+        switching.sum(axis=1),
+        switching,
+        jnp.asarray(others[..., None], jnp.int32),
+        lax.stop_gradient(jnp.full((regimes, 1), h, float)),
+    )
+
+
+def at_expiry(regimes: int, cells: int) -> Profile:
+    """The put at expiry: 0 over a boundary at the strike."""
+    values = jnp.zeros((regimes, cells + 1))
+    return Profile(values, values - (np.arange(cells + 1)[None] == 0), jnp.ones((regimes, 1)))
+
+
+def inflow(
+    market: Market,
+    boundary: Array,
+    profile: Profile,
+    interpolant: Interpolant,
+    order: int,
+    nodes: int | None = None,
+    level: float = 1.0,
+) -> list[Array]:
+    """Σ q_ml·U_l and its derivatives in x up to `order`, on the grids that start at `boundary`.
+
+    Args:
+        market, boundary: Of all regimes, or of some.
+        profile: Of all regimes. Past its last node it stays as it is there.
+        nodes: How many nodes to serve, if not all.
+        level: Under its own boundary the profile is this less S: 1 for the price, 0 for a derivative.
+    """
+    size = profile.values.shape[-1]
+    index, h = np.arange(nodes or size)[None, None], market.h[:, None]
+    spot = boundary[:, None] * jnp.exp(h * index)
+    position = index + jnp.log(boundary[:, None] / take(profile.boundary, market.others)) / h
+    slopes = profile.slopes * market.h[:1]
+    held = derivatives(
+        lambda position: interpolant(profile.values, slopes, market.others, position),
+        jnp.clip(position, 0, size - 1),
+        order,
+    )
+    return [
+        (market.switching * jnp.where(position > 0, part / h**k, level * (k == 0) - spot)).sum(axis=1)
+        for k, part in enumerate(held)
+    ]
+
+
+def curve_of(market: Market, price: Profile, curvature: Array, switched: Array) -> Curve:
+    """Today's curve, from U, U_x, U_xx and Σ q_ml·U_l."""
+    index = np.arange(price.values.shape[1])[None]
+    growth = market.diffusion * curvature + market.drift * price.slopes - market.decay * price.values
+    nodes = jnp.log(price.boundary) + market.h * index
+    return front_fixed_curve(nodes, price.values, jnp.where(index == 0, 0.0, growth + switched))
+
+
+def cells_of(h: float, x_max: float) -> int:
+    """The cells of a grid given by its spacing and its length."""
+    check_number("h", h, 1e-6, 1)
+    check_number("x_max", x_max, 1e-3, 1e3)
+    if not 12 <= (cells := round(x_max / h)) <= MAX_CELLS:
+        raise ValueError(
+            f"h is {h:g}, which cuts x_max = {x_max:g} into {cells} cells; use 12 to {MAX_CELLS}"
+        )
+    return cells
+
+
+def natural_length(problem: Problem) -> Array:
+    """An x_max that reaches from the deepest boundary to where the put is under 1e-5 of the strike."""
+    model = problem.model
+    spread = model.volatility * problem.maturity**0.5
+    # The smaller the interest, the more standard deviations lie between the boundary and the strike.
+    depth = (spread / (model.rate * problem.maturity)) ** 0.2 * spread
+    return depth.max() + 4 * spread.max() + spread.max() ** 2 / 2
+
+
+def bend_width(problem: Problem) -> Array:
+    """The shortest distance in x over which a price bends. Discounting and drift stop it growing like √τ."""
+    model = problem.model
+    decay = model.rate + ((model.rate - model.dividend_yield) / model.volatility) ** 2
+    return (model.volatility / (1 / problem.maturity + decay) ** 0.5).min()
+
+
+def grid_conditions(problem: Problem, h: Any, x_max: Any, remedy: str, cells: float) -> dict[str, Array]:
+    """What a grid needs if it is to hold the problem, with at least `cells` cells across a bend."""
+    model, root = problem.model, problem.maturity**0.5
+    rate = "dividend_yield" if problem.mirrored else "rate"
+    return one_boundary(problem) | {
+        f"{rate} × √maturity >= volatility / 100 in every regime, or its grid loses the boundary": (
+            model.rate * root >= model.volatility / 100
+        ).all(),
+        f"{remedy}: h must be under about volatility × √maturity / {cells:g} in the calmest regime": (
+            h * cells <= bend_width(problem)
+        ),
+        "a larger x_max: at least 3 × volatility × √maturity in the wildest regime": (
+            x_max >= 3 * model.volatility.max() * root
+        ),
+    }
+
+
+@dataclass(frozen=True)
+class UniformMethod(Method):
+    """The settings that the fixed-step methods on this grid share. Each method documents them."""
+
+    h: float | None = None
+    k: float | None = None
+    x_max: float | None = None
+    nodes: int = 400
+    max_steps: int = 2**18
+
+    # The cells across a bend that hold the error near 1e-4 of the strike, if the grid is left to the method.
+    _cells_per_bend: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        check_count("nodes", self.nodes, 12, MAX_CELLS)
+        check_count("max_steps", self.max_steps, 1, MAX_STEPS)
+        if self.k is not None:
+            check_number("k", self.k, 1e-9, 100)
+        self._cells()
+
+    def _given(self) -> tuple[float, float] | None:
+        """h and x_max, with the papers' value for one that is left out; None if both are."""
+        if self.h is None and self.x_max is None:
+            return None
+        return 0.01 if self.h is None else self.h, 3.0 if self.x_max is None else self.x_max
+
+    def _cells(self) -> int:
+        return cells_of(*given) if (given := self._given()) else self.nodes
+
+    def _spacing(self, problem: Problem) -> Any:
+        return given[0] if (given := self._given()) else natural_length(problem) / self.nodes
+
+    def _conditions(self, problem: Problem) -> dict[str, Array]:
+        h = self._spacing(problem)
+        if self._given():
+            return grid_conditions(problem, h, h * self._cells(), "a smaller h", 2.5)
+        # Asking for fewer nodes is asking for a larger error.
+        share = min(self.nodes / type(self).nodes, 1)
+        return grid_conditions(
+            problem, h, h * self.nodes, "more nodes", max(self._cells_per_bend * share, 2.5)
+        )
+
+    def _refined(self, factor: float) -> Self:
+        given = self._given()
+        return replace(
+            self,
+            h=given[0] / factor if given else None,
+            k=self.k and self.k / factor**2,
+            nodes=round(self.nodes * factor),
+            max_steps=min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS),
+        )
+
+
+@dataclass(frozen=True)
+class LimitedStep(UniformMethod):
+    """A method whose step has a stability bound. It refuses a k past the bound, and by default nears it."""
+
+    _bound_name: ClassVar[str]
+
+    @abstractmethod
+    def _largest_step(self, problem: Problem) -> Array:
+        """The bound in years. Written like `_conditions`."""
+
+    def _stable(self, problem: Problem) -> Array | bool:
+        return self.k is None or self.k <= self._largest_step(problem)
+
+    def _conditions(self, problem: Problem) -> dict[str, Any]:
+        return super()._conditions(problem) | {"a stable k": self._stable(problem)}
+
+    def _refusal(self, problem: Problem) -> str | None:
+        if all(super()._conditions(problem).values()) and not self._stable(problem):
+            return (
+                f"k is {self.k:g}, past {type(self).__name__}'s stability bound of "
+                f"{self._largest_step(problem):.4g} ({self._bound_name}); give a smaller k, or leave it out"
+            )
+        return super()._refusal(problem)
+
+    def _clock(self, problem: Problem) -> Clock:
+        if self.k is not None:
+            return make_clock(problem.maturity, problem.maturity / self.k)
+        # The boundary starts infinitely fast, so the first steps are shorter than stability asks.
+        ramp = 64
+        return make_clock(
+            problem.maturity, problem.maturity / (0.9 * self._largest_step(problem)) + ramp, ramp
+        )

@@ -1,0 +1,45 @@
+"""Interpolants through values and slopes on a uniform grid, and their derivatives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.numerics.interpolation import take
+
+# (values, slopes, rows, position) -> value, with the arguments of `interpolation.hermite`.
+Interpolant = Callable[[Array, Array, Any, Array], Array]
+
+
+def linear(values: Array, _slopes: Array, rows: Any, position: Array) -> Array:
+    """The straight line through the two nearest nodes."""
+    nodes = values.shape[-1]
+    cell = jnp.clip(position.astype(jnp.int32), 0, nodes - 2)
+    left = cell + (rows * nodes).astype(np.int32)
+    start = take(values, left)
+    return start + (position - cell) * (take(values, left + 1) - start)
+
+
+def quintic_hermite(values: Array, slopes: Array, rows: Any, position: Array) -> Array:
+    """The quintic with the values and slopes of a cell's two nodes and of the next one."""
+    nodes = values.shape[-1]
+    middle = jnp.clip(position.astype(jnp.int32) + 1, 1, nodes - 2)
+    t, place = position - middle, middle + (rows * nodes).astype(np.int32)
+    (left, value, right), (left_slope, slope, right_slope) = (
+        [take(table, place + k) for k in (-1, 0, 1)] for table in (values, slopes)
+    )
+    even, even_slope = (right + left) / 2 - value, (right_slope - left_slope) / 2
+    odd, odd_slope = (right - left) / 2 - slope, (right_slope + left_slope) / 2 - slope
+    fourth, fifth = even_slope / 2 - even, (odd_slope - 3 * odd) / 2
+    return value + t * (slope + t * (even - fourth + t * (odd - fifth + t * (fourth + t * fifth))))
+
+
+def derivatives(function: Callable[[Array], Array], x: Array, order: int) -> list[Array]:
+    """An elementwise function and its derivatives up to `order`."""
+    if order == 0:
+        return [function(x)]
+    values, slopes = jax.jvp(lambda x: derivatives(function, x, order - 1), (x,), (jnp.ones_like(x),))
+    return [*values, slopes[-1]]
