@@ -3,6 +3,8 @@
 import importlib as _importlib
 import typing as _typing
 
+from rsjax.market.chain import price_quotes
+from rsjax.market.fitting import Fit, calibrate, calibration_loss
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
@@ -24,6 +26,7 @@ __all__ = [
     "Call",
     "CashKarp",
     "CompactCrankNicolson",
+    "Fit",
     "FixedGrid",
     "FrontFixing",
     "ImpliedStatus",
@@ -36,11 +39,14 @@ __all__ = [
     "Solution",
     "SolverError",
     "Status",
+    "calibrate",
+    "calibration_loss",
     "estimate_error",
     "greeks",
     "implied_volatility",
     "plots",
     "price",
+    "price_quotes",
     "read_quotes",
     "select_quotes",
     "sensitivities",

@@ -83,7 +83,7 @@ def select_quotes(
     _check_range("days", min_days, max_days)
     _check_range("moneyness", min_moneyness, max_moneyness)
     checks.check_number("min_mid", min_mid, 0, math.inf)
-    _check_flags(
+    check_flags(
         keep_in_the_money=keep_in_the_money,
         keep_zero_bid=keep_zero_bid,
         keep_crossed=keep_crossed,
@@ -124,7 +124,8 @@ def _check_range(name: str, low: Any, high: Any) -> None:
         raise ValueError(f"min_{name} is {low:g}; give no more than max_{name}, which is {high:g}")
 
 
-def _check_flags(**flags: Any) -> None:
+def check_flags(**flags: Any) -> None:
+    """Raise unless every keyword is True or False."""
     for name, flag in flags.items():
         if not isinstance(flag, bool | np.bool_):
             raise ValueError(f"{name} is {flag!r:.80}; give True or False")

@@ -1,0 +1,139 @@
+"""Price a mixed chain of puts and calls with as few solves, and as few compiled programs, as it needs."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rsjax import checks
+from rsjax.market.quotes import Quotes
+from rsjax.methods.base import Method
+from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.model import Model, check_model
+from rsjax.numerics.tracing import is_traced, select
+from rsjax.options import Call, Put
+from rsjax.pricing import price
+from rsjax.problem import mirror
+
+Kind = type[Put] | type[Call] | None
+
+_LIVE = checks.Limit("maturity", 0, 100, "the quote has expired, so drop it, as select_quotes does")
+# Groups are padded to this width at least, so that most chains share one compiled program.
+_WIDTH = 128
+
+
+class Group(NamedTuple):
+    """Quotes that one solve serves: scalar terms of that solve, and the quotes' indices, padded by repeats."""
+
+    is_call: Any
+    maturity: Any
+    strike: Any
+    rows: Any
+    count: Any
+
+
+def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) -> Array:
+    """Price every quote of a chain of puts and calls, at the chain's spot and in its exercise style.
+
+    It costs one solve for each kind and expiry, and with cash dividends one for each quote that expires
+    after the first of them. Under `jit`, close over the quotes where you can: traced kinds or maturities
+    compile the pricer twice.
+
+    Args:
+        model: The market, such as yesterday's fit.
+        quotes: The chain. Bids and asks play no part, and adjusted contracts are priced as standard ones.
+        method: As for `price`.
+
+    Returns:
+        Prices in the spot's currency, shape `(quotes, regimes)`.
+    """
+    check_model(model)
+    check_quotes(quotes)
+    _LIVE.check(quotes.maturity)
+    if len(quotes) == 0:
+        return jnp.zeros((0, model.regimes))
+    keys = (quotes.is_call, quotes.maturity, None if model.dividends is None else quotes.strike)
+    if is_traced(keys):
+        return _price_ungrouped(model, quotes, method)
+
+    groups, traced = group_quotes(quotes, model.dividends), is_traced(model, quotes)
+    # A refusal should speak of the call that was asked for, not of its mirror image.
+    may_refuse = not traced and method is not None and not isinstance(method, FixedGrid)
+    kinds = [kind_of(group, model.dividends is None and not may_refuse) for group in groups]
+    backend: Any = jnp if traced else np
+    strikes, parts, places = backend.asarray(quotes.strike), [], np.empty(len(quotes), int)
+    for kind in dict.fromkeys(kinds):
+        alike = [group for group, own in zip(groups, kinds, strict=True) if own is kind]
+
+        def one(group: Group, kind: Kind = kind) -> Array:
+            return price_group(model, group, strikes[group.rows], quotes.spot, kind, quotes.exercise, method)
+
+        done, width = sum(map(len, parts)), len(alike[0].rows)
+        for index, group in enumerate(alike):
+            places[group.rows[: group.count]] = done + index * width + np.arange(group.count)
+        if traced:
+            # A gradient then holds one solve's states at a time.
+            values = lax.map(jax.checkpoint(one), Group(*map(np.stack, zip(*alike, strict=True))))
+        else:
+            with jax.core.eval_context():  # inside `jit` too, concrete input is priced at once
+                values = np.stack([one(group) for group in alike])
+        parts.append(values.reshape(-1, model.regimes))
+    return jnp.asarray(backend.concatenate(parts)[places])
+
+
+def check_quotes(quotes: Quotes) -> None:
+    """Raise unless this is one chain."""
+    if not isinstance(quotes, Quotes):
+        raise ValueError(f"quotes is {quotes!r:.80}; give an rsjax.Quotes, such as read_quotes returns")
+    if quotes.strike.ndim != 1:
+        raise ValueError(f"quotes has shape {quotes.strike.shape}; give one chain, or use jax.vmap")
+
+
+def group_quotes(quotes: Quotes, dividends: Array | None) -> list[Group]:
+    """Split a chain by kind and maturity, and by strike too where a cash dividend is due."""
+    maturity, strike = np.asarray(quotes.maturity), np.ones(len(quotes))
+    if dividends is not None:
+        first = 0 if is_traced(dividends) else np.asarray(dividends)[:, 0].min()
+        strike = np.where(maturity >= first - 1e-12, np.asarray(quotes.strike), 1.0)
+    keys = np.stack([np.asarray(quotes.is_call), maturity, strike], axis=1)
+    keys, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    width = max(_WIDTH, 1 << (int(counts.max()) - 1).bit_length())
+    return [
+        Group(
+            np.bool_(key[0]), key[1], key[2], np.resize(np.flatnonzero(which.ravel() == index), width), count
+        )
+        for index, (key, count) in enumerate(zip(keys, counts, strict=True))
+    ]
+
+
+def kind_of(group: Group, mirrored: bool) -> Kind:
+    """The contract to solve for a group, or None to have one compiled put serve both kinds."""
+    return None if mirrored else Call if group.is_call else Put
+
+
+def price_group(
+    model: Model, group: Group, strikes: Array, spot: Array, kind: Kind, exercise: str, method: Method | None
+) -> Array:
+    """Prices at the group's strikes, shape (width, regimes). All but the last three may be traced."""
+    valid = checks.STRIKE.holds(strikes)
+    strikes = jnp.where(valid, strikes, 1.0)
+    scale = strikes / group.strike
+    spots = spot / scale
+    if kind is None:
+        # A call is the mirrored model's put, with spot and strike swapped.
+        model, scale, spots = select(group.is_call, (mirror(model), spot, 1 / spots), (model, scale, spots))
+    values = price(model, (kind or Put)(group.strike, group.maturity, exercise), spots, method=method)
+    return jnp.where(valid[:, None], scale[:, None] * values, jnp.nan)
+
+
+def _price_ungrouped(model: Model, quotes: Quotes, method: Method | None) -> Array:
+    def side(kind: type[Put] | type[Call], wanted: Array) -> Array:
+        # A maturity of NaN costs no solve, and leaves the others' gradients intact.
+        option = kind(1.0, 1.0, quotes.exercise)._with(
+            strike=quotes.strike, maturity=jnp.where(wanted, quotes.maturity, jnp.nan)
+        )
+        return jax.jit(price)(model, option, quotes.spot, method=method)
+
+    return jnp.where(quotes.is_call[:, None], side(Call, quotes.is_call), side(Put, ~quotes.is_call))

@@ -1,0 +1,149 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import rsjax
+from rsjax import Call, ImpliedStatus, Put, implied_volatility
+
+COARSE = rsjax.FixedGrid(128, 32)
+
+
+def quantlib_american(is_call, spot, days, rate, dividend_yield, volatility):
+    """QuantLib's high-precision price with strike 100."""
+    today = ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    count = ql.Actual365Fixed()
+    curves = [ql.YieldTermStructureHandle(ql.FlatForward(today, r, count)) for r in (dividend_yield, rate)]
+    surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), volatility, count))
+    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, surface)
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call if is_call else ql.Option.Put, 100.0)
+    option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + int(days)))
+    option.setPricingEngine(ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme()))
+    return option.NPV()
+
+
+@pytest.mark.parametrize("count", [60, pytest.param(1000, marks=pytest.mark.benchmark)])
+@pytest.mark.parametrize("kind", [Put, Call])
+def test_quantlib_prices_give_back_their_volatility(kind, count):
+    rng = np.random.default_rng(4)
+    spot, days = rng.uniform(60, 150, count), rng.integers(7, 1096, count)
+    rate, income, volatility = rng.uniform([0, 0, 0.05], [0.1, 0.08, 1.0], (count, 3)).T
+
+    def prices(volatility):
+        rows = zip(spot, days, rate, income, volatility, strict=True)
+        return np.array([quantlib_american(kind is Call, *row) for row in rows])
+
+    market = prices(volatility)
+    sensitive = (market - prices(volatility - 1e-4)) / 1e-4 > 1
+    found = implied_volatility(market, kind(100, days / 365), spot, rate=rate, dividend_yield=income)
+    errors = np.abs(np.asarray(found) - volatility)[sensitive]
+    print(f"{kind.__name__}: {len(errors)} prices, largest error {errors.max():.1e}")
+    assert len(errors) > count / 2
+    assert errors.max() < 2e-4
+
+
+def test_each_reason_has_its_status():
+    cases = {
+        ImpliedStatus.OK: (21.0, 1.0),
+        ImpliedStatus.INVALID_INPUT: (np.nan, 1.0),
+        ImpliedStatus.EXPIRED: (21.0, 0.0),
+        ImpliedStatus.BELOW_INTRINSIC: (19.0, 1.0),
+        ImpliedStatus.AT_INTRINSIC: (20.0, 1.0),
+        ImpliedStatus.ABOVE_UPPER_BOUND: (101.0, 1.0),
+        ImpliedStatus.VOLATILITY_TOO_HIGH: (90.0, 0.01),
+    }
+    price, maturity = np.array(list(cases.values())).T
+    volatility, status = implied_volatility(price, Put(100, maturity), 80, rate=0.05, return_status=True)
+    assert status.tolist() == list(cases)
+    assert np.isnan(volatility[1:]).all()
+    assert volatility[0] == implied_volatility(21.0, Put(100, 1), 80, rate=0.05)
+
+
+def test_intrinsic_value_counts_waiting_for_the_best_date():
+    # With d > r this put is best exercised after 7.8 years, for more than today or at expiry.
+    times = np.linspace(0, 20, 200001)
+    floor = (100 * np.exp(-0.05 * times) - 80 * np.exp(-0.2 * times)).max()
+    prices, option = floor + np.array([-1e-3, 0.5]), Put([100, 100], 20)
+    _, status = implied_volatility(prices, option, 80, rate=0.05, dividend_yield=0.2, return_status=True)
+    assert status.tolist() == [ImpliedStatus.BELOW_INTRINSIC, ImpliedStatus.OK]
+
+
+def test_european_volatility_is_exact_under_jit_and_vmap():
+    strikes = np.array([70.0, 100.0, 140.0])
+    forward, discount = 100 * np.exp(0.03 * 2), np.exp(-0.05 * 2)
+    prices = np.array([ql.blackFormula(ql.Option.Call, k, forward, 0.3 * 2**0.5, discount) for k in strikes])
+
+    def invert(price, strike):
+        option = Call(strike, 2, "european")
+        return implied_volatility(price, option, 100, rate=0.05, dividend_yield=0.02, return_status=True)
+
+    np.testing.assert_allclose(invert(prices, strikes)[0], 0.3, atol=1e-13)
+    np.testing.assert_allclose(jax.jit(lambda: invert(prices, strikes))()[0], 0.3, atol=1e-13)
+    volatility, status = jax.jit(jax.vmap(invert))(prices, strikes * np.array([1, -1, 1]))
+    np.testing.assert_allclose(volatility, [0.3, np.nan, 0.3], atol=1e-13)
+    assert status.tolist() == [0, ImpliedStatus.INVALID_INPUT, 0]
+
+
+@pytest.mark.parametrize("exercise", ["european", pytest.param("american", marks=pytest.mark.benchmark)])
+def test_gradients_match_differences_beside_bad_quotes(exercise):
+    def total(inputs):
+        prices, spot, rate, maturity = inputs
+
+        option = Put([105, 130, 100, 110], maturity, exercise)
+        volatility = implied_volatility(prices, option, spot, rate=rate)
+        return (volatility**2)[np.array([0, 3])].sum()
+
+    prices = np.array([9.0, 0.1, np.nan, 13.0])
+    point = np.array([100.0, 0.05, 0.75])
+    by_price, *others = jax.grad(total)((prices, *point))
+    slopes = [
+        (total((prices, *(point + h))) - total((prices, *(point - h)))) / 2e-3 for h in np.eye(3) * 1e-3
+    ]
+    np.testing.assert_allclose(others, slopes, rtol=1e-3)
+    slopes = [(total((prices + h, *point)) - total((prices - h, *point))) / 2e-3 for h in np.eye(4) * 1e-3]
+    np.testing.assert_allclose(by_price, slopes, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "exercise", "dividends"),
+    [
+        (Call, "american", [(0.3, 3.0), (0.8, 3.0)]),
+        pytest.param(Put, "american", [(0.3, 3.0), (0.8, 3.0)], marks=pytest.mark.benchmark),
+        pytest.param(Put, "european", [(0.3, 3.0)], marks=pytest.mark.benchmark),
+        pytest.param(Call, [0.25, 0.5, 0.75], None, marks=pytest.mark.benchmark),
+    ],
+)
+def test_dividends_and_bermudan_exercise_round_trip(kind, exercise, dividends):
+    option, market = kind([85, 100, 115], 1, exercise), {"rate": 0.05, "dividend_yield": 0.02}
+    model = rsjax.Model([[0]], volatility=0.27, dividends=dividends, **market)
+    prices = rsjax.price(model, option, 100, regime=0, method=COARSE)
+    found = implied_volatility(prices, option, 100, dividends=dividends, method=COARSE, **market)
+    np.testing.assert_allclose(found, 0.27, atol=1e-6)
+
+
+@pytest.mark.benchmark
+def test_american_under_jit_and_vmap_and_a_failed_solve():
+    def invert(price, method=COARSE):
+        return implied_volatility(price, Put(100, 1), 90, rate=0.05, method=method, return_status=True)
+
+    prices = jnp.array([12.0, 5.0, 20.0])
+    np.testing.assert_allclose(jax.jit(jax.vmap(invert))(prices), np.transpose([invert(p) for p in prices]))
+    assert invert(12.0, rsjax.FixedGrid(64, 16, max_steps=4))[1] == ImpliedStatus.SOLVE_FAILED
+
+
+@pytest.mark.parametrize(
+    ("price", "option", "keywords", "message"),
+    [
+        ([5.0, 6.0], Put(100, 1), {}, r"price has shape \(2,\).*pick a regime"),
+        (5.0, rsjax.Butterfly(100, 1, 10), {}, "give a Put or a Call"),
+        (5.0, Put(100, 1), {"rate": 5}, "rate is 5"),
+        (5.0, Put(100, 1), {"rate": [0.1, 0.2]}, r"rate has shape \(2,\)"),
+        (5.0, Put(100, 1), {"dividends": [1, 2, 3]}, "dividends has shape"),
+        (5.0, Put(100, 1), {"method": "grid"}, "method is 'grid'"),
+        (5.0, Put(100, 1, [0.5]), {"method": rsjax.CashKarp()}, "CashKarp cannot price"),
+    ],
+)
+def test_bad_input_is_refused(price, option, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        implied_volatility(price, option, 100, **{"rate": 0.05} | keywords)
