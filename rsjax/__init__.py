@@ -20,6 +20,7 @@ from rsjax.options import Butterfly, Call, Put
 from rsjax.pricing import estimate_error, greeks, price, sensitivities, solve
 from rsjax.solution import Solution
 from rsjax.status import SolverError, Status
+from rsjax.sweeps import read_sweep, sweep
 
 __all__ = [
     "Butterfly",
@@ -48,9 +49,11 @@ __all__ = [
     "price",
     "price_quotes",
     "read_quotes",
+    "read_sweep",
     "select_quotes",
     "sensitivities",
     "solve",
+    "sweep",
 ]
 
 if _typing.TYPE_CHECKING:

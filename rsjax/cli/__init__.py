@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rsjax.cli import boundary, calibrate, greeks, price
+from rsjax.cli import boundary, calibrate, greeks, price, sweep
 from rsjax.cli.output import tell
 from rsjax.cli.parser import make_parser
 from rsjax.status import SolverError
@@ -14,6 +14,7 @@ _COMMANDS = (
     price,
     greeks,
     boundary,
+    sweep,
     calibrate,
 )
 

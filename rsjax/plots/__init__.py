@@ -2,11 +2,15 @@
 
 from rsjax.plots.fit import fitted_smiles
 from rsjax.plots.solution import boundary, greeks, prices, steps
+from rsjax.plots.sweep import heat_map
+from rsjax.plots.volatility import smile
 
 __all__ = [
     "boundary",
     "fitted_smiles",
     "greeks",
+    "heat_map",
     "prices",
+    "smile",
     "steps",
 ]

@@ -1,0 +1,163 @@
+"""`rsjax sweep`."""
+
+import csv
+import sys
+from argparse import Namespace
+from typing import Any
+
+import jax
+import numpy as np
+
+import rsjax
+from rsjax.checks import check_names
+from rsjax.cli import flags, output, values
+from rsjax.cli.parser import add_command
+from rsjax.status import Status
+from rsjax.sweeps import cluster, result_file
+from rsjax.sweeps.axes import LIMITS, split_name
+from rsjax.sweeps.scenarios import read_scenarios
+
+_EXAMPLE = """
+rsjax sweep --put --strike 100 --maturity 1 --spot 100 --vary rate 1% 3% 5% --vary volatility 10%:50%:9
+"""
+_MOST_VALUES = 10**7
+
+
+def add_parser(subparsers: Any) -> None:
+    """Register the command."""
+    parser = add_command(subparsers, "sweep", "price a product of axes, or a table of scenarios", _EXAMPLE)
+    flags.add_pricing(parser, required=False)
+    group = parser.add_argument_group("sweep")
+    group.add_argument(
+        "--vary",
+        action="append",
+        nargs="+",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="an axis: a field, or an entry such as volatility_0 or generator_0_1, then its values; "
+        "FIRST:LAST:COUNT is an even range",
+    )
+    group.add_argument(
+        "--scenarios", metavar="FILE", help="a CSV or Excel table with columns named like axes"
+    )
+    group.add_argument("--greeks", action="store_true", help="add the Greeks")
+    group.add_argument("--sensitivities", action="store_true", help="add derivatives in the model's fields")
+    group.add_argument("--output", metavar="FILE", help="write a CSV file; the same command resumes it")
+    group.add_argument("--distributed", action="store_true", help="run as one process of a cluster")
+    output.add_plot(parser, "a heat map of the price over two axes")
+    output.add_format(parser)
+
+
+def run(args: Namespace) -> None:
+    """Sweep, then print the rows unless they went to a file."""
+    if args.distributed:
+        jax.distributed.initialize()
+    terms = flags.read_terms(args)
+    axes: dict[str, Any] = {name: given for name, given in terms.items() if len(given) > 1}
+    for name, *words in args.vary:
+        name = name.replace("-", "_")
+        if name in axes:
+            raise ValueError(f"{name} is varied twice; keep one")
+        axes[name] = _axis(name, words, args)
+    columns, labels = read_scenarios(args.scenarios) if args.scenarios else ({}, None)
+    _check_flags(args, [len(given) for given in [*axes.values(), *list(columns.values())[:1]]])
+
+    # What every scenario replaces needs no flag, only a valid value to stand in.
+    varied = {*axes, *columns}
+    for name in varied & {"rate", "volatility"}:
+        setattr(args, name, getattr(args, name) or [[0.0]])
+    stand_ins = {"maturity": 100.0, "strike": 1e100, "wing": 1e-100}
+    fixed = {name: given[0] for name, given in terms.items()}
+    fixed |= {name: value for name, value in stand_ins.items() if name in varied}
+    for name in ("strike", "maturity", "spot"):
+        if name not in fixed and name not in varied:
+            raise ValueError(f"--{name} is missing; give it, vary it, or make it a column of the scenarios")
+    if args.kind is not rsjax.Butterfly:
+        fixed.pop("wing", None)
+    result = rsjax.sweep(
+        flags.read_model(args),
+        flags.make_option(args, fixed),
+        axes.pop("spot", fixed.get("spot")),
+        method=flags.read_method(args),
+        resolution=args.resolution,
+        scenarios=(columns | ({} if labels is None else {"scenario": labels})) or None,
+        greeks=args.greeks,
+        sensitivities=args.sensitivities,
+        output=args.output,
+        **axes,
+    )
+    if cluster.leads():
+        _report(args, result)
+
+
+def _check_flags(args: Namespace, sizes: list[int]) -> None:
+    """Refuse now what would otherwise fail after a long run."""
+    varying = sum(size > 1 for size in sizes)
+    if args.plot and varying != 2:
+        raise ValueError(f"--plot draws two axes of several values, and there are {varying}; vary two")
+    if args.output and args.format == "json":
+        raise ValueError("--output writes CSV; leave out --format json, or redirect standard output instead")
+
+
+def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
+    field, entry = split_name(name)
+    check_names("axis", [field], [*LIMITS, "exercise"])
+    if not words:
+        raise ValueError(f"--vary {name} has no values; add them, as in --vary volatility_0 20% 30%")
+    flag = f"--vary {name}"
+    if field in ("generator", "jumps") and not entry:
+        return [values.matrix(flag, [word]) for word in words]
+
+    def years(when: Any) -> float:
+        return values.years(flag, when, args.date)
+
+    def one(word: str) -> Any:
+        if field == "exercise":
+            return word if word.isalpha() else [years(values.moment(time)) for time in word.split(",")]
+        if field == "dividends" and not entry:
+            return [(years(when), paid) for when, paid in map(values.dividend, word.split(","))]
+        if field == "maturity":
+            return years(values.moment(word))
+        found = values.numbers(word) if LIMITS[field].percent else [values.amount(word)]
+        return found[0] if len(found) == 1 else found
+
+    def several(word: str) -> list[Any]:
+        if ":" not in word or name in ("dividends", "exercise"):
+            return [one(word)]
+        *ends, count = word.split(":")
+        if len(ends) != 2 or not count.isdecimal() or not 2 <= int(count) <= _MOST_VALUES:
+            raise values.BadValueError(
+                f"{word!r} is no range; write FIRST:LAST:COUNT, as in 0.1:0.5:9, with 2 to {_MOST_VALUES:,} values"
+            )
+        # Rounded, so that the third of 0.1:0.5:5 is labelled 0.3.
+        spaced = np.linspace(one(ends[0]), one(ends[1]), int(count))
+        return np.round(
+            spaced, 14 - int(np.log10(np.clip(np.nan_to_num(abs(spaced).max()), 1, 1e14)))
+        ).tolist()
+
+    try:
+        return [value for word in words for value in several(word)]
+    except values.BadValueError as error:
+        raise ValueError(f"{flag}: {error}") from None
+
+
+def _report(args: Namespace, result: Any) -> None:
+    status = result["status"].values
+    for code in map(Status, np.unique(status[status != Status.OK])):
+        advice = (
+            "an input is out of range; price one to see which"
+            if code == Status.INVALID_INPUT
+            else code.message
+        )
+        output.tell(
+            f"warning: {np.sum(status == code):,} of {status.size:,} scenarios are {code.name}: {advice}"
+        )
+    shown = result if args.regime is None else result.sel(regime=[args.regime])
+    if args.output:
+        output.tell(f"{args.output} holds {status.size:,} scenarios")
+    elif args.format == "csv":
+        csv.writer(sys.stdout, lineterminator="\n").writerows(result_file.csv_rows(shown))
+    else:
+        output.write_table(result_file.columns(shown), args.format)
+    if args.plot:
+        output.save_plot(rsjax.plots.heat_map(shown), args.plot)

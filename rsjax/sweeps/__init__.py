@@ -1,0 +1,6 @@
+"""Prices over a product of axes or a table of scenarios, on every core, device and machine."""
+
+from rsjax.sweeps.result_file import read_sweep
+from rsjax.sweeps.sweeping import sweep
+
+__all__ = ["read_sweep", "sweep"]

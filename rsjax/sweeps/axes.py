@@ -1,0 +1,145 @@
+"""What a sweep varies: whole fields such as `volatility`, or entries such as `volatility_0`."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rsjax import checks
+from rsjax.generators import _check_rows
+from rsjax.model import FIELDS
+
+TERMS = ("strike", "maturity", "wing")
+LIMITS = {
+    name: getattr(checks, {"generator": "switching", "dividend_yield": "yield"}.get(name, name).upper())
+    for name in (*FIELDS, *TERMS, "spot")
+}
+_MATRICES = ("generator", "jumps")
+
+
+class Column(NamedTuple):
+    """The values, along the first axis, that a field takes; or one entry of it, if `entry` is not empty."""
+
+    field: str
+    entry: tuple[int, ...]
+    values: np.ndarray
+
+
+class Dimension(NamedTuple):
+    """Columns of one length that vary together, and the coordinates that label them."""
+
+    name: str
+    columns: dict[str, Column]
+    coordinates: dict[str, np.ndarray]
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return len(self.coordinates[self.name])
+
+
+def split_name(name: str) -> tuple[str, tuple[int, ...]]:
+    """The field and the entry of a name such as `generator_0_1`."""
+    match = re.fullmatch(r"(.*?)((?:_[0-9]+)*)", name, re.DOTALL)
+    assert match is not None
+    return match[1], tuple(map(int, match[2].split("_")[1:]))
+
+
+def entry_name(field: str, entry: tuple[int, ...]) -> str:
+    """The inverse of `split_name`."""
+    return "_".join((field, *map(str, entry)))
+
+
+def make_dimension(
+    name: str, given: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]], labels: Any = None
+) -> Dimension:
+    """A dimension of the given columns. `shapes` has the shape of each field that can vary."""
+    columns = {key: _column(key, values, shapes) for key, values in given.items()}
+    sizes = {key: len(column.values) for key, column in columns.items()}
+    if len(set(sizes.values()) | (set() if labels is None else {len(labels)})) != 1:
+        raise ValueError(f"the columns of the scenarios have the lengths {sizes}; give each one per scenario")
+    coordinates = {name: np.arange(max(sizes.values())) if labels is None else np.asarray(labels)}
+    for key, (field, _, values) in columns.items():
+        if values.ndim == 1:
+            coordinates[key] = values
+            continue
+        coordinates[key] = np.array([str(value.tolist()) for value in values])
+        for entry in np.ndindex(values.shape[1:]):
+            if not (field in _MATRICES and entry[0] == entry[1]):
+                coordinates[entry_name(field, entry)] = values[(slice(None), *entry)]
+    return Dimension(name, columns, coordinates)
+
+
+def _column(name: str, given: Any, shapes: Mapping[str, tuple[int, ...]]) -> Column:
+    field, entry = split_name(name)
+    checks.check_names("axis", [field], shapes)
+    shape, values = shapes[field], np.asarray(checks.as_floats(name, given))
+    if values.ndim == 0 or len(values) == 0:
+        raise ValueError(f"{name} is {given!r:.80}; give a list of the values that it takes")
+    if entry:
+        _check_entry(name, field, entry, shape)
+    if field == "dividends" and not entry:
+        fits, wanted = (
+            values.ndim == 3 and values.shape[1] > 0 and values.shape[2] == 2,
+            "(time, amount) pairs",
+        )
+    else:
+        allowed = [()] if entry else [shape] if len(shape) != 1 else [(), shape]
+        fits = values.shape[1:] in allowed
+        wanted = " or ".join(f"arrays of shape {one}" if one else "numbers" for one in allowed)
+    if not fits:
+        raise ValueError(f"{name} has values of shape {values.shape[1:]}; give a list of {wanted}")
+    _check_values(name, field, values)
+    return Column(field, entry, values)
+
+
+def _check_entry(name: str, field: str, entry: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    if not shape:
+        raise ValueError(f"{name} names an entry, and {field} is one number; vary {field} itself")
+    if 0 in shape:
+        raise ValueError(f"{name} names an entry, and the model has no {field}; give it some first")
+    if len(entry) != len(shape) or any(at >= size for at, size in zip(entry, shape, strict=True)):
+        first, last = entry_name(field, (0,) * len(shape)), entry_name(field, tuple(n - 1 for n in shape))
+        raise ValueError(f"{name} is no entry of {field}; they count from {first} to {last}")
+    if field in _MATRICES and entry[0] == entry[1]:
+        raise ValueError(
+            f"{name} is on the diagonal, which follows from the rest; vary one such as {field}_0_1"
+        )
+
+
+def _check_values(name: str, field: str, values: np.ndarray) -> None:
+    """A value out of range fails its own scenarios, but a malformed matrix or a wrong unit is an error."""
+    if field in _MATRICES and values.ndim == 3:
+        for at, matrix in enumerate(values):
+            if field == "jumps" and np.diag(matrix).any():
+                raise ValueError(f"jumps[{at}] has the diagonal {np.diag(matrix).tolist()}; give 0 there")
+            if field == "generator" and np.isfinite(matrix).all():
+                try:
+                    _check_rows(matrix)
+                except ValueError as error:
+                    raise ValueError(f"value {at} of the axis: {error}") from None
+    stored = stored_values(field, values)
+    limit = LIMITS[field]
+    if not limit.holds(stored).reshape(len(stored), -1).all(axis=1).any():
+        checks.Limit(name, limit.low, limit.high, limit.remedy, limit.percent).check(stored[0])
+
+
+def stored_values(field: str, values: np.ndarray) -> np.ndarray:
+    """A column's values as a model stores them: a generator without its diagonal."""
+    if field == "generator" and values.ndim == 3:
+        return np.where(np.eye(values.shape[1], dtype=bool), 0.0, values)
+    return values
+
+
+def check_disjoint(dimensions: list[Dimension]) -> None:
+    """Raise if two columns would set the same number."""
+    seen: dict[str, Column] = {}
+    for dimension in dimensions:
+        for name, column in dimension.columns.items():
+            for other_name, other in seen.items():
+                if other.field == column.field and (
+                    other.entry == column.entry or () in (other.entry, column.entry)
+                ):
+                    raise ValueError(f"{column.field} is varied twice, as {other_name} and {name}; keep one")
+            seen[name] = column

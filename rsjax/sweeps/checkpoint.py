@@ -1,0 +1,57 @@
+"""The finished chunks of an unfinished sweep, in a folder beside its file."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from rsjax.files import replacing
+
+# The second form is what `replacing` leaves when it is killed.
+_CHUNK = re.compile(r"([0-9a-f]{16})-\d+\.npz|\.([0-9a-f]{16})-\d+-[0-9a-f]+\.npz")
+
+
+class Checkpoint:
+    """One file a chunk, named for the inputs. Each appears whole or not at all, so a kill spoils none."""
+
+    def __init__(self, output: Path, digest: str) -> None:
+        self.folder = output.with_name(output.name + ".parts")
+        self._prefix = digest[:16]
+
+    def restore(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Create the folder, and yield the solves and results of the chunks in it.
+
+        Raises:
+            ValueError: If they belong to other inputs.
+        """
+        self.folder.mkdir(exist_ok=True)
+        if any(match[1] not in (None, self._prefix) for match in self._files()):
+            raise ValueError(
+                f"{self.folder} holds part of a sweep with other inputs, or of another version of rsjax; "
+                "repeat those inputs to resume it, choose another output, or delete that folder"
+            )
+        for match in self._files():
+            # A power cut can still damage a file. Its checksum tells, and the chunk is computed again.
+            with suppress(zipfile.BadZipFile, EOFError, ValueError, KeyError):
+                with (self.folder / match[0]).open("rb") as file, np.load(file) as chunk:
+                    saved = chunk["solves"], chunk["results"]
+                yield saved
+
+    def save(self, solves: np.ndarray, results: np.ndarray) -> None:
+        """Keep a finished chunk."""
+        with replacing(self.folder / f"{self._prefix}-{solves[0]}.npz") as scratch:
+            np.savez(scratch, solves=solves, results=results)
+
+    def remove(self) -> None:
+        """Delete this sweep's chunks, and the folder if nothing else is in it."""
+        for match in self._files():
+            if self._prefix in match.groups():
+                (self.folder / match[0]).unlink(missing_ok=True)
+        with suppress(OSError):
+            self.folder.rmdir()
+
+    def _files(self) -> list[re.Match[str]]:
+        return [match for path in self.folder.glob("*") if (match := _CHUNK.fullmatch(path.name))]

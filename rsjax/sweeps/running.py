@@ -1,0 +1,72 @@
+"""Spread a sweep's chunks over threads, local devices and the processes of a cluster."""
+
+import os
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from rsjax.sweeps import cluster
+from rsjax.sweeps.kernel import Request, price_chunk
+from rsjax.sweeps.plan import Plan
+
+
+def run(
+    plan: Plan, request: Request, pending: np.ndarray
+) -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
+    """Yield chunks of the pending solves, which are sorted and share a style, with their results.
+
+    Every process of a cluster computes its share, and yields every chunk.
+    """
+    if not len(pending):
+        return
+    devices = jax.local_devices()
+    mesh = Mesh(np.array(devices), ("scenarios",)) if len(devices) > 1 else None
+    model, option, _ = plan.inputs(pending[:1], 1)
+    share, width = request.batching(model, option, plan.points, devices[0].platform)
+    size = share * len(devices)
+    # A compiled call releases the interpreter's lock. An accelerator needs one more, to prepare its input.
+    threads = max(_cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
+    # Each round gives every process a chunk of its own size.
+    ends = np.cumsum([0, *cluster.gather(np.array(size))])
+    me = jax.process_index()
+
+    def compile_once() -> None:
+        inputs = plan.inputs(pending[:1], size)
+        inputs[1].maturity[:] = np.nan  # pyright: ignore
+        price_chunk(request, width, mesh, inputs).block_until_ready()
+
+    def own_chunk(solves: np.ndarray) -> np.ndarray:
+        own = solves[ends[me] : ends[me + 1]]
+        results = np.zeros((np.diff(ends).max(), plan.points, plan.regimes, request.columns(model)))
+        if len(own):
+            results[:size] = price_chunk(request, width, mesh, plan.inputs(own, size))
+        return results
+
+    def collect(solves: np.ndarray, future: Future) -> tuple[np.ndarray, np.ndarray]:
+        parts = zip(cluster.gather(future.result()), np.diff(ends), strict=True)
+        return solves, np.concatenate([part[:count] for part, count in parts])[: len(solves)]
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="rsjax-sweep")
+    try:
+        # Threads that all met an uncompiled function would each compile it.
+        pool.submit(compile_once).result()
+        queue: deque[tuple[np.ndarray, Future]] = deque()
+        for start in range(0, len(pending), ends[-1]):
+            solves = pending[start : start + ends[-1]]
+            queue.append((solves, pool.submit(own_chunk, solves)))
+            # A short queue bounds the memory, and what a kill can lose.
+            if len(queue) > 2 * threads:
+                yield collect(*queue.popleft())
+        while queue:
+            yield collect(*queue.popleft())
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    """The cores that this process may use, which a cluster's scheduler limits."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

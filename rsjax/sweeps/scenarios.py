@@ -1,0 +1,152 @@
+"""A table of scenarios: a mapping, a DataFrame, or a file as people save it."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rsjax.checks import check_names
+from rsjax.files import read_text
+from rsjax.market.reading import numbers, sources
+from rsjax.market.reading.columns import Row
+from rsjax.model_file import parse_number
+from rsjax.sweeps.axes import LIMITS, TERMS, split_name
+
+_LABELS = ("scenario", "name", "label", "id")
+# With one column any separator fits, and the first must not split a decimal comma.
+_SEPARATORS = (";", "\t", ",", "|")
+_EXAMPLE = "scenario, volatility_0, volatility_1, generator_0_1"
+
+
+def read_scenarios(source: Any) -> tuple[dict[str, Any], np.ndarray | None]:
+    """The columns of values under the names of axes, and the scenarios' labels if they have any."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            return _split_labels(_read_file(Path(source)))
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+    if not hasattr(source, "items"):
+        raise ValueError(
+            f"scenarios is {source!r:.80}; give a file's path, a DataFrame, or a dict of columns"
+        )
+    _check_header([_plain(name) for name, _ in source.items()])
+    table = {_plain(name): list(values) if np.iterable(values) else values for name, values in source.items()}
+    columns, labels = _split_labels(table)
+    if labels is None and hasattr(source, "index"):
+        labels = _as_labels(source.index)
+    return columns, labels
+
+
+def _split_labels(table: dict[str, Any]) -> tuple[dict[str, Any], np.ndarray | None]:
+    columns = {name: values for name, values in table.items() if name not in _LABELS}
+    if not columns:
+        raise ValueError(f"the scenarios set nothing; name their columns like {_EXAMPLE}")
+    return columns, next((_as_labels(table[name]) for name in _LABELS if name in table), None)
+
+
+def _as_labels(values: Any) -> np.ndarray:
+    labels = np.atleast_1d(values)
+    return labels if labels.dtype.kind in "if" else np.array([str(label) for label in labels])
+
+
+def _plain(name: Any) -> str:
+    """`Volatility 0` and `generator[0, 1]` as axes are named."""
+    return "_".join(re.findall(r"[^\W\d_]+|\d+", str(name).lower()))
+
+
+def _check_header(names: list[str]) -> None:
+    for name in names:
+        if name not in _LABELS:
+            check_names("column", [split_name(name)[0]], [*LIMITS, *_LABELS])
+        if names.count(name) > 1:
+            raise ValueError(f"the column {name!r} is given twice; keep one")
+
+
+def _fields(row: Row) -> int:
+    return sum(split_name(_plain(cell))[0] in LIMITS for cell in row.cells)
+
+
+def _readings(path: Path) -> Iterator[list[Row]]:
+    """The rows of each sheet of a workbook, or of a text under each separator."""
+    with path.open("rb") as file:
+        is_workbook = file.read(4) == b"PK\x03\x04"
+    if is_workbook:
+        sheets = [sources._rows(enumerate(cells, 1)) for cells in sources._sheet_cells(path).values()]
+        if sum(any(map(_fields, rows)) for rows in sheets) > 1:
+            raise ValueError("several sheets hold scenarios; save the one that you mean as a file of its own")
+        yield from sheets
+        return
+    text = read_text(path)
+    for separator in _SEPARATORS:
+        with suppress(ValueError):
+            yield sources._rows(sources._split(text, separator))
+
+
+def _read_file(path: Path) -> dict[str, list[Any]]:
+    def fit(rows: list[Row]) -> tuple[int, int]:
+        header = max(rows[:100], key=_fields, default=Row(0, []))
+        return _fields(header), len(header.cells)
+
+    rows = max(_readings(path), key=fit, default=[])
+    if not fit(rows)[0]:
+        raise ValueError(f"no header was found; one line must name the columns, such as: {_EXAMPLE}")
+    header = max(rows[:100], key=_fields)
+    names = [_plain(cell) for cell in header.cells]
+    _check_header([name for name in names if name])
+    body = [row for row in rows if row.line > header.line and row.cells != header.cells]
+    body = [row for row in body if not (row.cells[0].startswith("#") and not any(row.cells[1:]))]
+    if not body:
+        raise ValueError("there is no scenario under the header; add a line for each")
+    if not names[0] and not set(names) & set(_LABELS):
+        names[0] = _LABELS[0]  # the index that pandas and R write
+
+    cells: dict[str, list[str]] = {name: [] for name in names if name}
+    for row in body:
+        padded = row.cells + [""] * (len(names) - len(row.cells))
+        for at, cell in enumerate(padded):
+            if at < len(names) and names[at]:
+                cells[names[at]].append(cell)
+            elif cell and at > 0:
+                raise ValueError(
+                    f"line {row.line}: {cell!r:.40} is in no named column; name it, or if it is part of a "
+                    "number with a decimal comma, write that with a point"
+                )
+    marks = numbers.marks_shown(
+        _bare(cell) for name, column in cells.items() if name not in _LABELS for cell in column
+    )
+    return {
+        name: column
+        if name in _LABELS
+        else [
+            _number(cell, name, "%" in header.cells[names.index(name)], marks, row.line)
+            for cell, row in zip(column, body, strict=True)
+        ]
+        for name, column in cells.items()
+    }
+
+
+def _bare(cell: str) -> str:
+    return cell[:-1].strip() if cell.endswith("%") else cell
+
+
+def _number(cell: str, name: str, in_percent: bool, marks: set[str], line: int) -> float:
+    """A cell's value. The file's other numbers, which show `marks`, decide whether 1,250 is about 1."""
+    found = numbers.readings(_bare(cell))
+    in_percent |= cell.endswith("%")
+    where = f"line {line}: {name} is {cell!r:.40}"
+    if not found:
+        raise ValueError(f"{where}; give a number such as 0.3 or 30% in every cell")
+    if in_percent and name in (*TERMS, "spot"):
+        raise ValueError(f"{where}, a percentage; give the {name} itself")
+    if len(set(found.values())) > 1:
+        # Where no number of the file has a decimal comma, a point is a decimal point.
+        mark = next(iter(marks)) if len(marks) == 1 else "." if "." in cell and not marks else None
+        if mark is None:
+            raise ValueError(f"{where}, which could be {found['.']:g} or {found[',']:g}; write it like that")
+        found = {mark: found[mark]}
+    value = next(iter(found.values()))
+    return parse_number(f"{value!r}%") if in_percent else value

@@ -1,0 +1,206 @@
+"""`sweep`: plan the scenarios, restore what is finished, run the rest, and label the result."""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsjax.files import PathLike
+from rsjax.methods.base import Method
+from rsjax.model import Model
+from rsjax.numerics.tracing import is_traced
+from rsjax.options import Option
+from rsjax.sweeps import cluster, result_file, running
+from rsjax.sweeps.checkpoint import Checkpoint
+from rsjax.sweeps.kernel import Request
+from rsjax.sweeps.plan import Plan
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sweep(
+    model: Model,
+    option: Option,
+    spot: Any,
+    *,
+    method: Method | None = None,
+    resolution: float = 1,
+    scenarios: Any = None,
+    greeks: bool = False,
+    sensitivities: bool = False,
+    output: PathLike | None = None,
+    progress: bool | None = None,
+    **axes: Any,
+) -> "xr.Dataset":
+    """Price every combination of the axes, on all cores, devices and `jax.distributed` processes.
+
+    A scenario that fails, or has a value out of range, is NaN with a status, and the rest finish.
+
+    Args:
+        model, option: What the axes do not replace. A term that is an array is a dimension, and several
+            such terms broadcast into the one dimension `contract`.
+        spot: A number, or a list for an axis. None if the scenarios have it.
+        method, resolution: As for `price`. `FixedGrid()` is by far the fastest.
+        scenarios: A table with a row per scenario, as a CSV or Excel file, a DataFrame or a dict. Its
+            columns are named like axes, and one named `scenario` labels the dimension of that name.
+        greeks: Add `delta`, `gamma`, `speed`, `theta`, `charm` and `color`.
+        sensitivities: Add `d_volatility`, `d_rate` and `d_dividend_yield`, with the dimension `of_regime`,
+            and `d_generator` and any `d_jumps`, with `from_regime` and `to_regime`.
+        output: A CSV file to write, which `read_sweep` opens. Finished chunks are kept beside it, so the
+            same call resumes after an interruption. Nothing is ever overwritten.
+        progress: Whether to show a bar on standard error. By default, if that is a terminal.
+        **axes: A field of the model or the option with a list of whole values, as in
+            `volatility=[[0.8, 0.3], [0.9, 0.3]]`; or one entry with a list of numbers, as in
+            `volatility_0=[0.8, 0.9]` and `generator_0_1=[3, 6]`.
+
+    Returns:
+        A dataset with `price`, of dimensions `(scenario, *axes, spot, regime)` as far as they vary, and
+        `status`, the `Status` codes, without `regime`.
+
+    Raises:
+        ValueError: On a malformed axis, one without any valid value, or an output with other contents.
+    """
+    if is_traced(model, option, spot, axes):
+        raise ValueError("sweep got traced values; under jit, grad or vmap, use jax.vmap of rsjax.price")
+    plan = Plan(model, option, spot, scenarios, axes)
+    request = Request(method, resolution, bool(greeks), bool(sensitivities))
+    per_style = plan.solves // len(plan.options)
+    _check_size(plan, 2)
+    for first in range(0, plan.solves, per_style):
+        model, option, _ = plan.inputs(np.array([first]), 1)
+        request.batching(model, option, plan.points, "cpu")  # refuses a method before any work
+    _check_size(plan, request.columns(model))
+    attributes = _attributes(plan, request)
+    cluster.require_same(attributes["inputs"] + "01"[output is None])
+
+    results = np.zeros((plan.solves, plan.points, plan.regimes, request.columns(model)))
+    done = np.zeros(plan.solves, bool)
+    checkpoint = finished = None
+    if output is not None:
+        with cluster.together():
+            if cluster.leads():
+                checkpoint = Checkpoint(_output_path(output), attributes["inputs"])
+                finished = _finished(output, attributes["inputs"])
+                for solves, saved in checkpoint.restore() if finished is None else ():
+                    results[solves], done[solves] = saved, True
+                if finished is not None:
+                    results[:], done[:] = _packed(plan, finished, request.variables(model)), True
+        cluster.follow(done)
+        if done.any():
+            cluster.follow(results)
+
+    with _progress_bar(progress, int(done.sum()), plan.solves) as advance:
+        for first in range(0, plan.solves, per_style):
+            pending = first + np.flatnonzero(~done[first : first + per_style])
+            with closing(running.run(plan, request, pending)) as chunks:
+                for solves, values in chunks:
+                    results[solves] = values
+                    if checkpoint is not None:
+                        checkpoint.save(solves, values)
+                    advance(len(solves))
+
+    result = _labelled(plan, results, request.variables(model), attributes)
+    if output is not None:
+        with cluster.together():
+            if checkpoint is not None:
+                # Asked again, since a file may have appeared during a long run.
+                if finished is None and _finished(output, attributes["inputs"]) is None:
+                    result_file.write_sweep(result, output)
+                checkpoint.remove()
+    return result
+
+
+def _check_size(plan: Plan, columns: int) -> None:
+    needed = 8 * plan.solves * plan.points * plan.regimes * columns
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        memory = 2**40
+    if needed > memory:
+        sizes = " × ".join(f"{dimension.size:,} {dimension.name}" for dimension in plan.dimensions)
+        raise ValueError(
+            f"the result for {sizes} needs {needed / 1e9:,.0f} GB, and there are {memory / 1e9:,.0f}; "
+            "shorten the axes, or sweep in parts"
+        )
+
+
+def _attributes(plan: Plan, request: Request) -> dict[str, Any]:
+    from importlib.metadata import version
+
+    how = {
+        "method": "default" if request.method is None else repr(request.method),
+        "resolution": float(request.resolution),
+        "rsjax_version": version("rsjax"),
+    }
+    digest = plan.digest(how, request.greeks, request.sensitivities)
+    return {"base": plan.description(), **how, "inputs": digest}
+
+
+def _output_path(output: PathLike) -> Path:
+    path = Path(output)
+    if path.suffix.lower() != ".csv":
+        raise ValueError(f"output is {str(output)!r}; end it in .csv")
+    if not path.parent.is_dir():
+        raise ValueError(f"output is {str(output)!r}, whose folder does not exist; create it first")
+    return path
+
+
+def _finished(output: PathLike, digest: str) -> "xr.Dataset | None":
+    """The result, if the file holds it already; None if there is no file."""
+    if not Path(output).exists():
+        return None
+    try:
+        result = result_file.read_sweep(output)
+    except ValueError:
+        result = None
+    if result is None or result.attrs.get("inputs") != digest:
+        content = "is not as a sweep wrote it" if result is None else "holds a sweep with other inputs"
+        raise ValueError(f"{output} exists, and {content}; choose another output, or delete it")
+    return result
+
+
+def _labelled(
+    plan: Plan, results: np.ndarray, ranks: dict[str, int], attributes: dict[str, Any]
+) -> "xr.Dataset":
+    """A dataset of views into `results`."""
+    worked = [*plan.outer, *plan.inner]
+    order = [[other.name for other in worked].index(dimension.name) for dimension in plan.dimensions]
+    results = results.reshape(*(dimension.size for dimension in worked), *results.shape[2:])
+    results = results.transpose(*order, -2, -1)
+    variables, start = {}, 0
+    for name, rank in ranks.items():
+        moved = (plan.regimes,) * rank
+        variables[name] = results[..., start : start + math.prod(moved)].reshape(results.shape[:-1] + moved)
+        start += math.prod(moved)
+    coordinates = {dimension.name: dimension.coordinates for dimension in plan.dimensions}
+    coordinates["regime"] = {"regime": np.arange(plan.regimes)}
+    return result_file.make_dataset(coordinates, variables, attributes)
+
+
+def _packed(plan: Plan, result: "xr.Dataset", ranks: dict[str, int]) -> np.ndarray:
+    """The inverse of `_labelled`."""
+    worked = [dimension.name for dimension in (*plan.outer, *plan.inner)]
+    result = result.assign(status=result["status"].broadcast_like(result["price"]))
+    shape = (plan.solves, plan.points, plan.regimes, -1)
+    parts = [result[name].transpose(*worked, "regime", ...).values.reshape(shape) for name in ranks]
+    return np.concatenate(parts, axis=-1)
+
+
+@contextmanager
+def _progress_bar(shown: bool | None, completed: int, total: int) -> Iterator[Callable[[int], None]]:
+    if not (sys.stderr.isatty() if shown is None else shown) or not cluster.leads():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    parts = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*parts, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("solving", total=total, completed=completed)
+        yield lambda count: bar.advance(task, count)
