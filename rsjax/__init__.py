@@ -21,8 +21,12 @@ from rsjax.pricing import estimate_error, greeks, price, sensitivities, solve
 from rsjax.solution import Solution
 from rsjax.status import SolverError, Status
 from rsjax.sweeps import read_sweep, sweep
+from rsjax.two_assets.model import TwoAssetModel
+from rsjax.two_assets.options import BasketPut, MaxButterfly
+from rsjax.two_assets.solution import TwoAssetSolution
 
 __all__ = [
+    "BasketPut",
     "Butterfly",
     "Call",
     "CashKarp",
@@ -31,6 +35,7 @@ __all__ = [
     "FixedGrid",
     "FrontFixing",
     "ImpliedStatus",
+    "MaxButterfly",
     "Model",
     "PenaltyETD",
     "Put",
@@ -40,6 +45,8 @@ __all__ = [
     "Solution",
     "SolverError",
     "Status",
+    "TwoAssetModel",
+    "TwoAssetSolution",
     "calibrate",
     "calibration_loss",
     "estimate_error",

@@ -1,7 +1,7 @@
 """The entry points: check the input, choose a method, and call it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,10 @@ from rsjax.options import Option, check_option
 from rsjax.readout import Greeks, Solved
 from rsjax.solution import Solution, check_regime, pick_regime, read_spot
 from rsjax.solving import solve_all
+from rsjax.two_assets import pricing as two_assets
+from rsjax.two_assets.model import TwoAssetModel
+from rsjax.two_assets.options import TwoAssetOption
+from rsjax.two_assets.solution import TwoAssetSolution
 
 
 class Sensitivities(NamedTuple):
@@ -36,11 +40,21 @@ class Sensitivities(NamedTuple):
     jumps: Array | None
 
 
-def solve(model: Model, option: Option, *, method: Method | None = None, resolution: float = 1) -> Solution:
+@overload
+def solve(
+    model: Model, option: Option, *, method: Method | None = None, resolution: float = 1
+) -> Solution: ...
+@overload
+def solve(
+    model: TwoAssetModel, option: TwoAssetOption, *, method: Method | None = None, resolution: float = 1
+) -> TwoAssetSolution: ...
+def solve(
+    model: Any, option: Any, *, method: Method | None = None, resolution: float = 1
+) -> Solution | TwoAssetSolution:
     """Solve once, to read prices, Greeks and boundaries at any spot.
 
     Args:
-        model: The market.
+        model: The market: a `Model`, or a `TwoAssetModel` with a `BasketPut` or a `MaxButterfly`.
         option: A `Put`, `Call` or `Butterfly`. Each distinct maturity costs one solve, whatever the strikes.
         method: The method to run. None picks `CashKarp` wherever it applies, and `FixedGrid` for the rest.
         resolution: Multiplies the method's nodes, from 0.25 to 8. With 2 the error is about a tenth, and
@@ -50,6 +64,8 @@ def solve(model: Model, option: Option, *, method: Method | None = None, resolut
         ValueError: On invalid concrete input, or if the named method cannot price it.
         SolverError: If a concrete solve fails. A traced one gives NaN, and `Solution.status` says why.
     """
+    if two_assets.applies(model, option):
+        return two_assets.solve(model, option, method, resolution)
     _check(model, option)
     methods = candidates(method, resolution)
     model = _without_idle_events(model, option)
@@ -59,8 +75,8 @@ def solve(model: Model, option: Option, *, method: Method | None = None, resolut
 
 
 def price(
-    model: Model,
-    option: Option,
+    model: Any,
+    option: Any,
     spot: Any,
     *,
     regime: Any = None,
@@ -72,6 +88,7 @@ def price(
     Args:
         model, option, method, resolution: As for `solve`.
         spot: The asset's price today, in the strike's currency. It broadcasts with strike and maturity.
+            Two assets' prices lie along a last axis of length 2, which the result does not have.
         regime: Pick one starting regime, counted from 0, and drop that axis.
 
     Returns:
@@ -83,6 +100,8 @@ def price(
         >>> print(rsjax.price(model, rsjax.Put(strike=9, maturity=1), spot=9).round(4))
         [1.972  1.8825]
     """
+    if two_assets.applies(model, option):
+        return two_assets.price(model, option, spot, regime, method, resolution)
     spot = _check(model, option, spot, regime)
     return solve(model, option, method=method, resolution=resolution).price(spot, regime=regime)
 
@@ -170,6 +189,8 @@ def estimate_error(
 def _check(model: Model, option: Option, spot: Any = 1.0, regime: Any = None) -> Array:
     """Refuse bad input before any solve starts, and return the spot as floats."""
     checks.require_float64()
+    if two_assets.applies(model, option):
+        raise ValueError("only price and solve take two assets; for derivatives use jax.grad of price")
     check_model(model)
     check_option(option)
     check_regime(regime, model.regimes)

@@ -61,6 +61,14 @@ class FrontFixing(LimitedStep):
         bound = 1 / ((rates[0] + rates[1] + abs(rates[0] - rates[1])) / 2).max()
         return bound if self.k is None or self.theta >= 0.5 else bound / (1 - 2 * self.theta)
 
+    def _conditions(self, problem: Problem) -> dict[str, Any]:
+        # (33) divides by about the jump in gamma at the boundary, which must stand clear of the grid's error.
+        model, h = problem.model, self._spacing(problem)
+        jump = 2 * (model.rate * (1 + h) - model.dividend_yield) / (model.volatility**2 + 1e-300)
+        return super()._conditions(problem) | {
+            "a finer grid, or rate and dividend_yield further apart": (jump >= 10 * h**2).all()
+        }
+
     def _stable(self, problem: Problem) -> Array | bool:
         return self.theta >= 0.5 or super()._stable(problem)
 

@@ -33,6 +33,8 @@ class RungeKutta4(LimitedStep):
         max_steps: The most steps to take.
     """
 
+    nodes: int = 320
+
     _cells_per_bend: ClassVar[float] = 8
     _bound_name: ClassVar[str] = "about 0.9·h²/σ²"
 
@@ -51,4 +53,9 @@ class RungeKutta4(LimitedStep):
 
 def _step(params: tuple[Market, Clock], n: Array, state: Profile) -> Profile:
     market, clock = params
-    return rk_step(CLASSICAL, uniform.velocity, market, clock.time(n), state, clock.size(n))[0]
+    k = clock.size(n)
+    return rk_step(CLASSICAL, _velocity, (market, k), clock.time(n), state, k)[0]
+
+
+def _velocity(params: tuple[Market, Array], _time: Array, state: Profile) -> Profile:
+    return uniform.velocity(params[0], state, params[1])

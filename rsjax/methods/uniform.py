@@ -51,6 +51,9 @@ def frame_drift(market: Market, state: Profile) -> Array:
     income = (market.dividend_yield + q) * s
     f0, f1, f2 = market.decay - income - u0, -income - u1, -income - u2
 
+    # Where f all but vanishes, as it does at expiry if d = r, the series of Q would not reach x̄.
+    f0 = jnp.maximum(f0, jnp.abs(f1) * market.h)
+
     # (9), (12) and (15b) give Q′, Q″ and Q‴ as polynomials in ξ, whose coefficients these are.
     first = _root(f0 / (2 * a), 1e-8)
     second = f1 / (6 * a * first), -first / (3 * a)
@@ -71,10 +74,15 @@ def frame_drift(market: Market, state: Profile) -> Array:
     return (-d2 - _root(d2**2 - 4 * d1 * d3, 1e-30)) / (2 * d1)
 
 
-def velocity(market: Market, _tau: Array, state: Profile) -> Profile:
-    """The derivative of the state in the time to expiry, (30)."""
+def velocity(market: Market, state: Profile, step: Array | None = None) -> Profile:
+    """The derivative of the state in the time to expiry, (30).
+
+    A method without step control gives its `step`, in which the grid may then move by a third of a cell.
+    """
     u, w, s = state
     xi = frame_drift(market, state)
+    if step is not None:
+        xi = jnp.clip(xi, -market.h / (3 * step), market.h / (3 * step))
     u_xx, w_xx = _curvature(market, u), _curvature(market, w)
     # The paper freezes these for a whole step in (34), which costs the order in time.
     u_in, w_in = inflow(market, s, state, hermite, order=1)

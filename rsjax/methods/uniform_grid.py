@@ -26,10 +26,11 @@ from rsjax.numerics.osculation import Interpolant, derivatives
 from rsjax.problem import Problem
 
 MAX_CELLS = 4096
+_RAMP = 1000
 
 
 class Market(NamedTuple):
-    """A model on a grid. Row m of `others` lists the regimes that m can reach, and of `switching` its rates."""
+    """A model on a grid. Row m of `others` lists where regime m can go, and of `switching` how fast."""
 
     rate: Array
     dividend_yield: Array
@@ -119,7 +120,10 @@ def curve_of(market: Market, price: Profile, curvature: Array, switched: Array) 
     index = np.arange(price.values.shape[1])[None]
     growth = market.diffusion * curvature + market.drift * price.slopes - market.decay * price.values
     nodes = jnp.log(price.boundary) + market.h * index
-    return front_fixed_curve(nodes, price.values, jnp.where(index == 0, 0.0, growth + switched))
+    # A boundary that has lost its hold leaves finite numbers, but they break the bounds of any put.
+    sound = (price.values > jnp.maximum(-jnp.expm1(nodes), 0) - 1e-3).all() & (price.boundary < 1).all()
+    values = price.values * jnp.where(sound, 1.0, jnp.nan)
+    return front_fixed_curve(nodes, values, jnp.where(index == 0, 0.0, growth + switched))
 
 
 def cells_of(h: float, x_max: float) -> int:
@@ -154,8 +158,8 @@ def grid_conditions(problem: Problem, h: Any, x_max: Any, remedy: str, cells: fl
     model, root = problem.model, problem.maturity**0.5
     rate = "dividend_yield" if problem.mirrored else "rate"
     return one_boundary(problem) | {
-        f"{rate} × √maturity >= volatility / 100 in every regime, or its grid loses the boundary": (
-            model.rate * root >= model.volatility / 100
+        f"{rate} × √maturity >= volatility / 1000 in every regime, or its grid loses the boundary": (
+            model.rate * root >= model.volatility / 1000
         ).all(),
         f"{remedy}: h must be under about volatility × √maturity / {cells:g} in the calmest regime": (
             h * cells <= bend_width(problem)
@@ -247,7 +251,5 @@ class LimitedStep(UniformMethod):
         if self.k is not None:
             return make_clock(problem.maturity, problem.maturity / self.k)
         # The boundary starts infinitely fast, so the first steps are shorter than stability asks.
-        ramp = 64
-        return make_clock(
-            problem.maturity, problem.maturity / (0.9 * self._largest_step(problem)) + ramp, ramp
-        )
+        even = problem.maturity / (0.9 * self._largest_step(problem))
+        return make_clock(problem.maturity, even + _RAMP, _RAMP)

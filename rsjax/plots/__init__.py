@@ -2,6 +2,7 @@
 
 from rsjax.plots.fit import fitted_smiles
 from rsjax.plots.solution import boundary, greeks, prices, steps
+from rsjax.plots.surface import surface
 from rsjax.plots.sweep import heat_map
 from rsjax.plots.volatility import smile
 
@@ -13,4 +14,5 @@ __all__ = [
     "prices",
     "smile",
     "steps",
+    "surface",
 ]

@@ -33,9 +33,9 @@ def solve_on_uniform_grid(
     return adaptive_outcome(uniform.today(market, state), steps, times, sizes)
 
 
-def _velocity(params: _Params, time: Array, state: Profile) -> Profile:
+def _velocity(params: _Params, _time: Array, state: Profile) -> Profile:
     market, maturity, _ = params
-    return Profile(*(maturity * part for part in uniform.velocity(market, maturity * time, state)))
+    return Profile(*(maturity * part for part in uniform.velocity(market, state)))
 
 
 def _error_ratio(params: _Params, _time: Array, error: Profile) -> Array:
@@ -43,7 +43,11 @@ def _error_ratio(params: _Params, _time: Array, error: Profile) -> Array:
     return jnp.abs(error.values).max() / params[2]
 
 
-def _largest_step(params: _Params, _time: Array, _state: Profile) -> Array:
-    """Just inside the stability limit, which spares rejections and keeps noise out of gamma."""
+def _largest_step(params: _Params, time: Array, _state: Profile) -> Array:
+    """Just inside the stability limit, which spares rejections and keeps noise out of gamma.
+
+    The first steps are shorter: the boundary then hangs on an excess far smaller than the tolerance.
+    """
     market, maturity, _ = params
-    return 3.3 / (maturity * uniform.fastest_rate(market.diffusion, market.rate, market.outflow, market.h))
+    stable = 3.3 / (maturity * uniform.fastest_rate(market.diffusion, market.rate, market.outflow, market.h))
+    return jnp.minimum(stable, jnp.sqrt(stable * time / 200) + stable / 800)

@@ -60,10 +60,10 @@ def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
     return Axis(operator.lower, operator.upper * inner, share * operator.rate)
 
 
-def advance(system: System, clock: Clock, max_steps: int) -> tuple[Array, Array]:
+def advance(system: System, clock: Clock, max_steps: int, needed: Array | bool = True) -> tuple[Array, Array]:
     """Today's values, and the penalty on them, which is above 0 where the holder exercises."""
     values = jnp.broadcast_to(system.payoff, (len(system.switching), *system.payoff.shape[1:]))
-    return march(_step, (system, clock), (values, 0 * values), clock.count(max_steps), max_steps)
+    return march(_step, (system, clock), (values, 0 * values), clock.count(max_steps) * needed, max_steps)
 
 
 def growth(system: System, values: Array) -> Array:

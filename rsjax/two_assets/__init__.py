@@ -1,0 +1,1 @@
+"""American options on two correlated assets under regime switching."""
