@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.black_scholes import european_put
-from rsjax.numerics.interpolation import polynomial, take
+from rsjax.numerics.interpolation import newton_form, polynomial, take
 from rsjax.problem import Problem
 
 _POINTS = 6
@@ -66,24 +66,23 @@ def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, 
         above -= take(nodes, row + jnp.maximum(above - 1, 0)) == 0
     below = jnp.where((below >= _POINTS) & (above > 0), below, 0)
 
-    def edge(first: Array, outward: int, slope: float) -> Array:
-        """Where the held side's polynomial runs parallel to the payoff, whose slope in S is `slope`."""
-        places = [row + jnp.clip(first + outward * k, 0, size - 1) for k in range(-2, _POINTS - 1)]
-        places = [jnp.where(first + outward * _POINTS >= -1, p, row + k) for k, p in enumerate(places)]
-        points = [take(nodes, place) for place in places]
-        excess = [take(value, place) - slope * jnp.expm1(x) for place, x in zip(places, points, strict=True)]
-        low, high = sorted((0, 3), reverse=outward < 0)
+    # Each edge is where the held side's polynomial runs parallel to the payoff. Axes: point, edge, regime.
+    outward, first = np.array([[-1], [1]], np.int32), jnp.stack([jnp.maximum(below, _POINTS) - 1, above])
+    offsets = np.arange(-2, _POINTS, dtype=np.int32)[:, None, None] * outward[None]
+    places = row[None, None] + jnp.clip(first[None] + offsets, 0, size - 1)
+    around = take(nodes, places)
+    points, ends = around[2:], around[::3][:2]
+    slope = np.array([[[-1.0 if problem.wing is None else 1.0], [-1.0]]])
+    excess = newton_form(points, take(value, places[2:]) - slope * jnp.expm1(points))
 
-        def tilt(x: Array) -> Array:
-            return jax.jvp(lambda x: polynomial(points[2:], excess[2:], x), (x,), (jnp.ones_like(x),))[1]
+    def tilt(x: Array) -> Array:
+        return jax.jvp(lambda x: polynomial(points, excess, x), (x,), (jnp.ones_like(x),))[1]
 
-        def newton(x: Array, _: None) -> tuple[Array, None]:
-            first, second = jax.jvp(tilt, (x,), (jnp.ones_like(x),))
-            return jnp.clip(x - first / jnp.maximum(second, 1e-30), points[low], points[high]), None
+    def newton(x: Array, _: None) -> tuple[Array, None]:
+        first, second = jax.jvp(tilt, (x,), (jnp.ones_like(x),))
+        return jnp.clip(x - first / jnp.maximum(second, 1e-30), ends.min(axis=0), ends.max(axis=0)), None
 
-        return lax.scan(newton, points[2], length=3)[0]
-
-    upper, lower = edge(above, 1, -1.0), edge(below - 1, -1, -1.0 if problem.wing is None else 1.0)
+    lower, upper = lax.scan(newton, points[0], length=3)[0]
     if problem.wing is not None:
         lower, upper = jnp.minimum(lower, 0.0), jnp.maximum(upper, 0.0)
     lower, upper = jnp.where(below > 0, lower, NOWHERE), jnp.where(above > 0, upper, NOWHERE)
@@ -106,7 +105,8 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
     """
     _, regimes, size = curves.nodes.shape
     row = (which[:, None] * regimes + np.arange(regimes, dtype=np.int32)[None]) * size
-    control, lower, upper, below, above, end = (field[which] for field in curves[3:])
+    # Prices do not move with the edges, which only choose a formula.
+    control, lower, upper, below, above, end = (field[which] for field in lax.stop_gradient(curves[3:]))
     first, last = take(curves.nodes, row), take(curves.nodes, row + end - 1)
     lowest = jnp.exp(first)
     # The factor keeps a spot on the first node, which may be a boundary, on one side in all that follows.
@@ -121,8 +121,8 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
 
     cell, _ = lax.scan(halve, jnp.zeros_like(row), 2 ** np.arange(size.bit_length(), dtype=np.int32)[::-1])
     start, stop = jnp.where(x < lower, 0, above), jnp.where(x < lower, below, end)
-    places = [row + jnp.clip(cell - 2, start, stop - _POINTS) + k for k in range(_POINTS)]
-    points = [take(curves.nodes, place) for place in places]
+    places = (row + jnp.clip(cell - 2, start, stop - _POINTS))[None] + np.arange(_POINTS, dtype=np.int32)[:, None, None]
+    points = take(curves.nodes, places)
 
     model, maturity = problem.model, problem.maturity
     volatility = jnp.where(control > 0, model.volatility[None], 1.0)
@@ -135,10 +135,9 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
     )
 
     def smooth(field: Array, known: Array) -> Array:
-        inside = polynomial(points, [take(field, place) for place in places], x) + known
-        slope = (take(field, row + 1) - take(field, row)) / (
-            lowest * jnp.expm1(take(curves.nodes, row + 1) - first)
-        )
+        values = take(field, places)
+        inside = polynomial(points, newton_form(points, values), x) + known
+        slope = (values[1] - values[0]) / (lowest * jnp.expm1(points[1] - points[0]))
         return jnp.where(x >= last, 0.0, inside + jnp.where(under, slope * (spot - lowest), 0.0))
 
     value, growth = smooth(curves.value, european[0]), smooth(curves.growth, european[1])

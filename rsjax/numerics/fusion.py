@@ -5,7 +5,7 @@ this is experimental, so only this file knows it, and the results are the same w
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -29,7 +29,7 @@ _REDUCERS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function` as one kernel, under `vmap` too. It cannot be differentiated; see `loops`.
 
-    It must close over no tracer, and use no matrix product, sort, FFT or linear algebra.
+    It must close over no tracer, and use no sort, FFT or linear algebra.
     """
     if not ENABLED:
         return function
@@ -84,7 +84,7 @@ def _rewrite(value: Any) -> Any:
 
 def _rewrite_equation(equation: Any) -> Any:
     name = equation.primitive.name
-    if name == "scatter-add" or (name in _REDUCERS and equation.invars[0].aval.size >= _LIBRARY_REDUCTION):
+    if name in ("scatter-add", "dot_general") or (name in _REDUCERS and equation.invars[0].aval.size >= _LIBRARY_REDUCTION):
         return equation.replace(primitive=_looped, params={"original": equation})
     if name == "optimization_barrier":
         return equation.replace(primitive=_stored, params={})
@@ -97,11 +97,28 @@ def _rewrite_equation(equation: Any) -> Any:
 def _as_loop(*operands: Array, original: Any) -> Array:
     if original.primitive.name == "scatter-add":
         return _scatter_add(*operands, layout=original.params["dimension_numbers"])
-    axes = original.params["axes"]
-    rows = jnp.moveaxis(operands[0], axes, range(len(axes)))
-    rows = rows.reshape(math.prod(rows.shape[: len(axes)]), *rows.shape[len(axes) :])
-    combine = _REDUCERS[original.primitive.name]
+    if original.primitive.name == "dot_general":
+        return _product(*operands, layout=original.params["dimension_numbers"])
+    rows, combine = _gather_axes(operands[0], original.params["axes"]), _REDUCERS[original.primitive.name]
     return lax.fori_loop(1, len(rows), lambda k, total: combine(total, read(rows, k)), rows[0])
+
+
+def _gather_axes(array: Array, axes: Sequence[int], then: Sequence[int] = ()) -> Array:
+    """The array with `axes` merged into its first axis, followed by the axes `then`."""
+    moved = jnp.moveaxis(array, (*axes, *then), range(len(axes) + len(then)))
+    return moved.reshape(math.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :])
+
+
+def _product(left: Array, right: Array, layout: Any) -> Array:
+    summed, batch = layout
+    left, right = (_gather_axes(*parts) for parts in zip((left, right), summed, batch, strict=True))
+    shared = len(batch[0])
+
+    def term(k: Any) -> Array:
+        a, b = read((left, right), k)
+        return a.reshape(a.shape + (1,) * (b.ndim - shared)) * jnp.expand_dims(b, range(shared, a.ndim))
+
+    return lax.fori_loop(1, len(left), lambda k, total: total + term(k), term(0))
 
 
 def _scatter_add(target: Array, indices: Array, updates: Array, layout: Any) -> Array:

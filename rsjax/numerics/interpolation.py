@@ -1,7 +1,5 @@
 """Cubic Hermite interpolation on uniform grids, and local polynomials on any grid."""
 
-from collections.abc import Sequence
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -32,16 +30,21 @@ def hermite(values: Array, slopes: Array, rows: np.ndarray, position: Array) -> 
     return stored(start + t * (first + t * (rise - first + (t - 1) * (first + last - 2 * rise))))
 
 
-def polynomial(nodes: Sequence[Array], values: Sequence[Array], x: Array) -> Array:
-    """The polynomial through a few points, at x, in Newton's form. Everything broadcasts."""
-    differences, newton = list(values), [values[0]]
-    for order in range(1, len(nodes)):
-        differences = [
-            (differences[k + 1] - differences[k]) / (nodes[k + order] - nodes[k])
-            for k in range(len(differences) - 1)
-        ]
-        newton.append(differences[0])
-    result = newton[-1]
-    for node, coefficient in zip(nodes[-2::-1], newton[-2::-1], strict=True):
-        result = coefficient + (x - node) * result
+def newton_form(nodes: Array, values: Array) -> Array:
+    """The divided differences of a few points, which lie along the first axis."""
+    # Rolling keeps one shape throughout, so the orders are a loop and compile once.
+    place = np.arange(len(nodes)).reshape(-1, *[1] * (nodes.ndim - 1))
+
+    def order(carry: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
+        table, behind = carry[0], jnp.roll(carry[1], 1, axis=0)
+        return (jnp.where(place >= k, (table - jnp.roll(table, 1, axis=0)) / (nodes - behind), table), behind), None
+
+    return lax.scan(order, (values, nodes), np.arange(1, len(nodes)))[0][0]
+
+
+def polynomial(nodes: Array, differences: Array, x: Array) -> Array:
+    """The polynomial with the given `newton_form`, at x."""
+    result = differences[-1]
+    for k in reversed(range(len(nodes) - 1)):
+        result = differences[k] + (x - nodes[k]) * result
     return result

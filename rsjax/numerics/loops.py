@@ -4,10 +4,11 @@
 traced count. Its tangent and its adjoint are walks themselves, so derivatives nest.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from rsjax.numerics.tracing import batch_max, select
 State = TypeVar("State")
 
 _BLOCK = 64
+_CHECKPOINT_BYTES = 5e6
 
 
 def march(
@@ -40,29 +42,52 @@ def march(
     """
 
     step = jax.jit(step)  # traced once, however many derivatives use it
-
-    def inner(params: Any, k: Array, state: State, _: None) -> tuple[State, None]:
-        return step(params[0], params[1] + k, state), None
-
-    def outer(params: Any, block: Array, state: State, _: None) -> tuple[State, None]:
-        first = block * _BLOCK
-        steps = jnp.clip(params[1] - first, 0, _BLOCK)
-        return _walk(_Loop(inner, _BLOCK, fuse=False), steps, (params[0], first), state, None)
-
-    count = jnp.minimum(jnp.asarray(count, jnp.int32), max_steps)
-    blocks = _Loop(outer, -(-max_steps // _BLOCK), fuse=True)
     params, state = jax.tree.map(jnp.asarray, (params, state))
-    return _walk(blocks, -(-count // _BLOCK), (params, count), state, None)[0]
+    loop, span = _Loop(lambda job, k, state, _: (step(job.params, job.first + k, state), None), _BLOCK), _BLOCK
+    # Clearing rows for `max_steps` would cost more than a typical march, so large states get a third level.
+    if max_steps / _BLOCK * sum(leaf.nbytes for leaf in jax.tree.leaves(state)) > _CHECKPOINT_BYTES:
+        rows = math.isqrt(max_steps // _BLOCK) + 1
+        loop, span = replace(_blocks(loop, span, 1, rows), shorten=_drop_last_block), span * rows
+    loop = replace(_blocks(loop, span, span // loop.rows, -(-max_steps // span)), fuse=True)
+    count = jnp.minimum(jnp.asarray(count, jnp.int32), max_steps)
+    return _walk(loop, -(-count // span), _Job(params, jnp.int32(0), count), state, None)[0]
+
+
+class _Job(NamedTuple):
+    """The steps from `first` on, of which there are `count`."""
+
+    params: Any
+    first: Array
+    count: Array
 
 
 @dataclass(frozen=True)
 class _Loop:
-    """`step(params, k, state, row)` gives the next state and an output row, for up to `rows` steps."""
+    """`step(params, k, state, row)` gives the next state and an output row, for up to `rows` steps.
+
+    `shorten`, if given, changes the params so that the last step does nothing. A derivative needs only the
+    state before each step.
+    """
 
     step: Callable[[Any, Array, Any, Any], tuple[Any, Any]]
     rows: int
-    fuse: bool
+    fuse: bool = False
     reverse: bool = False
+    shorten: Callable[[Any], Any] | None = None
+
+
+def _blocks(inner: _Loop, span: int, stride: int, rows: int) -> _Loop:
+    """A loop over blocks of `span` steps, each run by `inner` in rows of `stride` steps."""
+
+    def block(job: _Job, k: Array, state: Any, _: None) -> tuple[Any, None]:
+        count = jnp.clip(job.count - k * span, 0, span)
+        return _walk(inner, -(-count // stride), _Job(job.params, job.first + k * span, count), state, None)
+
+    return _Loop(block, rows)
+
+
+def _drop_last_block(job: _Job) -> _Job:
+    return job._replace(count=(job.count - 1) // _BLOCK * _BLOCK)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -94,7 +119,10 @@ def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) 
         return after, (output, state)
 
     count, params, state, inputs = primals
-    final, (outputs, states) = _walk(replace(loop, step=saving), *primals)
+    whole, shorten, loop = loop, loop.shorten, replace(loop, shorten=None)
+    final, (outputs, states) = _walk(replace(loop, step=saving), count, shorten(params) if shorten else params, state, inputs)
+    if shorten:
+        final, outputs = _walk(whole, *primals)  # dead code in a gradient, which wants only the states
     d_params, d_inputs = _nonzero(tangents[1]), _nonzero(tangents[3])
     d_state = jax.tree.map(lambda d: jnp.zeros(d.shape, d.dtype) if _is_zero(d) else d, tangents[2])
     moving = (frozenset(d_params), frozenset(d_inputs))

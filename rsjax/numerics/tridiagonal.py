@@ -39,3 +39,23 @@ def substitute(alpha: Array, beta: Array, floor: Array | None = None) -> Array:
 
     rows = tuple(jnp.moveaxis(array, -1, 0) for array in (alpha, beta, floor) if array is not None)
     return jnp.moveaxis(lax.scan(row, jnp.zeros_like(beta[..., 0]), rows)[1], 0, -1)
+
+
+def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, right: Array) -> Array:
+    """Solve the system of `eliminate`. A derivative costs one more solve, not a pass back through this one."""
+
+    def apply(values: Array) -> Array:
+        return diagonal * values - lower * shifted(values, -1) - upper * shifted(values, 1)
+
+    return lax.custom_linear_solve(
+        apply,
+        right,
+        solve=lambda _, right: substitute(*eliminate(lower, diagonal, upper, right)),
+        transpose_solve=lambda _, right: substitute(*eliminate(shifted(upper, -1), diagonal, shifted(lower, 1), right)),
+    )
+
+
+def shifted(values: Array, step: int) -> Array:
+    """`values[..., j + step]` at each j, and 0 past the ends."""
+    widths = [(0, 0, 0)] * (values.ndim - 1) + [(-step, step, 0)]
+    return lax.pad(values, jnp.zeros((), values.dtype), widths)

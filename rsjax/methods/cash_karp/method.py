@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rsjax.checks import check_count, check_number
-from rsjax.curve import front_fixed_curve
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, adaptive_outcome, one_boundary
 from rsjax.methods.cash_karp import scaled
 from rsjax.numerics.adaptive import Integrator, integrate
@@ -74,10 +73,8 @@ class CashKarp(Method):
         state, steps = integrate(
             integrator, market, scaled.start(market, u, self.nodes), (u, 0 * u, 0 * u + 1e-3)
         )
-        today = scaled.terms(market, 0 * u, state)
-        curve = front_fixed_curve(today.nodes, today.premium, today.growth / problem.maturity, control=1.0)
         times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)
-        return adaptive_outcome(curve, steps, times, times * jnp.expm1(jnp.abs(steps.sizes)))
+        return adaptive_outcome(scaled.today(market, state), steps, times, times * jnp.expm1(jnp.abs(steps.sizes)))
 
     def _refined(self, factor: float) -> Self:
         steps = min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS)

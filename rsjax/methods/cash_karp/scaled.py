@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from rsjax.curve import Curve, front_fixed_curve
 from rsjax.numerics.compact import apply_stencil, compact_stencil, difference_weights
 from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import hermite
@@ -48,10 +49,8 @@ class Market(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The system at one instant: the nodes X, E with its end values, τ·E_τ at fixed X, and d(state)/du."""
+    """The system at one instant: τ·E_τ at fixed X, and d(state)/du."""
 
-    nodes: Array
-    premium: Array
     growth: Array
     velocity: Array
 
@@ -84,6 +83,8 @@ class _Map(NamedTuple):
 
 
 def _map(market: Market, u: Array) -> _Map:
+    # Any mesh gives the same value, so derivatives may hold it still, which makes them much cheaper.
+    market = lax.stop_gradient(market)
     theta = market.maturity * jnp.exp(_LAG * u)
     damping = 1 / (1 + market.decay * theta)
     spread = (K["L1"] * market.widest + K["L2"] * market.volatility) * jnp.sqrt(theta)
@@ -123,6 +124,13 @@ def _european(log_spot: Array, spot: Array, carry: Array, width: Array, cash: Ar
     return _European(d1, d2, spot * income, jnp.broadcast_to(cash, d2.shape), *tails, density)
 
 
+def _excess(european: _European, spot: Array, lost: Array) -> tuple[Array, Array]:
+    """G and G_X, given e^(−rτ) − 1 and e^(−dτ) − 1. They come from the call: the put would cancel against 1 − S."""
+    shares, cash = european.legs(1)
+    slope = shares - spot * lost[1]
+    return slope - cash + lost[0], slope
+
+
 def terms(market: Market, u: Array, state: Array) -> Terms:
     """Evaluate the semi-discrete system of all regimes."""
     regimes, nodes = state.shape
@@ -143,11 +151,10 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
     *closed, b_l, near_l, bend_l = stored(columns[:, rows])
     european = _european(log_spot[None], spot[None], *closed)
 
-    # G, G_X and τ·G_τ at the first nodes, through the call: the put would cancel against 1 − S.
+    # G, G_X and τ·G_τ at the first nodes.
     edge = _European(*(part[0, :, :6] for part in european))
     shares, cash = edge.legs(1)
-    g_x = shares - spot[:, :6] * lost[1]
-    g = g_x - cash + lost[0]
+    g, g_x = _excess(edge, spot[:, :6], lost)
     g_u = edge.density * width / 2 + tau * (d * (edge.shares - shares) - r * (edge.cash - cash))
     g, g_x, g_u = stored((g, g_x, g_u))
 
@@ -169,14 +176,14 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
     # Smooth pasting asks for a zero slope c of P at the boundary. Move it so that dc/du = −λ·c.
     growth, e_x = stored((tau * growth, e_x))
     moving, h = growth + x_u * e_x, x[:, 1:2]
-    pull = moving[:, :6] + g_u + x_u[:, :6] * g_x + tau * a / h**2 * (e[:, :6] + g)
+    stiffness, blur, cap = lax.stop_gradient((tau * a / h**2, 1e-4 * h / width, 10 * market.widest * tau**0.5))
+    pull = moving[:, :6] + g_u + x_u[:, :6] * g_x + stiffness * (e[:, :6] + g)
     push, grip = (_SLOPE[None] * stored(jnp.stack([pull, e_x[:, :6] + g_x]))).sum(axis=-1, keepdims=True)
     # Where P is flat the slope says nothing, and without the cap the boundary would fly off or stall.
-    cap = 100 * market.widest**2 * tau
-    b_u = stored(-push / jnp.sqrt(jnp.maximum(grip, 0.0) ** 2 + (1e-4 * h / width) ** 2 + push**2 / cap))
+    b_u = stored(-push / jnp.sqrt(jnp.maximum(grip, 0.0) ** 2 + blur**2 + (push / cap) ** 2))
 
     velocity = jnp.where(index == 0, b_u, jnp.where(index == last, 0.0, moving + b_u * e_x))
-    return Terms(log_spot, e, jnp.where(index == 0, -g_u[:, :1], growth), velocity)
+    return Terms(jnp.where(index == 0, -g_u[:, :1], growth), velocity)
 
 
 def velocity(market: Market, u: Array, state: Array) -> Array:
@@ -184,18 +191,35 @@ def velocity(market: Market, u: Array, state: Array) -> Array:
     return terms(market, u, state).velocity
 
 
+def _boundary_excess(market: Market, tau: Array, b: Array) -> tuple[Array, Array]:
+    """G and G_X at the boundary."""
+    r, d, spot = market.rate, market.dividend_yield, jnp.exp(b)
+    width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d]))
+    return _excess(_european(b, spot, (r - d) * tau, width, *(1 + lost)), spot, lost)
+
+
+def _nodes(market: Market, u: Array, nodes: int) -> Array:
+    grid, y = _map(market, u), np.linspace(0, 1, nodes)[None]
+    return grid.near * y / (1 - grid.bend * y)
+
+
 def start(market: Market, u: Array, nodes: int) -> Array:
     """A rough state shortly before expiry, from the boundary's asymptote. The feedback heals it."""
-    tau, r, d = market.maturity * jnp.exp(u), market.rate, market.dividend_yield
-    width = market.volatility * jnp.sqrt(tau)
-    pull = (r - d + 2 * r * width) * tau
+    market = lax.stop_gradient(market)
+    tau, r = market.maturity * jnp.exp(u), market.rate
+    width, x = market.volatility * jnp.sqrt(tau), _nodes(market, u, nodes)
+    pull = (r - market.dividend_yield + 2 * r * width) * tau
     b = -width * jnp.sqrt(jnp.clip(jnp.log(width**2 / (8 * math.pi * pull**2)), 4.0, 25.0))
-    grid, y = _map(market, u), np.linspace(0, 1, nodes)[None]
-    x = grid.near * y / (1 - grid.bend * y)
-    shares, cash = _european(b, jnp.exp(b), (r - d) * tau, width, jnp.exp(-r * tau), jnp.exp(-d * tau)).legs(1)
-    g_x = shares - jnp.exp(b) * jnp.expm1(-d * tau)
-    g = g_x - cash + jnp.expm1(-r * tau)
-    return jnp.where(y == 0, b, -(g + x * g_x) * jnp.exp(-((x / width) ** 2) / 6))
+    g, g_x = _boundary_excess(market, tau, b)
+    return jnp.where(x == 0, b, -(g + x * g_x) * jnp.exp(-((x / width) ** 2) / 6)).at[:, -1].set(0.0)
+
+
+def today(market: Market, state: Array) -> Curve:
+    """The curve at u = 0."""
+    u, b = jnp.zeros(()), state[:, :1]
+    x = _nodes(market, u, state.shape[1])
+    premium = jnp.where(x == 0, -_boundary_excess(market, market.maturity, b)[0], state)
+    return front_fixed_curve(b + x, premium, terms(market, u, state).growth / market.maturity, control=1.0)
 
 
 def largest_step(market: Market, u: Array, state: Array) -> Array:

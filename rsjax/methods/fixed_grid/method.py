@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from rsjax.checks import check_count
@@ -48,11 +49,18 @@ class FixedGrid(Method):
         plan = schedule(problem, grid.speed, self.steps // 2)
         # A solve that would run out of steps takes none, so that it holds up no batch.
         allowed = plan._replace(steps=plan.steps * (2 * plan.steps.max() <= self.max_steps))
-        fine = _run(problem, grid, allowed._replace(steps=2 * allowed.steps), self.max_steps)
-        coarse = _run(problem, grid._replace(x=grid.x[::2]), allowed, self.max_steps // 2 + 1)
-        value, growth = (f[:, ::2] + (f[:, ::2] - c) / 3 for f, c in zip(fine[:2], coarse[:2], strict=True))
+        # The coarser grid runs on past its end to the finer one's size, so that one compiled march serves both.
+        half = len(grid.x) // 2
+        longer = jnp.append(grid.x[::2], grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1))
+
+        def run(level: tuple[Array, Array]) -> tuple[Array, ...]:
+            return _run(problem, grid._replace(x=level[0]), allowed._replace(steps=level[1] * allowed.steps), self.max_steps)
+
+        both = lax.map(run, (jnp.stack([grid.x, longer]), np.array([2, 1], np.int32)))
+        fine, coarse = [part[0, :, ::2] for part in both], [part[1, :, : half + 1] for part in both]
+        value, growth = (f + (f - c) / 3 for f, c in zip(fine[:2], coarse[:2], strict=True))
         nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value.shape)
-        curve = obstacle_curve(problem, nodes, value, growth, fine[2][:, ::2] | coarse[2])
+        curve = obstacle_curve(problem, nodes, value, growth, fine[2] | coarse[2])
         outcome = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
         return outcome._replace(
             stats=outcome.stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32))
@@ -99,7 +107,7 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Arra
 def _obstacle(problem: Problem, grid: Grid) -> Obstacle:
     model = problem.model
     gaps = jnp.diff(grid.x)[None]
-    volatility, time = model.volatility[:, None], lax.stop_gradient(problem.maturity)
+    volatility, time = lax.stop_gradient((model.volatility[:, None], problem.maturity))
     # This is h/σ where the grid resolves the diffusion, and fades to 0 where it does not.
     reach = gaps * volatility * time / (volatility**2 * time + 2 * gaps**2)
     sides = jnp.pad(reach, ((0, 0), (2, 0))), jnp.pad(reach, ((0, 0), (1, 1)))
@@ -108,5 +116,5 @@ def _obstacle(problem: Problem, grid: Grid) -> Obstacle:
         two_sided |= (problem.wing is not None) | (model.dividends is not None) | (model.rate.min() <= 0)
     income = (model.rate - drift_of(problem))[:, None]
     return Obstacle(
-        spots_of(grid.x)[None], grid.speed, problem.wing, model.rate[:, None], income, sides, two_sided
+        spots_of(grid.x)[None], grid.speed, problem.wing, *lax.stop_gradient((model.rate[:, None], income)), sides, two_sided
     )

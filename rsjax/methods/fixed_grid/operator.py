@@ -10,7 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.generators import off_diagonal
 from rsjax.methods.fixed_grid.grid import drift_of
+from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
 from rsjax.problem import Problem
 
@@ -50,13 +52,15 @@ def resampler(spots: Array, targets: Array, rows: np.ndarray) -> Resampler:
 class Operator(NamedTuple):
     """V_τ = lower·V[j−1] − (lower + upper + rate)·V[j] + upper·V[j+1] + coupling(V).
 
-    `switching[k]` is the rate from each regime m to regime (m + k + 1) mod I, shape (regimes, 1).
+    `switching` is the matrix of rates. With jumps, its entry k is instead the rate from each regime m to
+    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime.
     """
 
     lower: Array
     upper: Array
     rate: Array
     switching: Array
+    outflow: Array
     jumps: Resampler | None
 
     def local(self, values: Array) -> Array:
@@ -70,15 +74,9 @@ class Operator(NamedTuple):
 
     def inflow(self, values: Array) -> Array:
         """Σ q_ml·V_l over the other regimes, each read where the jump lands."""
-        others = values[_others(len(values))] if self.jumps is None else self.jumps(values)
-        return sum(
-            (rate * other for rate, other in zip(self.switching, others, strict=True)), jnp.zeros_like(values)
-        )
-
-    @property
-    def outflow(self) -> Array:
-        """The rate of leaving each regime."""
-        return self.switching.sum(axis=0)
+        if self.jumps is None:
+            return self.switching @ values
+        return stored(self.switching * self.jumps(stored(values))).sum(axis=0)
 
 
 def _others(regimes: int) -> np.ndarray:
@@ -106,11 +104,12 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
     )
 
     others, rows = _others(model.regimes), np.arange(model.regimes)[None]
-    jumps = None
+    switching, jumps = off_diagonal(model.switching), None
+    outflow = switching.sum(axis=1, keepdims=True)
     if model.jumps is not None and model.regimes > 1:
-        spots = spots_of(x)
+        spots, switching = spots_of(x), switching[rows, others][..., None]
         jumps = resampler(
             spots, spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None], others[..., None]
         )
     lower, upper = (jnp.pad(side, ((0, 0), (1, 0))) for side in (lower, upper))
-    return Operator(lower, upper, model.rate[:, None], model.switching[rows, others][..., None], jumps)
+    return Operator(lower, upper, model.rate[:, None], switching, outflow, jumps)

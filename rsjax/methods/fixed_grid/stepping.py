@@ -1,6 +1,5 @@
 """BDF2 steps on FixedGrid between two events, each solving its complementarity problem exactly."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,8 +8,8 @@ from jax import Array, lax
 from rsjax.methods.fixed_grid.grid import K
 from rsjax.methods.fixed_grid.operator import Operator
 from rsjax.numerics.loops import march
-from rsjax.numerics.tracing import run_if
-from rsjax.numerics.tridiagonal import eliminate, substitute
+from rsjax.numerics.obstacle import Complementarity, solve_complementarity
+from rsjax.numerics.tridiagonal import solve_tridiagonal
 
 # The largest step over the mean one, under `_clock`.
 STEP_SPREAD = 1.5
@@ -84,37 +83,10 @@ def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, A
     lower, upper = weight * operator.lower, weight * operator.upper
     diagonal = 1 + weight * operator.rate + lower + upper
     if obstacle is None:
-        return substitute(*eliminate(lower, diagonal, upper, right)), now
+        return solve_tridiagonal(lower, diagonal, upper, right), now
 
     payoff, cost = obstacle.at(start + length * later)
     cost = jnp.where(cost != 0, cost + operator.outflow * payoff - inflow, 0.0)
-    root = _root(cost)
-    values = _sweep(lower, diagonal, upper, right, payoff, root * obstacle.reach[0])
-
-    def both_sides() -> Array:
-        flip = partial(lax.rev, dimensions=(1,))
-        other = flip(_sweep(*map(flip, (upper, diagonal, lower, right, payoff, root * obstacle.reach[1]))))
-        return jnp.where(other > values, other, values)
-
-    return run_if(obstacle.two_sided, both_sides, values), now
-
-
-def _root(value: Array) -> Array:
-    """The square root of the positive part, with a finite derivative everywhere."""
-    return jnp.where(value > 1e-100, jnp.sqrt(jnp.where(value > 1e-100, value, 1.0)), 0.0)
-
-
-def _sweep(lower: Array, diagonal: Array, upper: Array, right: Array, payoff: Array, rise: Array) -> Array:
-    """A Brennan–Schwartz sweep that lets the boundary fall between nodes.
-
-    Near the boundary √P is linear, where P is the excess over the payoff, and it changes by `rise` over one
-    cell. So if node j is the first held one, with √P = y, its neighbour should count as (rise − y)² rather
-    than as 0. Solving y² = α·(rise − y)² + β gives a raised floor. Without it the error jumps about with the
-    boundary's place in its cell, and extrapolation cannot remove it.
-    """
-    alpha, beta = eliminate(lower, diagonal, upper, right)
-    previous = jnp.pad(payoff[:, :-1], ((0, 0), (1, 0)))
-    room = jnp.maximum(alpha * (previous + rise**2) + beta - payoff, 0.0)
-    pull = alpha * rise
-    y = room / (pull + jnp.sqrt(pull**2 + jnp.abs(1 - alpha) * room + 1e-100))
-    return substitute(alpha, beta, payoff + jnp.minimum(y, rise) ** 2)
+    root = jnp.sqrt(lax.stop_gradient(jnp.maximum(cost, 0.0)))
+    problem = Complementarity(lower, diagonal, upper, right, jnp.broadcast_to(payoff, now.shape), *(root * reach for reach in obstacle.reach))
+    return solve_complementarity(problem, obstacle.two_sided), now

@@ -1,0 +1,79 @@
+"""Tridiagonal complementarity problems whose free boundary may fall between nodes.
+
+Where the solution v leaves its floor smoothly, √(v − floor) is linear, and changes by a known `rise` over
+one cell. So if node j is the first free one, with √(v − floor) = y, its neighbour counts as (rise − y)² over
+the floor rather than as on it. Without this the error jumps about with the boundary's place in its cell, and
+extrapolation cannot remove it.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from rsjax.numerics.tracing import run_if
+from rsjax.numerics.tridiagonal import eliminate, shifted, solve_tridiagonal, substitute
+
+
+class Complementarity(NamedTuple):
+    """v ≥ floor, and diagonal·v[j] − lower·v[j−1] − upper·v[j+1] = right wherever v is above it.
+
+    All have one shape, with nodes last. The rises belong to the cells under and over each node; they only
+    refine the grid, and carry no derivative.
+    """
+
+    lower: Array
+    diagonal: Array
+    upper: Array
+    right: Array
+    floor: Array
+    rise_under: Array
+    rise_over: Array
+
+    def reversed(self) -> "Complementarity":
+        """The same problem with its nodes in the opposite order."""
+        fields = (self.upper, self.diagonal, self.lower, self.right, self.floor, self.rise_over, self.rise_under)
+        return Complementarity(*(field[..., ::-1] for field in fields))
+
+
+@jax.custom_jvp
+def solve_complementarity(problem: Complementarity, two_sided: Array) -> Array:
+    """Solve exactly, given that the floor binds on one run of nodes.
+
+    That run must start at the first node, unless `two_sided` asks for a second sweep from the other end.
+    """
+    values = _sweep(problem)
+    return run_if(two_sided, lambda: jnp.maximum(values, _sweep(problem.reversed())[..., ::-1]), values)
+
+
+def _sweep(problem: Complementarity) -> Array:
+    """Brennan and Schwartz's sweep, over a floor raised to the y² that solves y² = α·(rise − y)² + β."""
+    alpha, beta = eliminate(*problem[:4])
+    floor, rise = problem.floor, problem.rise_under
+    room = jnp.maximum(alpha * (shifted(floor, -1) + rise**2) + beta - floor, 0.0)
+    pull = alpha * rise
+    y = room / (pull + jnp.sqrt(pull**2 + jnp.abs(1 - alpha) * room + 1e-100))
+    return substitute(alpha, beta, floor + jnp.minimum(y, rise) ** 2)
+
+
+@solve_complementarity.defjvp
+def _solve_jvp(primals: tuple[Complementarity, Array], tangents: tuple[Complementarity, Array]) -> tuple[Array, Array]:
+    # Differentiating the equations that the solution satisfies costs one linear solve.
+    problem, change = primals[0], tangents[0]
+    values = solve_complementarity(*primals)
+    free = values > problem.floor
+    y = jnp.sqrt(jnp.where(free, values - problem.floor, 1.0))
+    diagonal, right, sides = problem.diagonal, change.right - change.diagonal * values, []
+    for step, weight, d_weight, rise in (
+        (-1, problem.lower, change.lower, problem.rise_under),
+        (1, problem.upper, change.upper, problem.rise_over),
+    ):
+        next_to = partial(shifted, step=step)
+        gap = jnp.where(next_to(~free) & (y < rise), rise - y, 0.0)
+        diagonal += weight * gap / y
+        right += d_weight * (next_to(values) + gap**2) + weight * gap * change.floor / y
+        sides.append(jnp.where(free, weight, 0.0))
+    diagonal, right = jnp.where(free, diagonal, 1.0), jnp.where(free, right, change.floor)
+    return values, solve_tridiagonal(sides[0], diagonal, sides[1], right)
