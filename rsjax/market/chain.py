@@ -25,7 +25,7 @@ _WIDTH = 128
 
 
 class Group(NamedTuple):
-    """Quotes that one solve serves: scalar terms of that solve, and the quotes' indices, padded by repeats."""
+    """The scalar terms of one solve, and the indices of the `count` quotes it serves, padded by repeats."""
 
     is_call: Any
     maturity: Any
@@ -117,14 +117,13 @@ def price_group(
     model: Model, group: Group, strikes: Array, spot: Array, kind: Kind, exercise: str, method: Method | None
 ) -> Array:
     """Prices at the group's strikes, shape (width, regimes). All but the last three may be traced."""
-    valid = checks.STRIKE.holds(strikes)
-    strikes = jnp.where(valid, strikes, 1.0)
-    scale = strikes / group.strike
-    spots = spot / scale
     if kind is None:
         # A call is the mirrored model's put, with spot and strike swapped.
-        model, scale, spots = select(group.is_call, (mirror(model), spot, 1 / spots), (model, scale, spots))
-    values = price(model, (kind or Put)(group.strike, group.maturity, exercise), spots, method=method)
+        model, strikes, spots = select(group.is_call, (mirror(model), spot, strikes), (model, strikes, spot))
+        return price(model, Put(strikes, group.maturity, exercise), spots, method=method)
+    valid = checks.STRIKE.holds(strikes)
+    scale = jnp.where(valid, strikes, 1.0) / group.strike
+    values = price(model, kind(group.strike, group.maturity, exercise), spot / scale, method=method)
     return jnp.where(valid[:, None], scale[:, None] * values, jnp.nan)
 
 

@@ -116,7 +116,7 @@ class Descent:
         return self._seen[key]
 
     def _curvature(self, point: np.ndarray) -> np.ndarray:
-        """Gauss and Newton's Hessian from the European prices, damped so that a flat valley counts as flat."""
+        """Gauss and Newton's Hessian from the European prices, damped along flat valleys."""
         jacobian = self.search.jacobian(point)
         damping = self._evaluate(point)[0] + _ABSOLUTE
         return 2 * jacobian.T @ jacobian / len(jacobian) + damping * np.eye(len(point))

@@ -12,8 +12,8 @@ from rsjax.market.fitting.target import Target
 from rsjax.market.fitting.uncertainty import Estimate
 from rsjax.market.implied import implied_volatility
 from rsjax.market.quotes import Quotes
+from rsjax.market.reading.notes import counted
 from rsjax.market.selection import Selection
-from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model
 from rsjax.options import Call, Put
 
@@ -81,7 +81,7 @@ class Fit:
             notes.append("Interrupted: this is the best model so far, without standard errors.")
         elif not self.converged:
             notes.append(
-                f"Not converged after {self.iterations} iterations: raise max_iterations, "
+                f"Not converged after {counted(self.iterations, 'iteration')}: raise max_iterations, "
                 "fix what is not identified, or start again from this model."
             )
         for note, advice in _ADVICE.items():
@@ -119,7 +119,6 @@ class Fit:
                 rate=np.asarray(model.rate)[0],
                 dividend_yield=np.asarray(model.dividend_yield)[0],
                 dividends=model.dividends,
-                method=FixedGrid(256, 64),
             )
         return found
 
@@ -131,10 +130,10 @@ class Fit:
 
     def _headline(self) -> str:
         regimes, expiries = self.model.regimes, len(np.unique(self.quotes.maturity))
+        jumps = "" if self.model.jumps is None else " with jumps"
         return (
-            f"Fit of {regimes} regime{'s' * (regimes > 1)}{' with jumps' * (self.model.jumps is not None)} to "
-            f"{len(self.quotes):,} {self.quotes.exercise.title()} quotes on {expiries} "
-            f"expir{'ies' if expiries > 1 else 'y'}: {'converged' if self.converged else 'NOT CONVERGED'}"
+            f"Fit of {counted(regimes, 'regime')}{jumps} to {counted(len(self.quotes), 'quote')} at "
+            f"{counted(expiries, 'expiration')}: {'converged' if self.converged else 'NOT CONVERGED'}"
         )
 
     def _summary(self) -> list[tuple[str, str]]:

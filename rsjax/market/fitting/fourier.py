@@ -51,7 +51,7 @@ class Fourier:
         return self._invert(self._growth(roots) @ shares[..., None])[:, 0]
 
     def jacobian(self, model: Model, pull: Callable[[Model], np.ndarray]) -> np.ndarray:
-        """Shape (rows, parameters), where `pull` takes derivatives in the fields to those in the parameters."""
+        """Shape (rows, parameters), where `pull` takes derivatives in the fields to those columns."""
         roots, vectors, inverse = self._spectrum(model)
         identity = np.eye(model.regimes)
         # The derivative of φ in A_ml is a combination of exp(λT) and T·exp(λT) over the eigenvalues λ.

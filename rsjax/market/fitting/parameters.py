@@ -94,7 +94,7 @@ class Parameters:
         return np.stack(columns, axis=-1)
 
     def starts(self, count: int, seed: int, volatility: float) -> list[np.ndarray]:
-        """Random points around a typical volatility. The first takes the caller's start, where there is one."""
+        """Random points around a typical volatility. The first takes what the caller gave."""
         rng = np.random.default_rng(seed)
 
         def draw(entry: Entry) -> float:
@@ -129,7 +129,8 @@ def make_parameters(
     entries += [Entry("jumps", pair) for pair in pairs if template.jumps is not None]
     entries += [Entry("dividend_yield", ())] * fit_yield
 
-    start = _values_of(start, template, entries) if isinstance(start, Model) else start
+    is_warm = isinstance(start, Model)
+    start = _values_of(start, template, entries) if is_warm else start
     starts, fixed = (
         _assign(what, given, entries, template) for what, given in (("start", start), ("fix", fix))
     )
@@ -142,13 +143,14 @@ def make_parameters(
             raise ValueError(
                 f"bounds of {entry.name} are ({low:g}, {high:g}); give {above}low < high, or use fix"
             )
-        if entry in starts and not low <= starts[entry] <= high:
+        if entry in starts and not (low <= starts[entry] <= high or (is_warm and entry in ranges)):
             if entry in ranges:
                 raise ValueError(
                     f"start of {entry.name} is {starts[entry]:g}, outside its bounds ({low:g}, {high:g}); "
                     "change one of them"
                 )
-            # Yesterday's model must be a valid start, whatever its own bounds were.
+            # Yesterday's model must be a valid start, whatever its own bounds were. Default bounds
+            # widen for it, and it moves inside the caller's.
             least = starts[entry] if starts[entry] > 0 or not entry.is_log else low
             low, high = min(low, float(least)), max(high, float(starts[entry]))
         free.append(entry._replace(low=low, high=high))

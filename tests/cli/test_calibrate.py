@@ -1,0 +1,73 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rsjax
+from rsjax.cli import main
+from rsjax.market.fitting.descent import Descent
+
+FIT = "calibrate chain.csv --regimes 2 --jumps --rate 5% "
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    shutil.copy(Path(__file__).parents[2] / "examples" / "chain.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return lambda words: (main(words.split()), *capsys.readouterr())
+
+
+def test_from_a_file_to_a_model_and_back(run):
+    code, out, err = run(FIT + "--starts 4 --out model.toml --plot fit.png --table quotes.csv")
+    assert (code, err) == (0, "")
+    table, model = pd.read_csv("quotes.csv"), rsjax.Model.load("model.toml")
+    assert f"Kept {len(table)} of 110 quotes" in out
+    # The example chain's own model has these values.
+    assert model.volatility[0] == pytest.approx(0.18, abs=0.01)
+    assert model.jumps[0, 1] == pytest.approx(-0.1, abs=0.02)
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+    code, out, _ = run(
+        FIT
+        + "--start model.toml --fix generator[1,0]=4 --bounds volatility[0]=20%:50% --kind put --format json"
+    )
+    report = json.loads(out)
+    assert (code, report["quotes"]) == (0, (table.kind == "put").sum())
+    assert report["parameters"]["generator[1,0]"] == {"value": 4, "standard_error": None, "note": "fixed"}
+    assert report["parameters"]["volatility[0]"]["note"] == "on lower bound"
+
+
+def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Descent, "run", interrupt)
+    code, out, err = run(FIT + "--starts 1 --out model.json --format csv")
+    assert code == 130
+    assert "Interrupted" in err
+    assert out.startswith("parameter,value,standard_error,note\nvolatility[0],")
+    assert rsjax.Model.load("model.json").regimes == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--out model.txt", "name a .toml or .json file"),
+        ("--out nowhere/model.toml", "in a folder that exists"),
+        ("--table chain.csv", "holds the quotes"),
+        ("--fix volatility", "write it like 'volatility[0]=30%'"),
+        ("--bounds generator=3", "write it like 'generator=0.1:20'"),
+        ("--start missing.toml", "missing.toml"),
+        ("--dividend 2024-12-01:1", "before the quote date 2025-01-17"),
+        ("--min-mid 1000", "no quote is left"),
+        ("--method CashKarp", "cannot price jumps"),
+        ("--no-day-first --decimal x", "decimal is 'x'"),
+    ],
+)
+def test_bad_input_gets_one_message(run, words, message):
+    code, out, err = run(FIT + words)
+    assert (code, out) == (2, "")
+    assert message in err
+    assert [path.name for path in Path().iterdir()] == ["chain.csv"]

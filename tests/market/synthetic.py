@@ -1,0 +1,32 @@
+"""Chains from known models. All have two regimes and jumps, so that they share their compiled programs."""
+
+import numpy as np
+
+import rsjax
+
+SKEWED = rsjax.Model([[-2, 2], [3, -3]], 0.05, [0.2, 0.45], jumps=[[0, -0.12], [0.04, 0]])
+
+
+def noiseless(model, kind="put", strikes=None, maturities=(0.1, 0.25, 0.5, 1, 2), **fields):
+    """Prices with no spread, in and out of the money, from a spot of 100."""
+    strike, maturity = np.meshgrid(np.linspace(80, 120, 10) if strikes is None else strikes, maturities)
+    strike, maturity = strike.ravel(), maturity.ravel()
+    kind = np.where(strike < 100, "put", "call") if kind == "out" else kind
+    quotes = rsjax.Quotes(kind, strike, maturity, 0, 0, spot=100, **fields)
+    prices = np.asarray(rsjax.price_quotes(model, quotes, method=rsjax.FixedGrid()))[:, 0]
+    return quotes.replace(bid=prices, ask=prices)
+
+
+def noisy(model, seed=0):
+    """Quotes out of the money, whose mids are off by about 2 %."""
+    quotes = noiseless(model, "out", maturities=(0.2, 0.5, 1))
+    mid = np.asarray(quotes.bid) * np.random.default_rng(seed).normal(1, 0.02, len(quotes))
+    return quotes.replace(bid=0.98 * mid, ask=1.02 * mid)
+
+
+def random_model(seed):
+    """Two regimes of clearly different volatility, in either order, without jumps."""
+    rng = np.random.default_rng(seed)
+    volatility = rng.permutation([rng.uniform(0.12, 0.3), rng.uniform(0.4, 0.8)])
+    out, back = np.exp(rng.uniform(np.log(0.5), np.log(10), 2))
+    return rsjax.Model([[-out, out], [back, -back]], rng.uniform(0.01, 0.1), volatility)
