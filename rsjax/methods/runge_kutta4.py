@@ -35,7 +35,7 @@ class RungeKutta4(LimitedStep):
 
     nodes: int = 320
 
-    _cells_per_bend: ClassVar[float] = 8
+    _cells_per_bend: ClassVar[float] = 7
     _bound_name: ClassVar[str] = "about 0.9·h²/σ²"
 
     def _largest_step(self, problem: Problem) -> Array:

@@ -13,6 +13,7 @@ from jax import Array
 from rsjax.curve import Curve
 from rsjax.methods.uniform_grid import Market, Profile, curve_of, inflow
 from rsjax.numerics.compact import apply_stencil, as_stencil, difference_weights
+from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import hermite
 from rsjax.numerics.osculation import quintic_hermite
 
@@ -80,7 +81,7 @@ def velocity(market: Market, state: Profile, step: Array | None = None) -> Profi
     A method without step control gives its `step`, in which the grid may then move by a third of a cell.
     """
     u, w, s = state
-    xi = frame_drift(market, state)
+    xi = stored(frame_drift(market, state))
     if step is not None:
         xi = jnp.clip(xi, -market.h / (3 * step), market.h / (3 * step))
     u_xx, w_xx = _curvature(market, u), _curvature(market, w)

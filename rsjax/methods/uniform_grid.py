@@ -21,6 +21,7 @@ from rsjax.checks import check_count, check_number
 from rsjax.curve import Curve, front_fixed_curve
 from rsjax.methods.base import MAX_STEPS, Method, one_boundary
 from rsjax.numerics.clock import Clock, make_clock
+from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
 from rsjax.numerics.osculation import Interpolant, derivatives
 from rsjax.problem import Problem
@@ -101,8 +102,8 @@ def inflow(
     """
     size = profile.values.shape[-1]
     index, h = np.arange(nodes or size)[None, None], market.h[:, None]
-    spot = boundary[:, None] * jnp.exp(h * index)
-    position = index + jnp.log(boundary[:, None] / take(profile.boundary, market.others)) / h
+    spot = stored(boundary[:, None] * jnp.exp(h * index))
+    position = index + stored(jnp.log(boundary[:, None] / take(profile.boundary, market.others)) / h)
     slopes = profile.slopes * market.h[:1]
     held = derivatives(
         lambda position: interpolant(profile.values, slopes, market.others, position),

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
 
 # (values, slopes, rows, position) -> value, with the arguments of `interpolation.hermite`.
@@ -19,8 +20,9 @@ def linear(values: Array, _slopes: Array, rows: Any, position: Array) -> Array:
     nodes = values.shape[-1]
     cell = jnp.clip(position.astype(jnp.int32), 0, nodes - 2)
     left = cell + (rows * nodes).astype(np.int32)
+    t, left, values = stored((position - cell, left, values))
     start = take(values, left)
-    return start + (position - cell) * (take(values, left + 1) - start)
+    return stored(start + t * (take(values, left + 1) - start))
 
 
 def quintic_hermite(values: Array, slopes: Array, rows: Any, position: Array) -> Array:
@@ -28,6 +30,7 @@ def quintic_hermite(values: Array, slopes: Array, rows: Any, position: Array) ->
     nodes = values.shape[-1]
     middle = jnp.clip(position.astype(jnp.int32) + 1, 1, nodes - 2)
     t, place = position - middle, middle + (rows * nodes).astype(np.int32)
+    t, place, values, slopes = stored((t, place, values, slopes))
     (left, value, right), (left_slope, slope, right_slope) = (
         [take(table, place + k) for k in (-1, 0, 1)] for table in (values, slopes)
     )

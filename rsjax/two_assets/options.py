@@ -41,6 +41,10 @@ class TwoAssetOption(Frozen):
         """`cells` nodes in y over 0, up to about `far`, for a lowest σ·√T of `calmest`."""
         raise NotImplementedError
 
+    def _ridge(self, first: Array, second: Array) -> Array | None:
+        """Where in y the payoff has a kink that points up."""
+        return None
+
     def _check(self) -> None:
         self._plain.replace()
 
@@ -124,6 +128,9 @@ class MaxButterfly(TwoAssetOption):
 
     def _level(self, first: Array, second: Array) -> Array:
         return jnp.maximum(first, second)
+
+    def _ridge(self, first: Array, second: Array) -> Array:
+        return (self._level(first, second) == 1) | ((first == second) & (first > 1))
 
     def _spots(self, calmest: Array, far: Array, wing: Array | None, cells: int) -> Array:
         # The nodes crowd round the peak, and one lies on it.

@@ -10,7 +10,7 @@ from jax import Array
 from rsjax import checks
 from rsjax.frozen import Frozen
 from rsjax.methods.base import Stats
-from rsjax.numerics.interpolation import polynomial
+from rsjax.numerics.interpolation import newton_form, polynomial
 from rsjax.numerics.tracing import is_traced, select
 from rsjax.options import valid_terms
 from rsjax.solution import pick_regime
@@ -118,6 +118,8 @@ def _read(surfaces: Surface, which: Array, y: Array, contract: TwoAssetOption) -
         peak = jnp.clip(jnp.argmin(jnp.abs(nodes - 1)), 3, len(nodes) - 4)
         first = jnp.where(cell < peak, jnp.minimum(first, peak - 3), jnp.maximum(first, peak))
     rows, columns = first[:, None] + np.arange(4)[None]
-    patch = surfaces.values[which, :, rows[:, None], columns[None]]
-    line = polynomial(list(nodes[rows]), list(patch), y[0])
-    return polynomial(list(nodes[columns]), list(line), y[1])
+    values = surfaces.values[which, :, rows[:, None], columns[None]]
+    for places, at in zip((rows, columns), y, strict=True):
+        points = nodes[places].reshape(-1, *[1] * (values.ndim - 1))
+        values = polynomial(points, newton_form(points, values), at)
+    return values

@@ -70,7 +70,7 @@ def conditions(method: PenaltyETD, model: TwoAssetModel, contract: TwoAssetOptio
 
 
 def solve_one(method: PenaltyETD, model: TwoAssetModel, contract: TwoAssetOption) -> Surface:
-    """Solve a contract with scalar terms. One that cannot be solved takes no steps, and its status says why."""
+    """Solve a contract with scalar terms. One that cannot be solved takes no steps, and has a status."""
     valid = is_valid(model) & valid_terms(contract._plain)
     live = valid & (contract.maturity >= EXPIRED)
     model, contract = select(live, (model, contract), harmless(model, contract))
@@ -78,11 +78,13 @@ def solve_one(method: PenaltyETD, model: TwoAssetModel, contract: TwoAssetOption
 
     spots, problems = _spots(method, model, contract), _problems(model, contract)
     nodes = jnp.append(0.0, spots)
+    payoff = problems[0].payoff(contract._level(nodes[:, None], nodes[None]))[None]
     system = System(
         tuple(make_axis(problem, jnp.log(spots), share=0.5) for problem in problems),
         model.switching,
-        problems[0].payoff(contract._level(nodes[:, None], nodes[None]))[None],
+        payoff,
         jnp.asarray(method.epsilon, float),
+        contract._ridge(nodes[None, :, None], nodes[None, None]),
         ((model.correlation * model.volatility.prod(axis=1))[:, None, None], _slope(nodes)),
     )
     clock = method._clock(contract.maturity, model.switching)

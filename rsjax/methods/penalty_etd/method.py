@@ -72,7 +72,7 @@ class PenaltyETD(Method):
     def _uniform_spots(self) -> np.ndarray | None:
         """The uniform grid's nodes over S = 0, in units of the strike."""
         given = self._given()
-        return None if given is None else given[0] * np.arange(1, round(given[1] / given[0]) + 1)
+        return None if given is None else (given[0] * np.arange(1, round(given[1] / given[0]) + 1)).round(14)
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         model, root = problem.model, problem.maturity**0.5
@@ -109,15 +109,17 @@ class PenaltyETD(Method):
         if uniform is None:
             x = make_grid(problem, (self.nodes or _NODES) // 2 * 2).x
         else:
-            x = jnp.asarray(np.log(uniform).round(14))
+            x = jnp.asarray(np.log(uniform))
         epsilon = jnp.asarray(self.epsilon, float) if problem.style == "american" else None
-        system = System((make_axis(problem, x),), model.switching, problem.payoff(spots_of(x))[None], epsilon)
+        payoff = problem.payoff(spots_of(x))[None]
+        ridge = None if epsilon is None or problem.wing is None else spots_of(x)[None] == 1
+        system = System((make_axis(problem, x),), model.switching, payoff, epsilon, ridge)
         clock = self._clock(problem.maturity, model.switching)
         values, penalty = advance(system, clock, self.max_steps)
+        exercised = (penalty > 0) | (ridge is not None and ridge & (values <= payoff))
+        change = jnp.where(exercised, 0.0, growth(system, values))
         nodes = jnp.broadcast_to(x[None], values[:, 1:].shape)
-        curve = obstacle_curve(
-            problem, nodes, values[:, 1:], growth(system, values)[:, 1:], penalty[:, 1:] > 0
-        )
+        curve = obstacle_curve(problem, nodes, values[:, 1:], change[:, 1:], exercised[:, 1:])
         return fixed_step_outcome(curve, clock.steps, self.max_steps)
 
     def _refined(self, factor: float) -> Self:

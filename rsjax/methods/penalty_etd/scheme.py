@@ -42,6 +42,7 @@ class System(NamedTuple):
         switching: The rates between regimes, shape (regimes, regimes).
         payoff: Shaped like one regime's values, behind an axis of length 1.
         epsilon: The penalty's ε in years; None for a European contract.
+        ridge: Where an American payoff has a kink that points up, shaped like it; None for nowhere.
         cross: For two assets, ρ·σ₁·σ₂ with shape (regimes, 1, 1), and an `Axis` that gives S·∂/∂S.
     """
 
@@ -49,6 +50,7 @@ class System(NamedTuple):
     switching: Array
     payoff: Array
     epsilon: Array | None
+    ridge: Array | None
     cross: tuple[Array, Axis] | None = None
 
 
@@ -61,7 +63,7 @@ def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
 
 
 def advance(system: System, clock: Clock, max_steps: int, needed: Array | bool = True) -> tuple[Array, Array]:
-    """Today's values, and the penalty on them, which is above 0 where the holder exercises."""
+    """Today's values, and the penalty on them, which off a ridge is above 0 where the holder exercises."""
     values = jnp.broadcast_to(system.payoff, (len(system.switching), *system.payoff.shape[1:]))
     return march(_step, (system, clock), (values, 0 * values), clock.count(max_steps) * needed, max_steps)
 
@@ -75,15 +77,20 @@ def _step(params: tuple[System, Clock], n: Array, state: tuple[Array, Array]) ->
     """Algorithm 4.2."""
     (system, clock), (values, penalty) = params, state
     k = clock.size(n)
+    rise, free = growth(system, values), jnp.ones((1,) * values.ndim, bool)
+    if system.ridge is not None:
+        # On a ridge the penalty is a spike, which would trail the solution by many steps. So a node that is
+        # exercised there is pinned inside the solves.
+        free = ~(system.ridge & (values <= system.payoff) & (rise < 0))
 
     def factor(weight: complex, right: Array) -> Array:
         for place, axis in enumerate(system.axes, 1):
-            right = 2 * (weight * _solve(axis, place, k, right)).real
+            right = 2 * (weight * _solve(axis, place, free * k, free * right)).real
         return right
 
     # As R = 1 − z·P₂/k, the predictor of (34) is an increment. In that form one tridiagonal solve per asset
     # can stand for a solve of the whole grid, and the order and the steady states are kept.
-    change = k * factor(_PREDICTOR, growth(system, values) + penalty)
+    change = k * factor(_PREDICTOR, rise + penalty)
     # The corrector's factor starts at 1/2, so a second one is doubled.
     values += change + k * len(system.axes) * factor(_CORRECTOR, _forcing(system, change))
     if system.epsilon is None:
@@ -92,10 +99,13 @@ def _step(params: tuple[System, Clock], n: Array, state: tuple[Array, Array]) ->
     # The paper's explicit penalty is stable only for k ≤ 2ε. This one is implicit, node by node: by the
     # trapezoidal rule up to that step, and beyond it with the least weight that does not ring.
     weight = jnp.maximum(k / 2, k - system.epsilon)
-    free = values - weight * penalty
-    short = (system.payoff > free) & (system.payoff > 0)
-    penalty = jnp.where(short, (system.payoff - free) / (system.epsilon + weight), 0.0)
-    return free + weight * penalty, penalty
+    held = values - weight * penalty
+    short = (system.payoff > held) & (system.payoff > 0)
+    penalty = jnp.where(short, (system.payoff - held) / (system.epsilon + weight), 0.0)
+    if system.ridge is None:
+        return held + weight * penalty, penalty
+    on_ridge = jnp.where(short | ~free, system.payoff, values)
+    return jnp.where(system.ridge, on_ridge, held + weight * penalty), penalty * ~system.ridge
 
 
 def _forcing(system: System, values: Array) -> Array:
@@ -121,7 +131,8 @@ def _apply(axis: Axis, place: int, values: Array) -> Array:
 
 
 def _solve(axis: Axis, place: int, k: Array, right: Array) -> Array:
-    """(k·A − pole)⁻¹·right, for one asset's A."""
+    """(k·A − pole)⁻¹·right, for one asset's A. Each node has its own k, which is 0 if it is pinned."""
+    k = jnp.moveaxis(k, place, -1)
     (lower, upper, rate), right = _along(axis, place, right)
     rows = k * lower, k * (lower + upper + rate) - _POLE, k * upper, right.astype(complex)
     return jnp.moveaxis(substitute(*eliminate(*jnp.broadcast_arrays(*rows))), -1, place)
