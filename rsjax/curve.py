@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.black_scholes import european_put
-from rsjax.numerics.interpolation import newton_form, polynomial, take
+from rsjax.numerics.interpolation import horner, newton_form, polynomial, take
 from rsjax.problem import Problem
 
 _POINTS = 6
@@ -76,7 +76,7 @@ def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, 
     excess = newton_form(points, take(value, places[2:]) - slope * jnp.expm1(points))
 
     def tilt(x: Array) -> Array:
-        return jax.jvp(lambda x: polynomial(points, excess, x), (x,), (jnp.ones_like(x),))[1]
+        return jax.jvp(lambda x: horner(points, excess, x), (x,), (jnp.ones_like(x),))[1]
 
     def newton(x: Array, _: None) -> tuple[Array, None]:
         first, second = jax.jvp(tilt, (x,), (jnp.ones_like(x),))
@@ -136,7 +136,7 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
 
     def smooth(field: Array, known: Array) -> Array:
         values = take(field, places)
-        inside = polynomial(points, newton_form(points, values), x) + known
+        inside = polynomial(points, values, x) + known
         slope = (values[1] - values[0]) / (lowest * jnp.expm1(points[1] - points[0]))
         return jnp.where(x >= last, 0.0, inside + jnp.where(under, slope * (spot - lowest), 0.0))
 

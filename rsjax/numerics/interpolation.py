@@ -1,5 +1,7 @@
 """Cubic Hermite interpolation on uniform grids, and local polynomials on any grid."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -42,9 +44,16 @@ def newton_form(nodes: Array, values: Array) -> Array:
     return lax.scan(order, (values, nodes), np.arange(1, len(nodes)))[0][0]
 
 
-def polynomial(nodes: Array, differences: Array, x: Array) -> Array:
+def horner(nodes: Array, differences: Array, x: Array) -> Array:
     """The polynomial with the given `newton_form`, at x."""
     result = differences[-1]
     for k in reversed(range(len(nodes) - 1)):
         result = differences[k] + (x - nodes[k]) * result
     return result
+
+
+def polynomial(nodes: Any, values: Any, x: Array) -> Array:
+    """The polynomial through a few points along the first axis, at x. The further axes broadcast."""
+    nodes, values = jnp.asarray(nodes), jnp.asarray(values)
+    nodes = nodes.reshape(len(nodes), *[1] * (values.ndim - nodes.ndim), *nodes.shape[1:])
+    return horner(nodes, newton_form(nodes, values), x)
