@@ -1,11 +1,12 @@
 """The command line. Each subcommand is a module with `add_parser(subparsers)` and `run(args)`."""
 
+import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
-from rsjax.cli import boundary, calibrate, greeks, price, sweep
+from rsjax.cli import boundary, cache, calibrate, greeks, price, sweep
 from rsjax.cli.output import tell
 from rsjax.cli.parser import make_parser
 from rsjax.status import SolverError
@@ -26,10 +27,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if argv is None:
         os.environ["MPLBACKEND"] = "agg"
+        cache.enable()
+        # Tracing allocates enough to start many collections, which need not visit the imported modules.
+        gc.freeze()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            warnings.showwarning = _show_warning
             args = make_parser(_COMMANDS).parse_args(argv)
             code = args.run(args)
         sys.stdout.flush()
@@ -47,3 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         named = isinstance(error, OSError) and error.filename is not None
         tell(f"error: {error.filename}: {error.strerror}; check the path" if named else f"error: {error}")  # pyright: ignore
         return 1 if isinstance(error, SolverError) else 2
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if not cache.absorbs(str(message)):
+        tell(f"warning: {message}")

@@ -127,7 +127,7 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
         *ends, count = word.split(":")
         if len(ends) != 2 or not count.isdecimal() or not 2 <= int(count) <= _MOST_VALUES:
             raise values.BadValueError(
-                f"{word!r} is no range; write FIRST:LAST:COUNT, as in 0.1:0.5:9, with 2 to {_MOST_VALUES:,} values"
+                f"{word!r} is no range; write FIRST:LAST:COUNT, with a COUNT from 2 to {_MOST_VALUES:,}"
             )
         # Rounded, so that the third of 0.1:0.5:5 is labelled 0.3.
         spaced = np.linspace(one(ends[0]), one(ends[1]), int(count))

@@ -80,12 +80,14 @@ def boundary(solution: Solution, *, regime: int | None = None, ax: Axes | None =
     if regime is not None:
         exercised &= np.arange(solution.model.regimes)[None] == regime
     ax = style.axes(ax, _TIME, "spot at which exercise begins")
-    # Where exercise comes on single days, a line would have nothing to join.
-    lone = exercised & ~np.pad(exercised, ((1, 0), (0, 0)))[:-1] & ~np.pad(exercised, ((0, 1), (0, 0)))[1:]
-    for edge, label in ((lower, {}), (upper, {"label": None})):
-        edge = np.where(exercised & (edge > 0) & np.isfinite(edge), edge, np.nan)
-        style.regime_lines(ax, times, edge, regime, **label)
-        style.regime_lines(ax, times, np.where(lone, edge, np.nan), regime, label=None, marker="o", ls="")
+    # One line a regime runs along the lower edge and, after a gap, along the upper one.
+    gap = np.full_like(lower[:1], np.nan)
+    edges = [np.where(exercised & (edge > 0) & np.isfinite(edge), edge, np.nan) for edge in (lower, upper)]
+    x, y = np.concatenate([times, [np.nan], times]), np.concatenate([edges[0], gap, edges[1]])
+    style.regime_lines(ax, x, y, regime)
+    # Where exercise comes on single days, a line has nothing to join.
+    lone = np.isnan(np.concatenate([gap, y[:-1]])) & np.isnan(np.concatenate([y[1:], gap]))
+    style.regime_lines(ax, x, np.where(lone, y, np.nan), regime, label=None, marker="o", ls="")
     ax.axhline(strike, color=style.NEUTRAL, ls="--", lw=1, label="strike")
     bottom, top = ax.set_ylim(*ax.get_ylim())
     for m in np.flatnonzero(exercised.any(axis=0)):

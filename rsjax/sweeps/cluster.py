@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _BLOCK = 2**20
 
@@ -18,9 +19,20 @@ def gather(value: np.ndarray) -> np.ndarray:
     """Every process's value, stacked."""
     if jax.process_count() == 1:
         return value[None]
-    from jax.experimental import multihost_utils
+    # One device speaks for each process; `process_allgather` would need all to have equally many.
+    speakers = [jax.local_devices(process)[0] for process in range(jax.process_count())]
+    mesh = Mesh(np.array(speakers), ("processes",))
+    spread = jax.make_array_from_single_device_arrays(
+        (len(speakers), *value.shape),
+        NamedSharding(mesh, PartitionSpec("processes")),
+        [jax.device_put(value[None], speakers[jax.process_index()])],
+    )
+    everywhere = jax.jit(_same, out_shardings=NamedSharding(mesh, PartitionSpec()))(spread)
+    return np.asarray(everywhere.addressable_data(0))
 
-    return np.asarray(multihost_utils.process_allgather(value[None], tiled=True))
+
+def _same(array: jax.Array) -> jax.Array:
+    return array
 
 
 def follow(array: np.ndarray) -> None:
