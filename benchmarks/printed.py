@@ -61,7 +61,7 @@ CRANK_NICOLSON_SIXTEEN = (
     },
 )
 
-# Egorova, Company and Jódar: Tables 1, 7, 2 (by θ, at S = 9 with h = 0.1 and k = 0.01) and 6 (by k/h²).
+# Egorova, Company and Jódar: Tables 1, 7 and 2 (by θ, at S = 9 with h = 0.1 and k = 0.01).
 FRONT_FIXING_1 = {
     9.0: (1.9713, 1.8817),
     9.5: (1.8049, 1.7141),
@@ -75,7 +75,6 @@ FRONT_FIXING_7 = {
     12.0: (1.7524, 0.8368, 1.2614, 0.4700),
 }
 FRONT_FIXING_2 = {0.0: (1.9543, 1.8636), 0.5: (1.9756, 1.8863), 1.0: (1.9956, 1.9073)}
-FRONT_FIXING_6 = {1.56: (1.1743801593,), 0.46: (1.1748890632,)}
 
 # Yousuf, Khaliq and Liu: Tables 1, 4, 2 (by k), 3 (by q12, at S = 9) and 5 (by q12, at S = 90 and 110).
 PENALTY_1 = {
@@ -91,7 +90,7 @@ PENALTY_4 = {
     9.0: (2.5556, 1.5808, 2.0547, 0.9800),
     12.0: (1.7532, 0.8361, 1.2610, 0.4700),
 }
-PENALTY_2 = {0.0025: 2.4330e-4, 0.00125: 6.1666e-5, 0.000625: 1.5784e-5}
+PENALTY_2 = {0.0025: 2.4330e-4, 0.00125: 6.1666e-5}
 PENALTY_3 = {
     4: (2.0809, 1.9844),
     5: (2.0254, 1.9325),

@@ -10,7 +10,7 @@ from jax import Array
 from rsjax import checks
 from rsjax.frozen import Frozen
 from rsjax.methods.base import Stats
-from rsjax.numerics.interpolation import newton_form, polynomial
+from rsjax.numerics.interpolation import polynomial
 from rsjax.numerics.tracing import is_traced, select
 from rsjax.options import valid_terms
 from rsjax.solution import pick_regime
@@ -121,5 +121,5 @@ def _read(surfaces: Surface, which: Array, y: Array, contract: TwoAssetOption) -
     values = surfaces.values[which, :, rows[:, None], columns[None]]
     for places, at in zip((rows, columns), y, strict=True):
         points = nodes[places].reshape(-1, *[1] * (values.ndim - 1))
-        values = polynomial(points, newton_form(points, values), at)
+        values = polynomial(points, values, at)
     return values

@@ -81,7 +81,7 @@ def solve_one(method: PenaltyETD, model: TwoAssetModel, contract: TwoAssetOption
     payoff = problems[0].payoff(contract._level(nodes[:, None], nodes[None]))[None]
     system = System(
         tuple(make_axis(problem, jnp.log(spots), share=0.5) for problem in problems),
-        model.switching,
+        model.generator,
         payoff,
         jnp.asarray(method.epsilon, float),
         contract._ridge(nodes[None, :, None], nodes[None, None]),

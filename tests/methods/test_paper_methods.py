@@ -76,8 +76,9 @@ def test_gauss_seidel_and_quintic_solve_the_same_problem():
 
 @pytest.mark.parametrize("theta", [0.5, *benchmarks([1.0])])
 def test_theta_schemes_step_past_the_explicit_bound(theta):
-    # The explicit coupling makes an error of about q·k/2 times the price's growth, 0.1 strikes a year.
-    assert TWO.error(method=FrontFixing(h=0.01, k=2.5e-4, theta=theta)) < 2e-4
+    coarse, fine = (TWO.error(method=FrontFixing(h=0.01, k=k, theta=theta)) for k in (1.6e-3, 8e-4))
+    # The coupling is explicit, so even Crank–Nicolson is of first order.
+    assert np.log2(coarse / fine) == pytest.approx(1, abs=0.2)
 
 
 @slow

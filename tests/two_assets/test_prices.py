@@ -115,7 +115,7 @@ def test_gradients_match_differences_in_a_batch(option):
         return rsjax.price(*moved, regime=0, method=COARSE)
 
     # The last move takes the inputs out of range.
-    prices, slopes = jax.jit(jax.vmap(jax.value_and_grad(price)))(jnp.array([-1e-3, 0, 1e-3, 50]))
+    prices, slopes = np.array(jax.jit(jax.vmap(jax.value_and_grad(price)))(jnp.array([-1e-3, 0, 1e-3, 50])))
     # A difference moves the grid too, and the derivative does not.
     assert slopes[1] == pytest.approx((prices[2] - prices[0]) / 2e-3, rel=2e-2)
     assert np.isnan(prices[3])

@@ -113,7 +113,7 @@ class PenaltyETD(Method):
         epsilon = jnp.asarray(self.epsilon, float) if problem.style == "american" else None
         payoff = problem.payoff(spots_of(x))[None]
         ridge = None if epsilon is None or problem.wing is None else spots_of(x)[None] == 1
-        system = System((make_axis(problem, x),), model.switching, payoff, epsilon, ridge)
+        system = System((make_axis(problem, x),), model.generator, payoff, epsilon, ridge)
         clock = self._clock(problem.maturity, model.switching)
         values, penalty = advance(system, clock, self.max_steps)
         exercised = (penalty > 0) | (ridge is not None and ridge & (values <= payoff))

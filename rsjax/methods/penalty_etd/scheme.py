@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from rsjax.methods.fixed_grid.operator import make_operator
 from rsjax.numerics.clock import Clock
@@ -39,7 +39,7 @@ class System(NamedTuple):
 
     Attributes:
         axes: One per asset.
-        switching: The rates between regimes, shape (regimes, regimes).
+        generator: Shape (regimes, regimes).
         payoff: Shaped like one regime's values, behind an axis of length 1.
         epsilon: The penalty's ε in years; None for a European contract.
         ridge: Where an American payoff has a kink that points up, shaped like it; None for nowhere.
@@ -47,7 +47,7 @@ class System(NamedTuple):
     """
 
     axes: tuple[Axis, ...]
-    switching: Array
+    generator: Array
     payoff: Array
     epsilon: Array | None
     ridge: Array | None
@@ -64,7 +64,7 @@ def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
 
 def advance(system: System, clock: Clock, max_steps: int, needed: Array | bool = True) -> tuple[Array, Array]:
     """Today's values, and the penalty on them, which off a ridge is above 0 where the holder exercises."""
-    values = jnp.broadcast_to(system.payoff, (len(system.switching), *system.payoff.shape[1:]))
+    values = jnp.broadcast_to(system.payoff, (len(system.generator), *system.payoff.shape[1:]))
     return march(_step, (system, clock), (values, 0 * values), clock.count(max_steps) * needed, max_steps)
 
 
@@ -83,16 +83,17 @@ def _step(params: tuple[System, Clock], n: Array, state: tuple[Array, Array]) ->
         # exercised there is pinned inside the solves.
         free = ~(system.ridge & (values <= system.payoff) & (rise < 0))
 
-    def factor(weight: complex, right: Array) -> Array:
+    # As R = 1 − z·P₂/k, the predictor of (34) is an increment, like the corrector. In that form one
+    # tridiagonal solve per asset can stand for a solve of the whole grid, and the order is kept.
+    def stage(carry: tuple[Array, Array], factor: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        (values, right), (weight, scale) = carry, factor
         for place, axis in enumerate(system.axes, 1):
             right = 2 * (weight * _solve(axis, place, free * k, free * right)).real
-        return right
+        return (values + k * scale * right, _forcing(system, k * scale * right)), None
 
-    # As R = 1 − z·P₂/k, the predictor of (34) is an increment. In that form one tridiagonal solve per asset
-    # can stand for a solve of the whole grid, and the order and the steady states are kept.
-    change = k * factor(_PREDICTOR, rise + penalty)
     # The corrector's factor starts at 1/2, so a second one is doubled.
-    values += change + k * len(system.axes) * factor(_CORRECTOR, _forcing(system, change))
+    factors = np.array([_PREDICTOR, _CORRECTOR]), np.array([1.0, len(system.axes)])
+    values = lax.scan(stage, (values, rise + penalty), factors)[0][0]
     if system.epsilon is None:
         return values, penalty
 
@@ -110,8 +111,7 @@ def _step(params: tuple[System, Clock], n: Array, state: tuple[Array, Array]) ->
 
 def _forcing(system: System, values: Array) -> Array:
     """The linear part of F. Unlike (11) it has the whole coupling, which stays small however fast it is."""
-    rates = system.switching.reshape(*system.switching.shape, *[1] * (values.ndim - 1))
-    total = sum((rates[:, to] * (values[to, None] - values) for to in range(len(values))), 0 * values)
+    total = jnp.tensordot(system.generator, values, 1)
     if system.cross is None:
         return total
     covariance, slope = system.cross
