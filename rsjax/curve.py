@@ -24,15 +24,15 @@ class Curve(NamedTuple):
 
     Attributes:
         nodes: ln S, increasing. Under the first node the value is linear in S, and over the last it is 0.
-        value: The value, less `control` times the regime's own Black–Scholes European put.
+        value: The value, less a known part: e^(−κτ) times the regime's own Black–Scholes European put.
         growth: The derivative of `value` in the time to expiry.
-        control: 0 or 1.
+        fading: κ, per year; negative if there is no known part.
     """
 
     nodes: Array
     value: Array
     growth: Array
-    control: Array
+    fading: Array
     lower: Array
     upper: Array
     below: Array
@@ -40,13 +40,12 @@ class Curve(NamedTuple):
     end: Array
 
 
-def front_fixed_curve(nodes: Array, value: Array, growth: Array, control: float = 0.0) -> Curve:
+def front_fixed_curve(nodes: Array, value: Array, growth: Array, fading: Array | None = None) -> Curve:
     """The curve of a put whose first node lies on the exercise boundary."""
     regimes, size = nodes.shape
+    fading = -jnp.ones(regimes) if fading is None else fading
     zero, nowhere = jnp.zeros(regimes, jnp.int32), jnp.full(regimes, NOWHERE, float)
-    return Curve(
-        nodes, value, growth, jnp.full(regimes, control, float), nowhere, nodes[:, 0], zero, zero, zero + size
-    )
+    return Curve(nodes, value, growth, fading, nowhere, nodes[:, 0], zero, zero, zero + size)
 
 
 def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, exercised: Array) -> Curve:
@@ -87,7 +86,7 @@ def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, 
         lower, upper = jnp.minimum(lower, 0.0), jnp.maximum(upper, 0.0)
     lower, upper = jnp.where(below > 0, lower, NOWHERE), jnp.where(above > 0, upper, NOWHERE)
     return Curve(
-        nodes, value, growth, jnp.zeros(regimes), lower, upper, below, above, jnp.full_like(above, size)
+        nodes, value, growth, -jnp.ones(regimes), lower, upper, below, above, jnp.full_like(above, size)
     )
 
 
@@ -106,7 +105,7 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
     _, regimes, size = curves.nodes.shape
     row = (which[:, None] * regimes + np.arange(regimes, dtype=np.int32)[None]) * size
     # Prices do not move with the edges, which only choose a formula.
-    control, lower, upper, below, above, end = (field[which] for field in lax.stop_gradient(curves[3:]))
+    fading, lower, upper, below, above, end = (field[which] for field in lax.stop_gradient(curves[3:]))
     first, last = take(curves.nodes, row), take(curves.nodes, row + end - 1)
     lowest = jnp.exp(first)
     # The factor keeps a spot on the first node, which may be a boundary, on one side in all that follows.
@@ -121,14 +120,18 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
 
     cell, _ = lax.scan(halve, jnp.zeros_like(row), 2 ** np.arange(size.bit_length(), dtype=np.int32)[::-1])
     start, stop = jnp.where(x < lower, 0, above), jnp.where(x < lower, below, end)
-    places = (row + jnp.clip(cell - 2, start, stop - _POINTS))[None] + np.arange(_POINTS, dtype=np.int32)[:, None, None]
+    places = (row + jnp.clip(cell - 2, start, stop - _POINTS))[None] + np.arange(_POINTS, dtype=np.int32)[
+        :, None, None
+    ]
     points = take(curves.nodes, places)
 
     model, maturity = problem.model, problem.maturity
-    volatility = jnp.where(control > 0, model.volatility[None], 1.0)
+    volatility = jnp.where(fading >= 0, model.volatility[None], 1.0)
     european = jax.jvp(
         lambda time: (
-            control * european_put(x, time, model.rate[None], model.dividend_yield[None], volatility)
+            (fading >= 0)
+            * jnp.exp(-jnp.abs(fading) * time)
+            * european_put(x, time, model.rate[None], model.dividend_yield[None], volatility)
         ),
         (maturity,),
         (jnp.ones_like(maturity),),

@@ -156,7 +156,9 @@ def _blank(shapes: Outcome) -> Outcome:
     """An outcome for a solve that did not run, which can be read without making a NaN."""
     curve, status, stats = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     size = curve.nodes.shape[1]
-    curve = curve._replace(nodes=curve.nodes + np.linspace(-1, 1, size)[None], end=curve.end + size)
+    curve = curve._replace(
+        nodes=curve.nodes + np.linspace(-1, 1, size)[None], fading=curve.fading - 1, end=curve.end + size
+    )
     return Outcome(
         curve,
         status,

@@ -111,8 +111,8 @@ class Method(ABC):
         """
         return {}
 
-    def _affordable(self, problem: Problem) -> Array | bool:
-        """Whether the solve can be expected to stay well inside the step limit. Written like `_conditions`."""
+    def _preferred(self, problem: Problem) -> Array | bool:
+        """Whether to take a problem that another method could. Written like `_conditions`."""
         return True
 
     def _refusal(self, problem: Problem) -> str | None:

@@ -37,7 +37,7 @@ def able(methods: tuple[Method, ...], features: set[str]) -> tuple[Method, ...]:
 def takes(methods: tuple[Method, ...], index: int, problem: Problem) -> Array | bool:
     """Whether a method accepts a problem. It leaves what it would find costly to a later one, if any."""
     method = methods[index]
-    accepted = index == len(methods) - 1 or method._affordable(problem)
+    accepted = index == len(methods) - 1 or method._preferred(problem)
     for holds in method._conditions(problem).values():
         accepted = accepted & holds
     return accepted

@@ -39,7 +39,10 @@ def newton_form(nodes: Array, values: Array) -> Array:
 
     def order(carry: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
         table, behind = carry[0], jnp.roll(carry[1], 1, axis=0)
-        return (jnp.where(place >= k, (table - jnp.roll(table, 1, axis=0)) / (nodes - behind), table), behind), None
+        return (
+            jnp.where(place >= k, (table - jnp.roll(table, 1, axis=0)) / (nodes - behind), table),
+            behind,
+        ), None
 
     return lax.scan(order, (values, nodes), np.arange(1, len(nodes)))[0][0]
 

@@ -31,7 +31,7 @@ class CashKarp(Method):
         x_max: The uniform grid's length in ln S; 3 if only `h` is given.
     """
 
-    nodes: int = 112
+    nodes: int = 120
     tolerance: float = 1e-6
     max_steps: int = 32768
     h: float | None = None
@@ -57,7 +57,22 @@ class CashKarp(Method):
             from rsjax.methods.cash_karp.paper import uniform_conditions
 
             return uniform_conditions(problem, *self._uniform)
-        return one_boundary(problem)
+        # Past these limits the boundary, and then the price, lose accuracy; docs/accuracy.md has the figures.
+        sigma, root = problem.model.volatility, problem.maturity**0.5
+        rate = "dividend_yield" if problem.mirrored else "rate"
+        return one_boundary(problem) | {
+            "volatility >= 1e-4 in every regime": sigma.min() >= 1e-4,
+            "maturity >= 1e-8": problem.maturity >= 1e-8,
+            f"{rate} * sqrt(maturity) / volatility >= 1e-4": problem.model.rate.min() * root
+            >= 1e-4 * sigma.max(),
+            "volatility * sqrt(maturity) <= 8": sigma.max() * root <= 8,
+        }
+
+    def _preferred(self, problem: Problem) -> Array:
+        sigma = problem.model.volatility
+        return (scaled.expected_steps(problem, self.nodes) <= self.max_steps / 4) & (
+            sigma.max() <= 8 * sigma.min()
+        )
 
     def _solve(self, problem: Problem) -> Outcome:
         if self._uniform:
@@ -74,7 +89,9 @@ class CashKarp(Method):
             integrator, market, scaled.start(market, u, self.nodes), (u, 0 * u, 0 * u + 1e-3)
         )
         times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)
-        return adaptive_outcome(scaled.today(market, state), steps, times, times * jnp.expm1(jnp.abs(steps.sizes)))
+        return adaptive_outcome(
+            scaled.today(market, state), steps, times, times * jnp.expm1(jnp.abs(steps.sizes))
+        )
 
     def _refined(self, factor: float) -> Self:
         steps = min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS)

@@ -1,14 +1,13 @@
 """The front-fixed system on a grid that grows with the time to expiry. docs/numerics.md derives it.
 
 Time is u = ln(τ/T). Regime m has its boundary at X = ln S = b, and nodes at X = b + x(y, u), for y uniform
-on [0, 1]. The unknown is E = V − B, where B is the regime's own Black–Scholes European put. With
-G = B − (1 − S), the excess over the payoff is P = E + G.
+on [0, 1]. The unknown is E = V − B, where B is the regime's own Black–Scholes European put, faded by
+e^(−κτ). That takes the payoff's kink out of E. With G = B − (1 − S), the excess over the payoff is P = E + G.
 
 The state has shape (regimes, nodes). It holds E, except that column 0, where E is known, holds b.
 """
 
 import math
-import os
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,15 +15,15 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.curve import Curve, front_fixed_curve
+from rsjax.model import Model
 from rsjax.numerics.compact import apply_stencil, compact_stencil, difference_weights
 from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import hermite
 from rsjax.numerics.normal import mills_ratio
 from rsjax.problem import Problem
 
-K = dict(p=0.5, A=6.0, k=0.25, L1=5.5, L2=4.0, st=3.3) | eval(os.environ.get("K", "{}"))
-# The grid's clock is θ = T·(τ/T)^_LAG. Coarser early grids halve the steps, at nearly the same accuracy.
-_LAG = K["p"]
+# Cash–Karp is stable on the negative axis down to −3.73; this far in, it damps the shortest waves too.
+_STABLE = 3.3
 # The one-sided slope at the boundary, where P is 0.
 _SLOPE = difference_weights(np.arange(6), 1)[None] * (np.arange(6) > 0)
 
@@ -35,6 +34,8 @@ class Market(NamedTuple):
     Attributes:
         switching: The rate from regime m to regime (m + k + 1) mod I, shape (I − 1, I, 1).
         decay: The rate at which the layer at the boundary stops widening.
+        fading: κ, the rate of switching to wilder regimes, which wipes out this one's kink.
+        focus: Scales the grid near the boundary. A wild regime needs a finer one to see a calm one's bends.
         widest: The largest volatility.
     """
 
@@ -44,6 +45,8 @@ class Market(NamedTuple):
     volatility: Array
     switching: Array
     decay: Array
+    fading: Array
+    focus: Array
     widest: Array
     tolerance: Array
 
@@ -61,8 +64,25 @@ def market_of(problem: Problem, tolerance: float) -> Market:
     r, d, sigma = model.rate[:, None], model.dividend_yield[:, None], model.volatility[:, None]
     rows = _rotations(model.regimes)
     switching = model.switching[rows[:1], rows[1:], None]
-    decay = K["k"] * (switching.sum(axis=0) + 2 * r + 2 * ((r - d) / sigma) ** 2)
-    return Market(problem.maturity, r, d, sigma, switching, decay, sigma.max(), jnp.asarray(tolerance))
+    decay, focus = _grid_scales(model)
+    fading = (switching * jnp.maximum(1 - (2.5 * sigma[None] / sigma[rows[1:]]) ** 2, 0)).sum(axis=0)
+    still = lax.stop_gradient((decay[:, None], fading, focus[:, None], sigma.max()))
+    return Market(problem.maturity, r, d, sigma, switching, *still, jnp.asarray(tolerance))
+
+
+def _grid_scales(model: Model) -> tuple[Array, Array]:
+    """`Market.decay` and `Market.focus`, by operators alone, so that NumPy arrays stay on the host."""
+    r, sigma = model.rate, model.volatility
+    decay = 0.15 * (model.switching.sum(axis=1) + 2 * r + 2 * ((r - model.dividend_yield) / sigma) ** 2)
+    return decay, 6 * sigma * (2 * sigma.min() / sigma).clip(max=1.0) ** 0.5
+
+
+def expected_steps(problem: Problem, nodes: int) -> Array:
+    """The steps that `largest_step` alone would force, which is most of them."""
+    model, time = problem.model, problem.maturity
+    decay, focus = _grid_scales(model)
+    diffusion = 3 * (model.volatility * nodes / focus) ** 2 * (2 + decay * time)
+    return (diffusion + 2 * model.switching.sum(axis=1) * time).max() / _STABLE
 
 
 def _rotations(regimes: int) -> np.ndarray:
@@ -85,12 +105,13 @@ class _Map(NamedTuple):
 def _map(market: Market, u: Array) -> _Map:
     # Any mesh gives the same value, so derivatives may hold it still, which makes them much cheaper.
     market = lax.stop_gradient(market)
-    theta = market.maturity * jnp.exp(_LAG * u)
+    # The grid grows with θ = √(τ·T). Being coarser early halves the steps, at nearly the same accuracy.
+    theta = market.maturity * jnp.exp(u / 2)
     damping = 1 / (1 + market.decay * theta)
-    spread = (K["L1"] * market.widest + K["L2"] * market.volatility) * jnp.sqrt(theta)
+    spread = (6 * market.widest + 3 * market.volatility) * jnp.sqrt(theta)
     length = spread + market.widest**2 * theta / 2
-    near = K["A"] * market.volatility * jnp.sqrt(theta * damping)
-    return _Map(near, length, _LAG / 2 * damping, _LAG * (1 - spread / length / 2))
+    near = market.focus * jnp.sqrt(theta * damping)
+    return _Map(near, length, damping / 4, (2 - spread / length) / 4)
 
 
 class _European(NamedTuple):
@@ -115,7 +136,9 @@ class _European(NamedTuple):
         )
 
 
-def _european(log_spot: Array, spot: Array, carry: Array, width: Array, cash: Array, income: Array) -> _European:
+def _european(
+    log_spot: Array, spot: Array, carry: Array, width: Array, cash: Array, income: Array
+) -> _European:
     """Given (r − d)·τ, σ·√τ, e^(−rτ) and e^(−dτ)."""
     d2 = (log_spot + carry) * (1 / width) - width / 2
     d1, density = d2 + width, cash / math.sqrt(2 * math.pi) * jnp.exp(-d2 * d2 / 2)
@@ -125,10 +148,12 @@ def _european(log_spot: Array, spot: Array, carry: Array, width: Array, cash: Ar
 
 
 def _excess(european: _European, spot: Array, lost: Array) -> tuple[Array, Array]:
-    """G and G_X, given e^(−rτ) − 1 and e^(−dτ) − 1. They come from the call: the put would cancel against 1 − S."""
+    """G and G_X, given e^(−cτ) − 1 for c = r, d and κ."""
+    # They come from the call, because the put would cancel against 1 − S.
     shares, cash = european.legs(1)
     slope = shares - spot * lost[1]
-    return slope - cash + lost[0], slope
+    whole = slope - cash + lost[0]
+    return whole + lost[2] * (whole + 1 - spot), slope + lost[2] * (slope - spot)
 
 
 def terms(market: Market, u: Array, state: Array) -> Terms:
@@ -146,9 +171,9 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
     spot = stored(jnp.exp(log_spot))
 
     # Place k along the first axis holds regime (m + k) mod I, at the nodes of regime m.
-    width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d]))
-    columns = jnp.stack([(r - d) * tau, width, *(1 + lost), b, grid.near, grid.bend])
-    *closed, b_l, near_l, bend_l = stored(columns[:, rows])
+    width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d, market.fading]))
+    columns = jnp.stack([(r - d) * tau, width, *(1 + lost[:2]), 1 + lost[2], b, grid.near, grid.bend])
+    *closed, share_l, b_l, near_l, bend_l = stored(columns[:, rows])
     european = _european(log_spot[None], spot[None], *closed)
 
     # G, G_X and τ·G_τ at the first nodes.
@@ -156,6 +181,7 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
     shares, cash = edge.legs(1)
     g, g_x = _excess(edge, spot[:, :6], lost)
     g_u = edge.density * width / 2 + tau * (d * (edge.shares - shares) - r * (edge.cash - cash))
+    g_u = (1 + lost[2]) * g_u - tau * market.fading * (g + 1 - spot[:, :6])
     g, g_x, g_u = stored((g, g_x, g_u))
 
     e = stored(jnp.where(index == 0, -g[:, :1], jnp.where(index == last, 0.0, state)))
@@ -166,17 +192,19 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
 
     if regimes > 1:
         shares, cash = european.legs(-1)
-        put, x_l = cash - shares, log_spot[None] - b_l[1:]
+        put, x_l = share_l * (cash - shares), log_spot[None] - b_l[1:]
         held = x_l > 0
         x_l = jnp.where(held, x_l, 0.0)
         position = jnp.minimum(last * x_l / (near_l[1:] + bend_l[1:] * x_l), last)
         other = jnp.where(held, hermite(e, e_y, rows[1:, :, None], position) + put[1:], 1 - spot[None])
-        growth += stored(market.switching * (other - (e + put[0])[None])).sum(axis=0)
+        growth += stored(market.switching * (other - (e + put[0])[None])).sum(axis=0) + market.fading * put[0]
 
     # Smooth pasting asks for a zero slope c of P at the boundary. Move it so that dc/du = −λ·c.
     growth, e_x = stored((tau * growth, e_x))
     moving, h = growth + x_u * e_x, x[:, 1:2]
-    stiffness, blur, cap = lax.stop_gradient((tau * a / h**2, 1e-4 * h / width, 10 * market.widest * tau**0.5))
+    stiffness, blur, cap = lax.stop_gradient(
+        (tau * a / h**2, 1e-4 * h / width, 10 * market.widest * tau**0.5)
+    )
     pull = moving[:, :6] + g_u + x_u[:, :6] * g_x + stiffness * (e[:, :6] + g)
     push, grip = (_SLOPE[None] * stored(jnp.stack([pull, e_x[:, :6] + g_x]))).sum(axis=-1, keepdims=True)
     # Where P is flat the slope says nothing, and without the cap the boundary would fly off or stall.
@@ -194,8 +222,8 @@ def velocity(market: Market, u: Array, state: Array) -> Array:
 def _boundary_excess(market: Market, tau: Array, b: Array) -> tuple[Array, Array]:
     """G and G_X at the boundary."""
     r, d, spot = market.rate, market.dividend_yield, jnp.exp(b)
-    width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d]))
-    return _excess(_european(b, spot, (r - d) * tau, width, *(1 + lost)), spot, lost)
+    width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d, market.fading]))
+    return _excess(_european(b, spot, (r - d) * tau, width, *(1 + lost[:2])), spot, lost)
 
 
 def _nodes(market: Market, u: Array, nodes: int) -> Array:
@@ -219,14 +247,15 @@ def today(market: Market, state: Array) -> Curve:
     u, b = jnp.zeros(()), state[:, :1]
     x = _nodes(market, u, state.shape[1])
     premium = jnp.where(x == 0, -_boundary_excess(market, market.maturity, b)[0], state)
-    return front_fixed_curve(b + x, premium, terms(market, u, state).growth / market.maturity, control=1.0)
+    growth = terms(market, u, state).growth / market.maturity
+    return front_fixed_curve(b + x, premium, growth, market.fading[:, 0])
 
 
 def largest_step(market: Market, u: Array, state: Array) -> Array:
     """A step in u just inside the stability limit, which spares rejections and keeps noise out of gamma."""
     h = _map(market, u).near / (state.shape[1] - 1)
     fastest = 3 * market.volatility**2 / h**2 + 2 * market.switching.sum(axis=0) + market.rate
-    return K["st"] / (market.maturity * jnp.exp(u) * fastest.max())
+    return _STABLE / (market.maturity * jnp.exp(u) * fastest.max())
 
 
 def error_ratio(market: Market, u: Array, error: Array) -> Array:

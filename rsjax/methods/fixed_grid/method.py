@@ -31,8 +31,8 @@ class FixedGrid(Method):
         max_steps: The most steps on the finer grid between two events.
     """
 
-    nodes: int = 512
-    steps: int = 128
+    nodes: int = 704
+    steps: int = 176
     max_steps: int = 16384
 
     _features: ClassVar[frozenset[str]] = frozenset(
@@ -51,10 +51,18 @@ class FixedGrid(Method):
         allowed = plan._replace(steps=plan.steps * (2 * plan.steps.max() <= self.max_steps))
         # The coarser grid runs on past its end to the finer one's size, so that one compiled march serves both.
         half = len(grid.x) // 2
-        longer = jnp.append(grid.x[::2], grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1))
+        longer = jnp.append(
+            grid.x[::2],
+            grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1),
+        )
 
         def run(level: tuple[Array, Array]) -> tuple[Array, ...]:
-            return _run(problem, grid._replace(x=level[0]), allowed._replace(steps=level[1] * allowed.steps), self.max_steps)
+            return _run(
+                problem,
+                grid._replace(x=level[0]),
+                allowed._replace(steps=level[1] * allowed.steps),
+                self.max_steps,
+            )
 
         both = lax.map(run, (jnp.stack([grid.x, longer]), np.array([2, 1], np.int32)))
         fine, coarse = [part[0, :, ::2] for part in both], [part[1, :, : half + 1] for part in both]
@@ -114,7 +122,12 @@ def _obstacle(problem: Problem, grid: Grid) -> Obstacle:
     two_sided = (model.rate.min() <= 0) & (model.dividend_yield.min() < 0)
     if problem.wing is not None or model.dividends is not None or model.jumps is not None:
         two_sided |= (problem.wing is not None) | (model.dividends is not None) | (model.rate.min() <= 0)
-    income = (model.rate - drift_of(problem))[:, None]
+    income = (model.rate - drift_of(model))[:, None]
     return Obstacle(
-        spots_of(grid.x)[None], grid.speed, problem.wing, *lax.stop_gradient((model.rate[:, None], income)), sides, two_sided
+        spots_of(grid.x)[None],
+        grid.speed,
+        problem.wing,
+        *lax.stop_gradient((model.rate[:, None], income)),
+        sides,
+        two_sided,
     )

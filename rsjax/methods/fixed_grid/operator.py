@@ -93,7 +93,7 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
     model, gaps = problem.model, jnp.diff(x)
     down = jnp.concatenate([jnp.ones(1), -jnp.expm1(-gaps)])[None]
     up = jnp.expm1(jnp.concatenate([gaps, gaps[-1:]]))[None]
-    drift = (drift_of(problem) - speed)[:, None]
+    drift = (drift_of(model) - speed)[:, None]
     # Where the drift outruns diffusion within a cell, add just the diffusion that prevents oscillation.
     variance = model.volatility[:, None] ** 2
     least = jnp.where(drift > 0, drift * up, -drift * down)

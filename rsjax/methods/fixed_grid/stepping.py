@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rsjax.methods.fixed_grid.grid import K
 from rsjax.methods.fixed_grid.operator import Operator
 from rsjax.numerics.loops import march
 from rsjax.numerics.obstacle import Complementarity, solve_complementarity
@@ -52,7 +51,7 @@ class Obstacle(NamedTuple):
 
 def _clock(fraction: Array) -> Array:
     """Time against the step number: steps start small, for the kink, and end small, for the Greeks."""
-    return fraction**2 * (1 + 2 * K["w"] * (1 - fraction))
+    return fraction**2 * (1 + 1.4 * (1 - fraction))
 
 
 def advance(
@@ -88,5 +87,12 @@ def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, A
     payoff, cost = obstacle.at(start + length * later)
     cost = jnp.where(cost != 0, cost + operator.outflow * payoff - inflow, 0.0)
     root = jnp.sqrt(lax.stop_gradient(jnp.maximum(cost, 0.0)))
-    problem = Complementarity(lower, diagonal, upper, right, jnp.broadcast_to(payoff, now.shape), *(root * reach for reach in obstacle.reach))
+    problem = Complementarity(
+        lower,
+        diagonal,
+        upper,
+        right,
+        jnp.broadcast_to(payoff, now.shape),
+        *(root * reach for reach in obstacle.reach),
+    )
     return solve_complementarity(problem, obstacle.two_sided), now
