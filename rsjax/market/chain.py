@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import eval_context
 
 from rsjax import checks
 from rsjax.market.quotes import Quotes
@@ -77,7 +78,7 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
             # A gradient then holds one solve's states at a time.
             values = lax.map(jax.checkpoint(one), Group(*map(np.stack, zip(*alike, strict=True))))
         else:
-            with jax.core.eval_context():  # inside `jit` too, concrete input is priced at once
+            with eval_context():  # inside `jit` too, concrete input is priced at once
                 values = np.stack([one(group) for group in alike])
         parts.append(values.reshape(-1, model.regimes))
     return jnp.asarray(backend.concatenate(parts)[places])

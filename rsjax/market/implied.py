@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import eval_context
 
 from rsjax import checks
 from rsjax.market import inversion
@@ -137,7 +138,7 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
             for name, column in columns.items()
         }
         parts = []
-        with jax.core.eval_context():
+        with eval_context():
             for row in range(len(batches["price"])):
                 parts.append(_invert(pricer, quotes._replace(**{n: b[row] for n, b in batches.items()})))
         results = [np.concatenate(part)[:size] for part in zip(*parts, strict=True)]
@@ -158,7 +159,7 @@ def _invert(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
 
 
 @_invert.defjvp
-def _invert_jvp(pricer: Pricer, primals: tuple[Quote], tangents: tuple[Quote]) -> tuple[Any, Any]:
+def _invert_jvp(pricer: Pricer, primals: tuple[Quote], tangents: tuple[Any]) -> tuple[Any, Any]:
     volatility, status = _invert(pricer, primals[0])
     ok = status == ImpliedStatus.OK
     slopes = _slopes(pricer, primals[0], volatility, ok)
@@ -175,7 +176,7 @@ def _slopes(pricer: Pricer, quotes: Quote, volatility: Array, ok: Array) -> Quot
     """The derivatives of each volatility in its quote's fields."""
 
     def one(quote: Quote, volatility: Array, ok: Array) -> Quote:
-        volatility, quote = select(ok, (volatility, quote), (0.3, _harmless(quote)))
+        volatility, quote = select(ok, (volatility, quote), (jnp.float64(0.3), _harmless(quote)))
         vega, others = jax.grad(lambda v, q: pricer(v, q) - q.price, argnums=(0, 1))(volatility, quote)
         return jax.tree.map(lambda other: jnp.where(ok, -other / vega, 0.0), others)
 

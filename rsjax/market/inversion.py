@@ -112,7 +112,7 @@ def european_root(quote: Quote) -> Array:
     def halve(volatility: Array, step: Array) -> tuple[Array, None]:
         return volatility + jnp.where(european_value(volatility, quote) < quote.price, step, -step), None
 
-    root = lax.scan(halve, jnp.float64(HIGHEST / 2), HIGHEST * 0.5 ** np.arange(2, 54))[0]
+    root = lax.scan(halve, jnp.float64(HIGHEST / 2), jnp.asarray(HIGHEST * 0.5 ** np.arange(2, 54)))[0]
     return jnp.where(root > HIGHEST * (1 - 1e-12), jnp.inf, root)
 
 

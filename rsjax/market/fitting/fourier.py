@@ -42,6 +42,7 @@ class Fourier:
         images = 1 / np.expm1(period / 2)
         weights = np.hstack([strike * (images + ~is_call), spot * (images + is_call), weights])
         self._order = np.argsort(np.argsort(which, kind="stable"))
+        weights = np.hstack([weights.real, -weights.imag])
         self._weights = [weights[which == index] for index in range(len(self._times))]
 
     def prices(self, model: Model) -> np.ndarray:
@@ -55,9 +56,7 @@ class Fourier:
         roots, vectors, inverse = self._spectrum(model)
         identity = np.eye(model.regimes)
         # The derivative of φ in A_ml is a combination of exp(λT) and T·exp(λT) over the eigenvalues λ.
-        pairs = np.einsum(
-            "ni,nim,nlj,nj->nijml", vectors[:, 0], inverse, vectors, inverse.sum(axis=2), optimize=True
-        )
+        pairs = np.einsum("ni,nim,nlj,nj->nijml", vectors[:, 0], inverse, vectors, inverse.sum(axis=2))
         gaps = (1 - identity) / (roots[:, :, None] - roots[:, None] + identity)
         plain = ((pairs + pairs.swapaxes(1, 2)) * gaps[..., None, None]).sum(axis=2)
         entry = np.concatenate([plain, np.einsum("niiml->niml", pairs)], axis=1)
@@ -94,7 +93,11 @@ class Fourier:
 
     def _invert(self, moments: np.ndarray) -> np.ndarray:
         """From shape (nodes, maturities, columns) to (rows, columns)."""
-        parts = [(weights @ moments[:, index]).real for index, weights in enumerate(self._weights)]
+        columns = np.ascontiguousarray(
+            np.moveaxis(np.concatenate([np.real(moments), np.imag(moments)]), 0, -1)
+        )
+        # For products this small, BLAS's threads cost ten times the work once the cores are busy.
+        parts = [np.einsum("qn,cn->qc", *pair) for pair in zip(self._weights, columns, strict=True)]
         return np.concatenate(parts)[self._order]
 
 

@@ -6,8 +6,8 @@ rates, and evenly for the rest. So every point of the cube is a valid model.
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +23,14 @@ _LIMITS = {
 _SWITCHES = {"jumps": "jumps=True (--jumps)", "dividend_yield": "fit_yield=True (--fit-yield)"}
 
 
-class Entry(NamedTuple):
+@dataclass(frozen=True)
+class Entry:
     """One parameter. `index` is empty for the yield, which all regimes share."""
 
     field: str
     index: tuple[int, ...]
-    low: float = np.nan
-    high: float = np.nan
+    low: float = 0.0
+    high: float = 0.0
 
     @property
     def name(self) -> str:
@@ -153,7 +154,7 @@ def make_parameters(
             # widen for it, and it moves inside the caller's.
             least = starts[entry] if starts[entry] > 0 or not entry.is_log else low
             low, high = min(low, float(least)), max(high, float(starts[entry]))
-        free.append(entry._replace(low=low, high=high))
+        free.append(replace(entry, low=low, high=high))
     if not free:
         raise ValueError("fix leaves no parameter to fit; free one, or use price_quotes for a known model")
     fixed = {entry: float(value) for entry, value in fixed.items()}
