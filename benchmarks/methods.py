@@ -41,7 +41,7 @@ def sweep(method):
 
 
 def order(runs):
-    """From three runs, each with half the time step of the one before."""
+    """From three runs, each with half the step of the one before."""
     first, second = np.abs(np.diff(runs, axis=0)).reshape(2, -1).max(axis=1)
     return np.log2(first / second)
 
@@ -71,11 +71,9 @@ TIME_ORDERS = {
     CashKarp(): lambda: tableau_order(CASH_KARP),
     FixedGrid(): lambda: stepped(*(FixedGrid(steps=steps) for steps in (32, 64, 128))),
     RungeKutta4(): lambda: tableau_order(CLASSICAL),
-    CompactCrankNicolson(): lambda: stepped(
-        *(CompactCrankNicolson(steps=steps) for steps in (200, 400, 800))
-    ),
+    CompactCrankNicolson(): lambda: stepped(*(CompactCrankNicolson(steps=steps) for steps in (50, 100, 200))),
     FrontFixing(): lambda: stepped(*(FrontFixing(h=0.02, k=k) for k in (4e-4, 2e-4, 1e-4))),
-    PenaltyETD(): lambda: stepped(*(PenaltyETD(steps=steps) for steps in (None, 800, 1600))),
+    PenaltyETD(): lambda: stepped(*(PenaltyETD(steps=steps) for steps in (100, 200, None))),
 }
 
 
@@ -86,6 +84,9 @@ def main() -> None:
         # The reference's own error would flatten the fit.
         clear = errors > 2 * TWO.price_error / TWO.strike
         space = -np.polyfit(np.log(RESOLUTIONS)[clear], np.log(errors[clear]), 1)[0]
+        if isinstance(method, PenaltyETD):
+            # Its error in time hides that in space.
+            space = stepped(*(PenaltyETD(nodes=nodes) for nodes in (200, 400, None)))
         milliseconds = f"{1e3 * times[default]:.0f} ms"
         rows.append(
             [

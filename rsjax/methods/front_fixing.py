@@ -69,6 +69,9 @@ class FrontFixing(LimitedStep):
             "a finer grid, or rate and dividend_yield further apart": (jump >= 10 * h**2).all()
         }
 
+    def _ramp(self, steps: Array) -> Array:
+        return steps / 20
+
     def _stable(self, problem: Problem) -> Array | bool:
         return self.theta >= 0.5 or super()._stable(problem)
 

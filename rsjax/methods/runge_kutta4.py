@@ -44,6 +44,10 @@ class RungeKutta4(LimitedStep):
             model.volatility**2 / 2, model.rate, model.switching.sum(axis=1), self._spacing(problem)
         )
 
+    def _ramp(self, steps: Array) -> float:
+        # On any grid the boundary law needs this many, while the excess over the payoff is still tiny.
+        return 1000
+
     def _solve(self, problem: Problem) -> Outcome:
         market, clock = market_of(problem, self._spacing(problem)), self._clock(problem)
         start = at_expiry(problem.model.regimes, self._cells())

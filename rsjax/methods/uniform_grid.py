@@ -27,7 +27,6 @@ from rsjax.numerics.osculation import Interpolant, derivatives
 from rsjax.problem import Problem
 
 MAX_CELLS = 4096
-_RAMP = 1000
 
 
 class Market(NamedTuple):
@@ -234,6 +233,10 @@ class LimitedStep(UniformMethod):
     def _largest_step(self, problem: Problem) -> Array:
         """The bound in years. Written like `_conditions`."""
 
+    @abstractmethod
+    def _ramp(self, steps: Array) -> Array | float:
+        """Over how many steps the default ones grow, if `steps` equal ones would be stable."""
+
     def _stable(self, problem: Problem) -> Array | bool:
         return self.k is None or self.k <= self._largest_step(problem)
 
@@ -253,4 +256,4 @@ class LimitedStep(UniformMethod):
             return make_clock(problem.maturity, problem.maturity / self.k)
         # The boundary starts infinitely fast, so the first steps are shorter than stability asks.
         even = problem.maturity / (0.9 * self._largest_step(problem))
-        return make_clock(problem.maturity, even + _RAMP, _RAMP)
+        return make_clock(problem.maturity, even + self._ramp(even), self._ramp(even))
