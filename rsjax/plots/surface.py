@@ -36,6 +36,7 @@ def surface(solution: TwoAssetSolution, spots: Any = None, *, regime: int = 0, a
         ax = pyplot.figure(figsize=(6.0, 4.8), layout="constrained").add_subplot(projection="3d")
     ax.plot_surface(*plane, values, cmap=style.COLOUR_MAP, rcount=_POINTS, ccount=_POINTS, linewidth=0)
     ax.set(xlabel="spot 0", ylabel="spot 1", zlabel="price", title=f"regime {regime}")
+    ax.locator_params(nbins=5)
     ax.view_init(elev=28, azim=40)
     ax.set_box_aspect(None, zoom=0.88)
     return ax
