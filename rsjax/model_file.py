@@ -17,7 +17,8 @@ FORMAT_VERSION = 1
 
 def read_fields(path: PathLike, known: Iterable[str], required: Iterable[str]) -> dict[str, Any]:
     """The fields in a model file, under their canonical names."""
-    text = read_text(path)
+    # Text copied from a web page brings no-break spaces, and from Markdown its code fence.
+    text = re.sub(r"(?m)^```\w*$", "", read_text(path).replace("\xa0", " "))
     is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         content = json.loads(text, object_pairs_hook=tuple) if is_json else tuple(tomllib.loads(text).items())

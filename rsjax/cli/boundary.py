@@ -48,7 +48,8 @@ def run(args: Namespace) -> None:
     at = times.reshape(-1, *[1] * (len(terms) - 1))
     axes = {"time_to_expiry": times} | {name: given for name, given in terms.items() if name != "maturity"}
     if args.region:
-        results = dict(zip(("lower", "upper"), solution.exercise_region(at), strict=True))
+        lower, upper = solution.exercise_region(at)
+        results = {"lower": lower, "upper": upper}
     else:
         results = {"boundary": solution.boundary(at)}
     columns = output.by_regime(axes, results, args.regime, wide=args.format == "table" and not args.region)

@@ -5,6 +5,7 @@ import dataclasses
 import datetime as dt
 import re
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -100,17 +101,15 @@ def add_contract(parser: ArgumentParser, *, spot: bool = True, required: bool = 
     for contract in (Put, Call, Butterfly):
         name = contract.__name__.lower()
         kind.add_argument(f"--{name}", dest="kind", action="store_const", const=contract, help=f"a {name}")
-    several: dict[str, Any] = {"action": "extend", "nargs": "+", "type": values.amount, "required": required}
-    group.add_argument("--strike", **several, metavar="K", help="the strike; a butterfly's middle one")
-    group.add_argument("--maturity", **several | {"type": values.moment}, metavar="TIME", help="in years")
-    group.add_argument(
-        "--wing", **several | {"required": False}, metavar="W", help="a butterfly's half width"
-    )
+    several = partial(group.add_argument, action="extend", nargs="+", type=values.amount, required=required)
+    several("--strike", metavar="K", help="the strike; a butterfly's middle one")
+    several("--maturity", type=values.moment, metavar="TIME", help="in years")
+    several("--wing", required=False, metavar="W", help="a butterfly's half width")
     group.add_argument(
         "--exercise", nargs="+", metavar="STYLE", help="american (default), european, or a Bermudan's TIMEs"
     )
     if spot:
-        group.add_argument("--spot", **several, metavar="S", help="the asset's price today")
+        several("--spot", metavar="S", help="the asset's price today")
 
 
 def read_terms(args: Namespace) -> dict[str, list[float]]:
@@ -148,7 +147,7 @@ def read_chain(args: Namespace) -> tuple[dict[str, list[float]], Option, Any]:
     return terms, make_option(args, mesh), mesh.get("spot")
 
 
-def _methods() -> dict[str, type[Method]]:
+def _methods() -> dict[str, Any]:
     exported = vars(rsjax).items()
     return {name: value for name, value in exported if isinstance(value, type) and issubclass(value, Method)}
 
@@ -187,7 +186,7 @@ def read_method(args: Namespace) -> Method | None:
     settings = dict(map(_setting, args.setting))
     checks.check_names(
         f"{name} setting", settings, [field.name for field in dataclasses.fields(methods[name])]
-    )  # pyright: ignore
+    )
     return methods[name](**settings)
 
 

@@ -60,7 +60,7 @@ def greeks(
     if ax is None and name is None:
         ax = pyplot.subplots(2, 3, figsize=(11, 6), layout="constrained")[1]
     panels = []
-    for greek, panel in zip(names, np.ravel(ax), strict=True):
+    for greek, panel in zip(names, [None] if ax is None else np.ravel(ax), strict=True):
         unit = " (per year)" if greek in ("theta", "charm", "color") else ""
         panels.append(style.axes(panel, "spot", greek + unit))
         style.regime_lines(panels[-1], spot, _per_regime(solution, values[greek]), regime)
@@ -90,7 +90,7 @@ def boundary(solution: Solution, *, regime: int | None = None, ax: Axes | None =
     style.regime_lines(ax, x, np.where(lone, y, np.nan), regime, label=None, marker="o", ls="")
     ax.axhline(strike, color=style.NEUTRAL, ls="--", lw=1, label="strike")
     bottom, top = ax.set_ylim(*ax.get_ylim())
-    for m in np.flatnonzero(exercised.any(axis=0)):
+    for m in np.flatnonzero(exercised.any(axis=0)).tolist():
         band = np.clip(lower[:, m], bottom, top), np.clip(upper[:, m], bottom, top)
         ax.fill_between(
             times, *band, where=exercised[:, m].tolist(), color=style.regime_colour(m), alpha=0.08, lw=0

@@ -87,7 +87,7 @@ class Plan:
             self._fixed["spot"] = np.asarray(checks.SPOT.read(spot))
 
     def _styles(self, styles: Any) -> Dimension:
-        if isinstance(styles, str) or not np.iterable(styles) or not len(styles):
+        if isinstance(styles, str) or not np.iterable(styles) or not (styles := list(styles)):
             raise ValueError(f"exercise is {styles!r:.80}; give a list such as ['american', 'european']")
         # The option's own maturity may be replaced, so it must not limit a Bermudan's times.
         longest = self._option.replace(maturity=checks.MATURITY.high)

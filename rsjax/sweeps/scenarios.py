@@ -17,6 +17,9 @@ from rsjax.model_file import parse_number
 from rsjax.sweeps.axes import LIMITS, TERMS, split_name
 
 _LABELS = ("scenario", "name", "label", "id")
+# Only these are skipped: another column of text, such as "exercise", may be meant to change the price.
+_NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_TEXTS = _LABELS + _NOTES
 # With one column any separator fits, and the first must not split a decimal comma.
 _SEPARATORS = (";", "\t", ",", "|")
 _EXAMPLE = "scenario, volatility_0, volatility_1, generator_0_1"
@@ -42,7 +45,7 @@ def read_scenarios(source: Any) -> tuple[dict[str, Any], np.ndarray | None]:
 
 
 def _split_labels(table: dict[str, Any]) -> tuple[dict[str, Any], np.ndarray | None]:
-    columns = {name: values for name, values in table.items() if name not in _LABELS}
+    columns = {name: values for name, values in table.items() if name not in _TEXTS}
     if not columns:
         raise ValueError(f"the scenarios set nothing; name their columns like {_EXAMPLE}")
     return columns, next((_as_labels(table[name]) for name in _LABELS if name in table), None)
@@ -60,8 +63,8 @@ def _plain(name: Any) -> str:
 
 def _check_header(names: list[str]) -> None:
     for name in names:
-        if name not in _LABELS:
-            check_names("column", [split_name(name)[0]], [*LIMITS, *_LABELS])
+        if name not in _TEXTS:
+            check_names("column", [split_name(name)[0]], [*LIMITS, "scenario", "notes"])
         if names.count(name) > 1:
             raise ValueError(f"the column {name!r} is given twice; keep one")
 
@@ -98,7 +101,7 @@ def _read_file(path: Path) -> dict[str, list[Any]]:
     names = [_plain(cell) for cell in header.cells]
     _check_header([name for name in names if name])
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]
-    body = [row for row in body if not (row.cells[0].startswith("#") and not any(row.cells[1:]))]
+    body = [row for row in body if not (row.cells[0].startswith(("#", "```")) and not any(row.cells[1:]))]
     if not body:
         raise ValueError("there is no scenario under the header; add a line for each")
     if not names[0] and not set(names) & set(_LABELS):
@@ -116,11 +119,11 @@ def _read_file(path: Path) -> dict[str, list[Any]]:
                     "number with a decimal comma, write that with a point"
                 )
     marks = numbers.marks_shown(
-        _bare(cell) for name, column in cells.items() if name not in _LABELS for cell in column
+        _bare(cell) for name, column in cells.items() if name not in _TEXTS for cell in column
     )
     return {
         name: column
-        if name in _LABELS
+        if name in _TEXTS
         else [
             _number(cell, name, "%" in header.cells[names.index(name)], marks, row.line)
             for cell, row in zip(column, body, strict=True)
