@@ -15,6 +15,7 @@ class Status(IntEnum):
     NOT_COVERED = 2
     OUT_OF_STEPS = 3
     DIVERGED = 4
+    UNRESOLVED = 5
 
     @property
     def message(self) -> str:
@@ -28,4 +29,7 @@ _MESSAGES = {
     Status.NOT_COVERED: "the method does not cover these inputs; use FixedGrid(), or leave method out",
     Status.OUT_OF_STEPS: "the solve ran out of steps; raise the method's max_steps, or use fewer nodes",
     Status.DIVERGED: "the solve did not converge; raise the resolution, or use another method",
+    Status.UNRESOLVED: (
+        "a regime's volatility is too low, beside its drift, for the grid; raise the resolution or that volatility"
+    ),
 }

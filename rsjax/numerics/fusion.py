@@ -84,7 +84,9 @@ def _rewrite(value: Any) -> Any:
 
 def _rewrite_equation(equation: Any) -> Any:
     name = equation.primitive.name
-    if name in ("scatter-add", "dot_general") or (name in _REDUCERS and equation.invars[0].aval.size >= _LIBRARY_REDUCTION):
+    if name in ("scatter-add", "dot_general") or (
+        name in _REDUCERS and equation.invars[0].aval.size >= _LIBRARY_REDUCTION
+    ):
         return equation.replace(primitive=_looped, params={"original": equation})
     if name == "optimization_barrier":
         return equation.replace(primitive=_stored, params={})
@@ -164,7 +166,9 @@ mlir.register_lowering(_looped, mlir.lower_fun(_as_loop, multiple_results=False)
 
 
 def _as_call(*operands: Array) -> Any:
-    return set_xla_metadata(jax.jit(lax.optimization_barrier)(operands), xla_cpu_small_call="true", inlineable="false")
+    return set_xla_metadata(
+        jax.jit(lax.optimization_barrier)(operands), xla_cpu_small_call="true", inlineable="false"
+    )
 
 
 _stored = core.Primitive("stored")

@@ -43,7 +43,10 @@ def march(
 
     step = jax.jit(step)  # traced once, however many derivatives use it
     params, state = jax.tree.map(jnp.asarray, (params, state))
-    loop, span = _Loop(lambda job, k, state, _: (step(job.params, job.first + k, state), None), _BLOCK), _BLOCK
+    loop, span = (
+        _Loop(lambda job, k, state, _: (step(job.params, job.first + k, state), None), _BLOCK),
+        _BLOCK,
+    )
     # Clearing rows for `max_steps` would cost more than a typical march, so large states get a third level.
     if max_steps / _BLOCK * sum(leaf.nbytes for leaf in jax.tree.leaves(state)) > _CHECKPOINT_BYTES:
         rows = math.isqrt(max_steps // _BLOCK) + 1
@@ -120,7 +123,9 @@ def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) 
 
     count, params, state, inputs = primals
     whole, shorten, loop = loop, loop.shorten, replace(loop, shorten=None)
-    final, (outputs, states) = _walk(replace(loop, step=saving), count, shorten(params) if shorten else params, state, inputs)
+    final, (outputs, states) = _walk(
+        replace(loop, step=saving), count, shorten(params) if shorten else params, state, inputs
+    )
     if shorten:
         final, outputs = _walk(whole, *primals)  # dead code in a gradient, which wants only the states
     d_params, d_inputs = _nonzero(tangents[1]), _nonzero(tangents[3])

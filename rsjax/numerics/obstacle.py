@@ -20,8 +20,7 @@ from rsjax.numerics.tridiagonal import eliminate, shifted, solve_tridiagonal, su
 class Complementarity(NamedTuple):
     """v ≥ floor, and diagonal·v[j] − lower·v[j−1] − upper·v[j+1] = right wherever v is above it.
 
-    All have one shape, with nodes last. The rises belong to the cells under and over each node; they only
-    refine the grid, and carry no derivative.
+    All have one shape, with nodes last. The rise only refines the grid, and carries no derivative.
     """
 
     lower: Array
@@ -29,13 +28,13 @@ class Complementarity(NamedTuple):
     upper: Array
     right: Array
     floor: Array
-    rise_under: Array
-    rise_over: Array
+    rise: Array
 
     def reversed(self) -> "Complementarity":
         """The same problem with its nodes in the opposite order."""
-        fields = (self.upper, self.diagonal, self.lower, self.right, self.floor, self.rise_over, self.rise_under)
-        return Complementarity(*(field[..., ::-1] for field in fields))
+        return Complementarity(
+            *(field[..., ::-1] for field in self._replace(lower=self.upper, upper=self.lower))
+        )
 
 
 @jax.custom_jvp
@@ -51,7 +50,7 @@ def solve_complementarity(problem: Complementarity, two_sided: Array) -> Array:
 def _sweep(problem: Complementarity) -> Array:
     """Brennan and Schwartz's sweep, over a floor raised to the y² that solves y² = α·(rise − y)² + β."""
     alpha, beta = eliminate(*problem[:4])
-    floor, rise = problem.floor, problem.rise_under
+    floor, rise = problem.floor, problem.rise
     room = jnp.maximum(alpha * (shifted(floor, -1) + rise**2) + beta - floor, 0.0)
     pull = alpha * rise
     y = room / (pull + jnp.sqrt(pull**2 + jnp.abs(1 - alpha) * room + 1e-100))
@@ -59,19 +58,21 @@ def _sweep(problem: Complementarity) -> Array:
 
 
 @solve_complementarity.defjvp
-def _solve_jvp(primals: tuple[Complementarity, Array], tangents: tuple[Complementarity, Array]) -> tuple[Array, Array]:
+def _solve_jvp(
+    primals: tuple[Complementarity, Array], tangents: tuple[Complementarity, Array]
+) -> tuple[Array, Array]:
     # Differentiating the equations that the solution satisfies costs one linear solve.
     problem, change = primals[0], tangents[0]
     values = solve_complementarity(*primals)
     free = values > problem.floor
     y = jnp.sqrt(jnp.where(free, values - problem.floor, 1.0))
     diagonal, right, sides = problem.diagonal, change.right - change.diagonal * values, []
-    for step, weight, d_weight, rise in (
-        (-1, problem.lower, change.lower, problem.rise_under),
-        (1, problem.upper, change.upper, problem.rise_over),
+    for step, weight, d_weight in (
+        (-1, problem.lower, change.lower),
+        (1, problem.upper, change.upper),
     ):
         next_to = partial(shifted, step=step)
-        gap = jnp.where(next_to(~free) & (y < rise), rise - y, 0.0)
+        gap = jnp.where(next_to(~free) & (y < problem.rise), problem.rise - y, 0.0)
         diagonal += weight * gap / y
         right += d_weight * (next_to(values) + gap**2) + weight * gap * change.floor / y
         sides.append(jnp.where(free, weight, 0.0))

@@ -51,7 +51,9 @@ def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, right: Array)
         apply,
         right,
         solve=lambda _, right: substitute(*eliminate(lower, diagonal, upper, right)),
-        transpose_solve=lambda _, right: substitute(*eliminate(shifted(upper, -1), diagonal, shifted(lower, 1), right)),
+        transpose_solve=lambda _, right: substitute(
+            *eliminate(shifted(upper, -1), diagonal, shifted(lower, 1), right)
+        ),
     )
 
 

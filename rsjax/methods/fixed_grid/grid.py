@@ -32,7 +32,7 @@ def make_grid(problem: Problem, cells: int) -> Grid:
     problem = lax.stop_gradient(problem)
     model, time = problem.model, problem.maturity
     speed = _speed(problem)
-    drift, shift = drift_of(model) - speed, speed * time
+    drift, shift = _lasting_drift(problem) - speed, speed * time
 
     # Switching, discounting and drift each stop a regime's bends from spreading.
     variance = model.volatility**2
@@ -62,12 +62,18 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         low, high = low + corners[0], high + corners[1]
     if model.dividends is not None:
         # Paying the dividends carries the kink away from the strike.
-        paid = jnp.where(model.dividends[:, 0] <= time, model.dividends[:, 1], 0.0).sum()
-        moved = jnp.log1p(paid) * (-1 if problem.mirrored else 1)
-        foci.append(_focus(moved[None], scale, paid > 0))
-        # A put is linear only where the dividends take the whole spot.
-        linear = moved if problem.mirrored else jnp.log(jnp.maximum(paid, 2e-3))
-        low, high = jnp.where(paid > 0, jnp.minimum(low, linear + margin), low), high + jnp.maximum(moved, 0)
+        times, amounts = model.dividends.T
+        amounts = jnp.where(times <= time, amounts, 0.0)
+        moved = jnp.log1p(amounts.sum()) * (-1 if problem.mirrored else 1)
+        foci.append(_focus(moved[None], scale, moved != 0))
+        low, high = jnp.minimum(low, moved + margin), high + jnp.maximum(moved, 0)
+        if not problem.mirrored:
+            # A put has a further kink wherever the dividends up to some date take the whole spot.
+            paid = jnp.where(times[:, None] >= times[None], amounts[None], 0.0).sum(axis=1)
+            kinks = jnp.where(amounts > 0, jnp.log(jnp.maximum(paid, 1e-6)) + shift, 0.0)
+            weights = jnp.minimum(10 * amounts, 1.0)
+            foci.append(_focus(kinks, scale, weights / jnp.maximum(weights.sum(), 1.0)))
+            low = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
     low, high = jnp.maximum(low, _DEEPEST + jnp.minimum(shift, 0)), jnp.minimum(high, 200.0)
     return Grid(stretched_grid(low, high, foci, cells), speed)
 
@@ -76,9 +82,16 @@ def _focus(centre: Array, scale: Array, weight: Array | float) -> Focus:
     return Focus(centre, jnp.full(centre.shape, scale, float), jnp.full(centre.shape, weight, float))
 
 
+def _lasting_drift(problem: Problem) -> Array:
+    """The drift over the option's life: if jumps are likely by then, they undo their own compensation."""
+    model = problem.model
+    fair = model.rate - model.dividend_yield
+    return fair + (drift_of(model) - fair) / (1 + (model.switching.sum(axis=1) * problem.maturity / 2) ** 2)
+
+
 def _speed(problem: Problem) -> Array:
     """Moving with the drift keeps the payoff's kink on its node, however low the volatility."""
-    drift = drift_of(problem.model)
+    drift = _lasting_drift(problem)
     speed = (drift.min() + drift.max()) / 2
     if problem.style != "american":
         return speed
@@ -88,14 +101,14 @@ def _speed(problem: Problem) -> Array:
 
 def _reach(model: Model, drift: Array, spread: Array, time: Array) -> tuple[Array, Array]:
     """How far under and over a kink, in ln S, it can still be felt."""
+    spread += 0.05 * jnp.abs(drift).max() * time  # what the grid itself diffuses
     low = -5.5 * spread - jnp.maximum(drift.max(), 0) * time
     high = 5 * spread + spread**2 / 2 - jnp.minimum(drift.min(), 0) * time
     if model.jumps is not None:
         jumps = jnp.where(model.switching > 0, model.jumps, 0.0)
         scatter = jnp.sqrt((model.switching * jumps**2).sum(axis=1).max() * time)
-        trend = (model.switching * jumps).sum(axis=1) * time
-        low -= 3 * (scatter + jumps.max()) + jnp.maximum(trend.max(), 0)
-        high += 3 * (scatter - jumps.min()) - jnp.minimum(trend.min(), 0)
+        low -= 4 * scatter + 3 * jumps.max()
+        high += 4 * scatter + scatter**2 / 2 - 3 * jumps.min()
     return low, high
 
 

@@ -14,9 +14,13 @@ from rsjax.curve import obstacle_curve
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, drift_of, make_grid
-from rsjax.methods.fixed_grid.operator import make_operator, spots_of
+from rsjax.methods.fixed_grid.operator import Operator, make_operator, spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
 from rsjax.problem import Problem
+from rsjax.status import Status
+
+# The most that added diffusion may change a price, in units of the strike, before the solve fails.
+_SMEAR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,12 @@ class FixedGrid(Method):
         nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value.shape)
         curve = obstacle_curve(problem, nodes, value, growth, fine[2] | coarse[2])
         outcome = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
+        # With jumps the added diffusion is taken back. Whoever asks for a coarser grid accepts more of it.
+        if problem.model.jumps is None:
+            smeared = (fine[3].max() > _SMEAR * max(FixedGrid.nodes / self.nodes, 1) ** 2) & (
+                outcome.status == Status.OK
+            )
+            outcome = outcome._replace(status=jnp.where(smeared, Status.UNRESOLVED, outcome.status))
         return outcome._replace(
             stats=outcome.stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32))
         )
@@ -81,10 +91,13 @@ class FixedGrid(Method):
         )
 
 
-def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Array, Array, Array]:
-    """March one grid from expiry to today: the value, its growth with τ, and where it is exercised."""
+def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Array, ...]:
+    """March one grid from expiry to today: the value, its growth with τ, where it is exercised, and the smear.
+
+    The smear is about what added diffusion has done to the value.
+    """
     operator = make_operator(problem, grid.x, grid.speed)
-    obstacle = _obstacle(problem, grid)
+    obstacle = _obstacle(problem, grid, operator)
     binding = obstacle if problem.style == "american" else None
     values = jnp.broadcast_to(rounded_payoff(problem, obstacle.spots), operator.lower.shape)
 
@@ -102,23 +115,23 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Arra
 
     still = make_operator(problem, grid.x, jnp.zeros(()))
     inflow = still.inflow(values)
-    growth = still.local(values) + inflow - still.outflow * values
+    growth = still.local(values) + still.sharpening(values) + inflow - still.outflow * values
     payoff, cost = obstacle.at(problem.maturity)
     # Without a cost of waiting, a value that rounds to the payoff is no sign of exercise.
     costly = (
         (cost + still.outflow * payoff - inflow > 1e-13) | (problem.wing is not None) | (len(plan.steps) > 1)
     )
     exercised = (values <= payoff) & (payoff > 0) & costly & plan.exercise[-1]
-    return values[:, 1:], growth[:, 1:], exercised[:, 1:]
+    smear = problem.maturity * jnp.where(values > payoff, jnp.abs(operator.smearing(values)), 0.0)
+    return values[:, 1:], growth[:, 1:], exercised[:, 1:], smear[:, 1:]
 
 
-def _obstacle(problem: Problem, grid: Grid) -> Obstacle:
+def _obstacle(problem: Problem, grid: Grid, operator: Operator) -> Obstacle:
     model = problem.model
-    gaps = jnp.diff(grid.x)[None]
-    volatility, time = lax.stop_gradient((model.volatility[:, None], problem.maturity))
-    # This is h/σ where the grid resolves the diffusion, and fades to 0 where it does not.
-    reach = gaps * volatility * time / (volatility**2 * time + 2 * gaps**2)
-    sides = jnp.pad(reach, ((0, 0), (2, 0))), jnp.pad(reach, ((0, 0), (1, 1)))
+    # This is h/σ where the grid resolves the diffusion, and fades to 0 where time or drift is in the way.
+    lower, upper, time = lax.stop_gradient((operator.lower, operator.upper, problem.maturity))
+    total = lower + upper + 1e-100
+    reach = 2 * jnp.sqrt(jnp.abs(lower * upper) / total) * time / (total * time + 2)
     two_sided = (model.rate.min() <= 0) & (model.dividend_yield.min() < 0)
     if problem.wing is not None or model.dividends is not None or model.jumps is not None:
         two_sided |= (problem.wing is not None) | (model.dividends is not None) | (model.rate.min() <= 0)
@@ -128,6 +141,6 @@ def _obstacle(problem: Problem, grid: Grid) -> Obstacle:
         grid.speed,
         problem.wing,
         *lax.stop_gradient((model.rate[:, None], income)),
-        sides,
+        reach,
         two_sided,
     )

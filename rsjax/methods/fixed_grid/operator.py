@@ -4,6 +4,7 @@ Arrays have shape (regimes, nodes). Node 0 is S = 0, where the equation needs no
 differences are exact for anything linear in S, the payoff included.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from rsjax.generators import off_diagonal
 from rsjax.methods.fixed_grid.grid import drift_of
 from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
+from rsjax.numerics.tridiagonal import shifted
 from rsjax.problem import Problem
 
 
@@ -53,7 +55,8 @@ class Operator(NamedTuple):
     """V_τ = lower·V[j−1] − (lower + upper + rate)·V[j] + upper·V[j+1] + coupling(V).
 
     `switching` is the matrix of rates. With jumps, its entry k is instead the rate from each regime m to
-    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime.
+    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime. `added` holds
+    the parts of `lower` and `upper` that are added diffusion.
     """
 
     lower: Array
@@ -62,6 +65,7 @@ class Operator(NamedTuple):
     switching: Array
     outflow: Array
     jumps: Resampler | None
+    added: tuple[Array, Array]
 
     def local(self, values: Array) -> Array:
         """The part of V_τ within each regime. Beyond the last node V is 0."""
@@ -71,6 +75,23 @@ class Operator(NamedTuple):
             + self.upper * (padded[:, 2:] - values)
             - self.rate * values
         )
+
+    def smearing(self, values: Array) -> Array:
+        """The part of `local` that is only there to prevent oscillation."""
+        under, over = self.added
+        return under * (shifted(values, -1) - values) + over * (shifted(values, 1) - values)
+
+    def sharpening(self, values: Array) -> Array:
+        """Takes the added diffusion back wherever the values are smooth, which restores second order.
+
+        Jumps need it, for their compensation can be a drift far above the volatility. It is applied to
+        extrapolated values, and three passes of (1, 2, 1) / 4 are the fewest that keep that stable.
+        """
+        if self.jumps is None:
+            return jnp.zeros_like(values)
+        padded = stored(jnp.pad(self.smearing(values), ((0, 0), (3, 3))))
+        size = values.shape[1]
+        return -sum(math.comb(6, k) / 64 * padded[:, k : k + size] for k in range(7)) * (self.added[0] > 0)
 
     def inflow(self, values: Array) -> Array:
         """Σ q_ml·V_l over the other regimes, each read where the jump lands."""
@@ -97,7 +118,8 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
     # Where the drift outruns diffusion within a cell, add just the diffusion that prevents oscillation.
     variance = model.volatility[:, None] ** 2
     least = jnp.where(drift > 0, drift * up, -drift * down)
-    variance = jnp.where(variance < least, least, variance)
+    excess = jnp.where(variance < least, least - variance, 0.0)
+    variance = variance + excess
     lower, upper = (
         (variance - drift * up) / (down * (down + up)),
         (variance + drift * down) / (up * (down + up)),
@@ -112,4 +134,5 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
             spots, spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None], others[..., None]
         )
     lower, upper = (jnp.pad(side, ((0, 0), (1, 0))) for side in (lower, upper))
-    return Operator(lower, upper, model.rate[:, None], switching, outflow, jumps)
+    under, over = (jnp.pad((excess / (side * (down + up)))[:, 1:-1], ((0, 0), (2, 1))) for side in (down, up))
+    return Operator(lower, upper, model.rate[:, None], switching, outflow, jumps, (under, over))

@@ -22,7 +22,8 @@ class Obstacle(NamedTuple):
         wing: A butterfly's, or None for a put.
         rate, dividend_yield: Shape (regimes, 1). Waiting costs the holder of a put r − d·S a year; with
             jumps, d also holds their compensation.
-        reach: The square root of h²/σ², for the cell under each node and for the cell over it.
+        reach: h/σ. Next to the boundary, the root of the excess over the payoff rises by √cost times
+            this in one cell.
         two_sided: Whether there can be a holding region under the exercise region.
     """
 
@@ -31,7 +32,7 @@ class Obstacle(NamedTuple):
     wing: Array | None
     rate: Array
     dividend_yield: Array
-    reach: tuple[Array, Array]
+    reach: Array
     two_sided: Array
 
     def at(self, tau: Array) -> tuple[Array, Array]:
@@ -78,7 +79,11 @@ def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, A
     guess = now + ratio * (now - before)
     # The coupling is extrapolated as a whole: it stays small however fast the switching, and its parts do not.
     inflow = operator.inflow(guess)
-    right = now + ratio**2 / (1 + 2 * ratio) * (now - before) + weight * (inflow - operator.outflow * guess)
+    right = (
+        now
+        + ratio**2 / (1 + 2 * ratio) * (now - before)
+        + weight * (inflow - operator.outflow * guess + operator.sharpening(guess))
+    )
     lower, upper = weight * operator.lower, weight * operator.upper
     diagonal = 1 + weight * operator.rate + lower + upper
     if obstacle is None:
@@ -93,6 +98,6 @@ def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, A
         upper,
         right,
         jnp.broadcast_to(payoff, now.shape),
-        *(root * reach for reach in obstacle.reach),
+        root * obstacle.reach,
     )
     return solve_complementarity(problem, obstacle.two_sided), now
