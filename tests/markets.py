@@ -1,0 +1,26 @@
+"""Seeded markets from the ranges of `reference/market.toml`."""
+
+import numpy as np
+
+import rsjax
+
+# In standard deviations from the strike.
+MONEYNESS = np.array([-1.5, -0.75, -0.25, 0, 0.4, 1.2])
+
+
+def log_uniform(random, low, high, size=None):
+    return np.exp(random.uniform(np.log(low), np.log(high), size))
+
+
+def random_market(seed, regimes=2, kind=rsjax.Put):
+    """A model, a contract with strike 100, and six spots."""
+    random = np.random.default_rng(seed)
+    rates = log_uniform(random, 0.1, 12, (regimes, regimes))
+    model = rsjax.Model(
+        rates - np.diag(rates.sum(axis=1)),
+        rate=random.uniform(0.005, 0.08, regimes),
+        volatility=log_uniform(random, 0.08, 0.9, regimes),
+        dividend_yield=random.uniform(0, 0.05) * random.integers(2),
+    )
+    maturity = log_uniform(random, 7 / 365, 3)
+    return model, kind(100, maturity), 100 * np.exp(MONEYNESS * np.mean(model.volatility) * maturity**0.5)

@@ -1,0 +1,40 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from rsjax.numerics.loops import march
+
+POINT = np.array([0.3, 0.7])
+
+
+def step(params, k, state):
+    return state + 0.01 * jnp.sin(params * state[::-1] + 0.01 * k)
+
+
+def marched(params, count=150, max_steps=256):
+    return march(step, params, params**2, count, max_steps).prod()
+
+
+def scanned(params, count=150):
+    return jax.lax.scan(lambda state, k: (step(params, k, state), None), params**2, np.arange(count))[
+        0
+    ].prod()
+
+
+@pytest.mark.parametrize(
+    "transform",
+    [lambda f: f, jax.grad, jax.jacfwd, jax.hessian, lambda f: jax.jacrev(jax.grad(f))],
+    ids=["value", "reverse", "forward", "forward over reverse", "reverse over reverse"],
+)
+def test_a_march_differentiates_like_a_scan(transform):
+    np.testing.assert_allclose(jax.jit(transform(marched))(POINT), transform(scanned)(POINT), rtol=1e-11)
+
+
+@pytest.mark.parametrize("max_steps", [256, 2**25], ids=["two levels", "three levels"])
+def test_counts_differ_over_a_batch(max_steps):
+    counts = np.array([0, 1, 64, 65, 150])
+    found = jax.vmap(lambda count: jax.value_and_grad(marched)(POINT, count, max_steps))(counts)
+    for row, count in enumerate(counts):
+        for part, expected in zip(found, jax.value_and_grad(scanned)(POINT, count), strict=True):
+            np.testing.assert_allclose(part[row], expected, rtol=1e-11)

@@ -1,0 +1,72 @@
+import jax
+import numpy as np
+import pytest
+from scipy.special import erfcx
+
+from rsjax.numerics.compact import apply_stencil, compact_stencil
+from rsjax.numerics.interpolation import hermite
+from rsjax.numerics.normal import mills_ratio
+from rsjax.numerics.obstacle import Complementarity, solve_complementarity
+from rsjax.numerics.stretching import Focus, stretched_grid
+from rsjax.numerics.tridiagonal import solve_tridiagonal
+
+
+def orders(error):
+    errors = np.array([error(np.linspace(0, 1, cells + 1)) for cells in (40, 80, 160)])
+    return np.log2(errors[:-1] / errors[1:])
+
+
+@pytest.mark.parametrize("derivative", [1, 2])
+def test_compact_differences_are_of_fourth_order(derivative):
+    def errors(x):
+        found = apply_stencil(compact_stencil(len(x), derivative), np.exp(3 * x)) / x[1] ** derivative
+        return np.abs(found / np.exp(3 * x) - 3**derivative)
+
+    np.testing.assert_allclose(orders(lambda x: errors(x)[len(x) // 2]), 4, atol=0.1)
+    assert (orders(lambda x: errors(x).max()) > 3.9).all()
+
+
+def test_hermite_interpolation_is_of_fourth_order():
+    def error(x):
+        at = np.linspace(0, 1, 1001)[None]
+        found = hermite(np.sin(4 * x)[None], 4 * x[1] * np.cos(4 * x)[None], np.array([[0]]), at / x[1])
+        return np.abs(found - np.sin(4 * at)).max()
+
+    np.testing.assert_allclose(orders(error), 4, atol=0.1)
+
+
+def test_mills_ratio():
+    z = np.append(np.linspace(0, 40, 401), 1e6)
+    np.testing.assert_allclose(mills_ratio(z), np.sqrt(np.pi / 2) * erfcx(z / np.sqrt(2)), rtol=2e-9)
+
+
+def system(size=30):
+    lower, upper = np.random.default_rng(0).uniform(1, 3, (2, size))
+    diagonal = 1 + lower + upper
+    return lower, diagonal, upper, np.diag(diagonal) - np.diag(lower[1:], -1) - np.diag(upper[:-1], 1)
+
+
+def test_tridiagonal_solves_and_their_transposes():
+    *bands, matrix = system()
+    jacobian = jax.jacrev(lambda right: solve_tridiagonal(*bands, right))(np.ones(30))
+    np.testing.assert_allclose(solve_tridiagonal(*bands, np.ones(30)), np.linalg.solve(matrix, np.ones(30)))
+    np.testing.assert_allclose(jacobian, np.linalg.inv(matrix), atol=1e-14)
+
+
+@pytest.mark.parametrize(("peak", "two_sided"), [(0, False), (12, True)])
+def test_the_sweep_solves_the_complementarity_problem(peak, two_sided):
+    *bands, matrix = system()
+    floor, right = 1 - ((np.arange(30) - peak) / 8) ** 2, np.full(30, 0.05)
+    values = np.asarray(
+        solve_complementarity(Complementarity(*bands, right, floor, np.zeros(30)), np.asarray(two_sided))
+    )
+    assert 0 < (values == floor).sum() < 30
+    np.testing.assert_allclose(np.minimum(values - floor, matrix @ values - right), 0, atol=1e-13)
+
+
+def test_a_stretched_grid_covers_its_range_and_is_finest_at_its_foci():
+    foci = [Focus(np.array([0.0, -2.0]), np.array([0.01, 0.02]), np.ones(2))]
+    x = np.asarray(stretched_grid(np.float64(-5), np.float64(3), foci, 200))
+    gaps = np.diff(x)
+    assert x[0] <= -5 and x[-1] >= 3 and gaps.min() > 0 and 0 in x[::2]
+    assert max(gaps[np.searchsorted(x, [0, -2])]) < gaps[np.searchsorted(x, -1)] / 10

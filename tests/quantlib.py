@@ -1,0 +1,67 @@
+"""One-regime prices by QuantLib. Times are whole days, which it counts over 365."""
+
+import numpy as np
+import QuantLib as ql
+
+import rsjax
+
+TODAY = ql.Date(2, 1, 2025)
+
+
+def _date(years):
+    return TODAY + round(365 * float(years))
+
+
+def process(model, spot):
+    ql.Settings.instance().evaluationDate = TODAY
+    days = ql.Actual365Fixed()
+    income, rate = (
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, float(field[0]), days))
+        for field in (model.dividend_yield, model.rate)
+    )
+    volatility = ql.BlackConstantVol(TODAY, ql.NullCalendar(), float(model.volatility[0]), days)
+    quote = ql.QuoteHandle(ql.SimpleQuote(float(spot)))
+    return ql.BlackScholesMertonProcess(quote, income, rate, ql.BlackVolTermStructureHandle(volatility))
+
+
+def contract(option):
+    kind, expiry = ql.Option.Call if isinstance(option, rsjax.Call) else ql.Option.Put, _date(option.maturity)
+    if option.style == "bermudan":
+        exercise = ql.BermudanExercise([*map(_date, option.exercise), expiry])
+    else:
+        exercise = (
+            ql.AmericanExercise(TODAY, expiry) if option.style == "american" else ql.EuropeanExercise(expiry)
+        )
+    return ql.VanillaOption(ql.PlainVanillaPayoff(kind, float(option.strike)), exercise)
+
+
+def _value(option, engine):
+    priced = contract(option)
+    priced.setPricingEngine(engine)
+    return priced.NPV()
+
+
+def american(model, option, spot):
+    """The integral-equation engine at its highest precision, good to about 1e-8 of the strike."""
+    scheme = ql.QdFpAmericanEngine.highPrecisionScheme()
+    return _value(option, ql.QdFpAmericanEngine(process(model, spot), scheme))
+
+
+def european(model, option, spot):
+    return _value(option, ql.AnalyticEuropeanEngine(process(model, spot)))
+
+
+def finite_differences(model, option, spot, size=1000):
+    """The finite-difference engine, extrapolated in time, where exercise makes it first order."""
+    times, amounts = np.zeros((2, 0)) if model.dividends is None else np.asarray(model.dividends).T
+    dividends = ql.DividendVector([*map(_date, times)], amounts.tolist())
+    coarse, fine = (
+        _value(
+            option,
+            ql.FdBlackScholesVanillaEngine(
+                process(model, spot), dividends, steps, size, 0, ql.FdmSchemeDesc.TrBDF2()
+            ),
+        )
+        for steps in (size // 2, size)
+    )
+    return 2 * fine - coarse if option.style == "american" else fine

@@ -1,0 +1,150 @@
+"""Automatic derivatives against references and differences. Each function here is slow to compile."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import rsjax
+from rsjax import Call, CashKarp, FixedGrid, Model, Put
+from tests.reference import case, cases
+from tests.test_greeks import methods, relative
+
+slow = pytest.mark.benchmark
+TWO = case("risks", "two-regimes")
+
+
+@partial(jax.jit, static_argnums=0)
+def gradient(method, model, option, spots, weights):
+    """The prices, and the gradient of their weighted sum in the model, the option and the spots."""
+
+    def total(*inputs):
+        prices = rsjax.price(*inputs, method=method)
+        return jnp.where(weights != 0, prices * weights, 0.0).sum(), prices
+
+    return jax.grad(total, (0, 1, 2), has_aux=True)(model, option, spots)[::-1]
+
+
+def at(method, model, option, spot, regime=0):
+    """The gradient of one price, beside a bad spot that must not spoil it."""
+    weights = np.zeros((2, model.regimes))
+    weights[0, regime] = 1
+    return gradient(method, model, option, np.array([spot, np.nan]), weights)
+
+
+@methods
+@pytest.mark.parametrize("case", [each for each in cases("risks") if each.model.regimes == 2], ids=repr)
+def test_gradients_match_the_reference(case, method):
+    rows = [[at(method, case.model, case.option, spot, m)[1] for m in range(2)] for spot in case.spot]
+    model, option, spot = jax.tree.map(lambda *x: np.reshape(x, (-1, 2, *x[0].shape)), *sum(rows, []))  # noqa: RUF017
+    assert relative(model.volatility, case.d_volatility) < 1e-3
+    assert relative(model.rate, case.d_rate) < 1e-3
+    assert relative(model.switching, case.d_generator) < 1e-3
+    assert relative(option.maturity, -case.theta) < 1e-3
+    assert relative(spot[..., 0], case.delta) < 1e-4
+    greeks = rsjax.greeks(case.model, case.option, case.spot, method=method)
+    assert relative(spot[..., 0], greeks.delta) < 1e-9 and relative(option.maturity, -greeks.theta) < 1e-3
+    # The price is homogeneous in the strike and the spot.
+    price = rsjax.price(case.model, case.option, case.spot, method=method)
+    assert relative(case.strike * option.strike + case.spot[:, None] * spot[..., 0], price) < 1e-9
+
+
+@methods
+def test_the_gradient_in_the_yield(method):
+    up, down = (
+        rsjax.price(TWO.model.replace(dividend_yield=[bump, 0]), TWO.option, 9, method=method)[0]
+        for bump in (1e-3, -1e-3)
+    )
+    found = at(method, TWO.model, TWO.option, 9)[1][0].dividend_yield[0]
+    assert found == pytest.approx((up - down) / 2e-3, rel=1e-3)
+
+
+def test_gradients_are_finite_at_the_edges():
+    for each in cases("hard", "edges"):
+        one = each.model
+        if each.kind == "put" and one.regimes <= 2 and one.dividends is None:
+            # Two equal regimes stand for one, and need no compilation of their own.
+            model = (
+                one
+                if one.regimes == 2
+                else Model(np.zeros((2, 2)), one.rate[0], one.volatility[0], one.dividend_yield[0])
+            )
+            for spot in (*each.spot, 0.0):
+                found = at(FixedGrid(), model, each.option, spot)[1]
+                assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(found)), (each, spot)
+
+
+@methods
+def test_at_expiry_the_gradient_is_the_payoffs(method):
+    model, option, spot = at(method, TWO.model, Put(9, 0), 6)[1]
+    assert (option.strike, option.maturity, spot[0]) == (1, 0, -1)
+    assert not any(leaf.any() for leaf in jax.tree.leaves(model))
+
+
+def test_a_failed_solve_has_a_nan_gradient():
+    prices, (model, _, _) = at(CashKarp(), TWO.model.replace(rate=-0.01), TWO.option, 9)
+    assert np.isnan(prices).all() and np.isnan(model.volatility).all()
+
+
+@methods
+def test_new_values_do_not_compile_again(method, caplog):
+    rsjax.price(TWO.model, TWO.option, 9, method=method)
+    with jax.log_compiles():
+        rsjax.price(Model([[-1, 1], [2, -2]], 0.03, [0.2, 0.4], 0.01), Put(100, 0.5), 97.5, method=method)
+    assert "Compiling" not in caplog.text
+
+
+@methods
+def test_sensitivities(method):
+    found = rsjax.sensitivities(TWO.model, TWO.option, TWO.spot, method=method)
+    assert found.jumps is None and found.dividend_yield.shape == (4, 2, 2)
+    for name in ("volatility", "rate", "generator"):
+        assert relative(getattr(found, name), getattr(TWO, f"d_{name}")) < 1e-3, name
+
+
+@pytest.mark.parametrize("method", [FixedGrid(), pytest.param(CashKarp(), marks=slow)], ids=repr)
+def test_the_boundary_is_differentiable(method):
+    def boundary(volatility):
+        return rsjax.solve(Model.black_scholes(0.1, volatility), Put(100, 1), method=method).boundary(0.5)[0]
+
+    assert jax.jacfwd(boundary)(0.3) == pytest.approx((boundary(0.305) - boundary(0.295)) / 0.01, rel=5e-3)
+
+
+@pytest.mark.parametrize("kind", [Call, pytest.param(Put, marks=slow)])
+def test_gradients_in_dividends_and_jumps(kind):
+    def price(x):
+        model = TWO.model.replace(jumps=[[0, x[0]], [0.05, 0]], dividends=[(0.3, x[1]), (0.8, x[2])])
+        return rsjax.price(model, kind(9, 1), 9, regime=0)
+
+    x = np.array([-0.1, 0.3, 0.5])
+    expected = [(price(x + step) - price(x - step)) / 4e-3 for step in 2e-3 * np.eye(3)]
+    assert relative(jax.grad(price)(x), np.array(expected)) < 1e-3
+
+
+def price_of(x, method):
+    """One price as a function of every numerical input."""
+    model = Model([[-x[0], x[0]], [9, -9]], [x[1], 0.05], [x[2], 0.3], x[3])
+    return rsjax.price(model, Put(x[4], x[5]), x[6], regime=0, method=method)
+
+
+INPUTS = np.array([6, 0.1, 0.8, 0.01, 9, 1, 8.5])
+
+
+@slow
+@pytest.mark.parametrize("method", [CashKarp(), FixedGrid(), None], ids=repr)
+def test_the_hessian_and_batched_gradients(method):
+    price, steps = partial(price_of, method=method), 1e-2 * np.diag(INPUTS)
+    gradients = jax.jit(jax.vmap(jax.grad(price)))(np.concatenate([INPUTS + steps, INPUTS - steps]))
+    np.testing.assert_allclose(gradients[0], jax.jit(jax.jacfwd(price))(INPUTS + steps[0]), rtol=1e-7)
+    differences = (gradients[:7] - gradients[7:]) / (2 * np.diag(steps)[:, None])
+    assert relative(jax.jit(jax.hessian(price))(INPUTS), differences) < 1e-2
+
+
+@slow
+def test_a_batch_that_mixes_methods_has_the_gradients_of_a_loop():
+    batch = np.array([INPUTS, INPUTS * [1, -0.1, 1, 1, 1, 1, 1], INPUTS * np.nan])
+    found = jax.vmap(jax.grad(price_of), (0, None))(batch, None)
+    for row, method in enumerate([CashKarp(), FixedGrid()]):
+        np.testing.assert_allclose(found[row], jax.grad(price_of)(batch[row], method), rtol=1e-7)

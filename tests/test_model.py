@@ -1,0 +1,99 @@
+import pickle
+import re
+
+import jax
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from rsjax import Model
+
+GOOD = {"generator": [[-6, 6], [9, -9]], "rate": [0.1, 0.05], "volatility": [0.8, 0.3]}
+
+
+def test_scalars_are_stored_per_regime():
+    model = Model(GOOD["generator"], 0.05, 0.3)
+    assert model.regimes == 2 and model.jumps is None and model.dividends is None
+    assert [field.tolist() for field in (model.rate, model.dividend_yield)] == [[0.05, 0.05], [0, 0]]
+    assert Model.black_scholes(0.05, 0.3, 0.01) == Model([[0]], [0.05], [0.3], [0.01])
+
+
+def test_the_diagonal_follows_the_rates():
+    typed = Model(np.full((4, 4), 0.3333) - 1.3333 * np.eye(4), 0.05, 0.3)
+    np.testing.assert_allclose(typed.generator.sum(axis=1), 0, atol=1e-15)
+    stepped = jax.tree.map(lambda leaf: leaf / 2, Model(**GOOD))
+    assert stepped.generator.tolist() == [[-3, 3], [4.5, -4.5]]
+
+
+def test_replace_leaves_the_original():
+    model = Model(**GOOD)
+    assert model.replace(volatility=0.2).volatility.tolist() == [0.2, 0.2]
+    assert model == Model(**GOOD) == pickle.loads(pickle.dumps(model))
+    with pytest.raises(AttributeError, match="immutable"):
+        model.rate = 0.2
+    with pytest.raises(ValueError, match="nearest is 'volatility'"):
+        model.replace(vol=0.2)
+    with pytest.raises(ValueError, match="replace the fields together"):
+        model.replace(generator=[[0]])
+
+
+def test_the_repr_builds_the_model():
+    model = Model(**GOOD, jumps=[[0, -0.1], [0.05, 0]], dividends=[(0.25, 1.58)])
+    assert eval(repr(model)) == model
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"rate": np.nan}, "rate is nan; give a decimal"),
+        ({"volatility": [0.2, np.inf]}, "volatility[1] is inf"),
+        ({"volatility": -0.2}, "volatility is -0.2"),
+        ({"volatility": 30}, "for 30%, write 0.3"),
+        ({"rate": 5}, "for 5%, write 0.05"),
+        ({"dividend_yield": -2}, "dividend_yield is -2"),
+        ({"rate": "5%"}, "rate is '5%'; give a number"),
+        ({"rate": None}, "rate is None"),
+        ({"rate": [0.1, 0.1, 0.1]}, "rate has shape (3,)"),
+        ({"generator": [[-6, 6], [9]]}, "rows have one length"),
+        ({"generator": [-6, 6]}, "give a square matrix"),
+        ({"generator": [[-6, 6], [9, -8.5]]}, "generator row 1 sums to 0.5"),
+        ({"generator": [[-6, 9], [6, -9]]}, "transpose it"),
+        ({"generator": [[6, -6], [9, -9]]}, "generator[0, 1] is -6"),
+        ({"generator": [[np.nan, 6], [9, -9]]}, "generator[0, 0] is nan"),
+        ({"generator": [[0.98, 0.02], [0.05, 0.95]]}, "Model.from_transition_matrix"),
+        ({"generator": np.zeros((65, 65))}, "use at most 64"),
+        ({"jumps": [0.1, 0.2]}, "jumps has shape (2,)"),
+        ({"jumps": [[0.1, 0], [0, 0]]}, "staying is no switch"),
+        ({"jumps": [[0, -10], [5, 0]]}, "for -10%, write -0.1"),
+        ({"dividends": [0.25, 1.58]}, "(time, amount) pairs"),
+        ({"dividends": [(0.25, -1)]}, "dividends[0, 1] is -1"),
+    ],
+)
+def test_bad_input_names_the_field_the_value_and_the_remedy(fields, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        Model(**GOOD | fields)
+
+
+def test_a_daily_matrix_gives_back_its_generator():
+    generator = np.array([[-3, 3, 0], [1, -5, 4], [0.5, 8, -8.5]])
+    model = Model.from_transition_matrix(expm(generator / 252), 1 / 252, rate=0.05, volatility=0.2)
+    np.testing.assert_allclose(model.generator, generator, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        ([[0.2, 0.8], [0.9, 0.1]], "no valid generator: it has the eigenvalue -0.7"),
+        ([[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]], "the rate from regime 0 to 2"),
+        ([[0.9, 0.2], [0.1, 0.8]], "transpose it"),
+        ([[98, 2], [5, 95]], "for 98%, write 0.98"),
+    ],
+)
+def test_a_matrix_without_a_generator(matrix, message):
+    with pytest.raises(ValueError, match=message):
+        Model.from_transition_matrix(matrix, 1 / 252, 0.05, 0.2)
+
+
+def test_float32_is_refused():
+    with jax.enable_x64(False), pytest.raises(ValueError, match="jax_enable_x64 is off"):
+        Model(**GOOD)

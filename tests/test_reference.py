@@ -1,0 +1,80 @@
+"""Prices at default settings against independent values."""
+
+import numpy as np
+import pytest
+
+import rsjax
+from tests.reference import case, cases
+
+
+def named(*topics):
+    return pytest.mark.parametrize("case", cases(*topics), ids=repr)
+
+
+def scaled_error(case, **settings):
+    """The largest error over max(strike, spot)."""
+    found = rsjax.price(case.model, case.option, case.spot, **settings)
+    return (np.abs(found - case.price) / np.maximum(case.strike, case.spot)[:, None]).max()
+
+
+@named("papers")
+def test_papers(case):
+    assert case.error() < 1e-6
+
+
+def test_markets():
+    errors = {case.name: case.error() for case in cases("market")}
+    assert max(errors.values()) < 2e-6, errors
+    assert np.median(list(errors.values())) < 2e-7
+
+
+@named("hard", "edges")
+def test_corners(case):
+    assert scaled_error(case) < 1e-5
+
+
+@named("market", "hard")
+def test_fixed_grid_alone(case):
+    assert case.error(method=rsjax.FixedGrid()) < (2e-6 if case.name.startswith("market") else 1e-5)
+
+
+@named("market", "hard")
+def test_cash_karp_is_right_or_names_fixed_grid(case):
+    rate, income = np.asarray(case.model.rate), np.asarray(case.model.dividend_yield)
+    if case.kind == "call":
+        rate, income = income, rate
+    if (rate > 0).all() and (income <= rate).all():
+        assert case.error(method=rsjax.CashKarp()) < (2e-6 if case.name.startswith("market") else 1e-5)
+    else:
+        with pytest.raises(ValueError, match="FixedGrid"):
+            case.error(method=rsjax.CashKarp())
+
+
+@named("jumps")
+def test_jumps(case):
+    european = rsjax.price(case.model, case.option.replace(exercise="european"), case.spot)
+    assert case.error() < 2e-6
+    assert np.abs(european - case.european_price).max() < 2e-6 * case.strike
+
+
+@named("butterflies")
+def test_butterflies(case):
+    assert case.error() < 1e-5
+
+
+def test_resolution_buys_accuracy():
+    two = case("papers", "two-regimes")
+    assert two.error(resolution=2 / 3) > two.error() > two.error(resolution=3 / 2)
+
+
+@pytest.mark.parametrize("regimes", [2, pytest.param(None, marks=pytest.mark.benchmark)])
+def test_the_error_estimate_is_honest_and_useful(regimes):
+    true, estimated = [], []
+    for each in cases("papers", "market", "hard"):
+        if regimes is None or (each.model.regimes, each.kind, len(each.spot)) == (regimes, "put", 6):
+            found = rsjax.price(each.model, each.option, each.spot)
+            true.append(np.maximum(np.abs(found - each.price) - each.price_error, 0).ravel() / each.strike)
+            estimated.append(rsjax.estimate_error(each.model, each.option, each.spot).ravel() / each.strike)
+    true, estimated = np.concatenate(true), np.concatenate(estimated)
+    assert len(true) > 50 and np.mean(true <= 3 * estimated) >= 0.95
+    assert np.median(estimated) < 2e-7 and estimated.max() < 2e-5
