@@ -3,9 +3,7 @@
 It rewrites the chart and the measured table of docs/choosing-a-method.md.
 """
 
-import os
-import platform
-import timeit
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +12,7 @@ from matplotlib import pyplot
 
 import rsjax
 from benchmarks.manual import DOCS, fill, table
+from benchmarks.timing import machine, show, warm
 from rsjax import CashKarp, CompactCrankNicolson, FixedGrid, FrontFixing, PenaltyETD, RungeKutta4
 from rsjax.methods import uniform
 from rsjax.methods.runge_kutta4 import CLASSICAL
@@ -36,7 +35,7 @@ def sweep(method):
     errors, times = [], []
     for resolution in RESOLUTIONS:
         errors.append(np.abs(prices(method, resolution) - TWO.price).max() / TWO.strike)
-        times.append(min(timeit.repeat(lambda r=resolution: prices(method, r), number=1, repeat=3)))
+        times.append(warm(partial(prices, method, resolution), rounds=3)[0])
     return np.array(errors), np.array(times)
 
 
@@ -87,12 +86,11 @@ def main() -> None:
         if isinstance(method, PenaltyETD):
             # Its error in time hides that in space.
             space = stepped(*(PenaltyETD(nodes=nodes) for nodes in (200, 400, None)))
-        milliseconds = f"{1e3 * times[default]:.0f} ms"
         rows.append(
             [
                 f"`{name}`",
                 " → ".join(f"{e:.1e}" for e in errors),
-                milliseconds,
+                show(times[default]),
                 f"{space:.1f}",
                 f"{time_order():.1f}",
             ]
@@ -113,8 +111,7 @@ def main() -> None:
         "Order in space",
         "Order in time",
     ]
-    machine = f"Measured on {os.cpu_count()} {platform.machine()} cores, with jax {jax.__version__}."
-    fill("choosing-a-method.md", "measured", f"{table(header, rows)}\n\n{machine}")
+    fill("choosing-a-method.md", "measured", f"{table(header, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

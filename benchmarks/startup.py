@@ -46,10 +46,6 @@ def rows() -> list[tuple[str, str, str, str]]:
     ]
 
 
-def main() -> None:
-    for row in rows():
-        print(" | ".join(row))
-
-
 if __name__ == "__main__":
-    main()
+    for row in rows():
+        print(*row, sep=" | ")

@@ -198,7 +198,7 @@ def _check(model: Model, option: Option, spot: Any = 1.0, regime: Any = None) ->
 
 
 def _without_idle_events(model: Model, option: Option) -> Model:
-    """Drop concrete dividends that change nothing, so that they change neither the method nor the last digit."""
+    """Drop concrete dividends of no effect, so that they change neither the method nor the last digit."""
     if model.dividends is None or is_traced(model.dividends):
         return model
     times, amounts = np.asarray(model.dividends).T

@@ -1,4 +1,4 @@
-"""Seeded markets from the ranges of `reference/market.toml`."""
+"""Seeded markets."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def log_uniform(random, low, high, size=None):
 
 
 def random_market(seed, regimes=2, kind=rsjax.Put):
-    """A model, a contract with strike 100, and six spots."""
+    """A model, a contract with strike 100, and six spots, from the ranges of `reference/market.toml`."""
     random = np.random.default_rng(seed)
     rates = log_uniform(random, 0.1, 12, (regimes, regimes))
     model = rsjax.Model(
@@ -24,3 +24,14 @@ def random_market(seed, regimes=2, kind=rsjax.Put):
     )
     maturity = log_uniform(random, 7 / 365, 3)
     return model, kind(100, maturity), 100 * np.exp(MONEYNESS * np.mean(model.volatility) * maturity**0.5)
+
+
+def random_black_scholes(seed, rates=(0.0, 0.15), days=(1, 3650), volatilities=(0.03, 1.5)):
+    """The same with one regime, over far wider ranges. Even seeds give puts."""
+    random = np.random.default_rng(seed)
+    volatility, maturity = log_uniform(random, *volatilities), round(log_uniform(random, *days)) / 365
+    model = rsjax.Model.black_scholes(
+        random.uniform(*rates), volatility, random.uniform(*rates) * (seed % 3 > 0)
+    )
+    spots = 100 * np.exp(MONEYNESS * min(volatility * maturity**0.5, 1))
+    return model, (rsjax.Put, rsjax.Call)[seed % 2](100, maturity), spots

@@ -65,3 +65,10 @@ def finite_differences(model, option, spot, size=1000):
         for steps in (size // 2, size)
     )
     return 2 * fine - coarse if option.style == "american" else fine
+
+
+def error(model, option, spots, engine, **settings):
+    """The largest distance of rsjax from one of the engines above, over max(strike, spot)."""
+    expected = [engine(model, option, spot) for spot in spots]
+    found = rsjax.price(model, option, spots, **settings)[:, 0]
+    return (np.abs(found - np.array(expected)) / np.maximum(spots, option.strike)).max()

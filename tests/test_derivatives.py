@@ -9,8 +9,8 @@ import pytest
 
 import rsjax
 from rsjax import Call, CashKarp, FixedGrid, Model, Put
+from tests.comparing import methods, relative
 from tests.reference import case, cases
-from tests.test_greeks import methods, relative
 
 slow = pytest.mark.benchmark
 TWO = case("risks", "two-regimes")

@@ -2,17 +2,13 @@ import numpy as np
 import pytest
 
 import rsjax
-from rsjax import Call, CashKarp, FixedGrid, Model, Put
+from rsjax import Call, Model, Put
+from tests.comparing import methods, relative
 from tests.reference import case, cases
 
-methods = pytest.mark.parametrize("method", [CashKarp(), FixedGrid()], ids=["CashKarp", "FixedGrid"])
 TOLERANCES = {"delta": 1e-4, "gamma": 1e-3, "theta": 1e-3, "speed": 1e-2, "charm": 1e-2, "color": 1e-2}
 TWO = case("risks", "two-regimes")
 YIELDING = TWO.model.replace(rate=0.02, dividend_yield=[0.06, 0.04])
-
-
-def relative(found, expected):
-    return np.abs(found - expected).max() / np.abs(expected).max()
 
 
 @methods

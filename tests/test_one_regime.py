@@ -4,60 +4,48 @@ import numpy as np
 import pytest
 
 import rsjax
-from rsjax import Call, Model, Put
+from rsjax import Model, Put
 from tests import quantlib
-from tests.markets import MONEYNESS, log_uniform
-
-
-def draw(seed, rates=(0.0, 0.15), days=(1, 3650), volatilities=(0.03, 1.5)):
-    random = np.random.default_rng(seed)
-    volatility, maturity = log_uniform(random, *volatilities), round(log_uniform(random, *days)) / 365
-    model = Model.black_scholes(random.uniform(*rates), volatility, random.uniform(*rates) * (seed % 3 > 0))
-    spots = 100 * np.exp(MONEYNESS * min(volatility * maturity**0.5, 1))
-    return model, (Put, Call)[seed % 2](100, maturity), spots
-
-
-def largest_error(model, option, spots, engine, **settings):
-    expected = [engine(model, option, spot) for spot in spots]
-    found = rsjax.price(model, option, spots, **settings)[:, 0]
-    return (np.abs(found - np.array(expected)) / np.maximum(spots, 100)).max()
+from tests.markets import MONEYNESS, random_black_scholes
 
 
 @pytest.mark.parametrize("method", [None, rsjax.FixedGrid()], ids=["default", "FixedGrid"])
 def test_american(method):
-    errors = [largest_error(*draw(seed), quantlib.american, method=method) for seed in range(120)]
+    errors = [
+        quantlib.error(*random_black_scholes(seed), quantlib.american, method=method) for seed in range(120)
+    ]
     assert max(errors) < 2e-6, np.argmax(errors)
 
 
 def test_american_at_negative_rates():
     for seed in range(12):
-        drawn = draw(seed, (-0.04, 0.02), (30, 1000), (0.1, 0.5))
-        assert largest_error(*drawn, quantlib.finite_differences) < 1e-5, seed
+        drawn = random_black_scholes(seed, (-0.04, 0.02), (30, 1000), (0.1, 0.5))
+        assert quantlib.error(*drawn, quantlib.finite_differences) < 1e-5, seed
 
 
 def test_european():
     for seed in range(0, 120, 2):
-        model, option, spots = draw(seed, (-0.05, 0.15))
-        assert largest_error(model, option.replace(exercise="european"), spots, quantlib.european) < 1e-6, (
+        model, option, spots = random_black_scholes(seed, (-0.05, 0.15))
+        assert quantlib.error(model, option.replace(exercise="european"), spots, quantlib.european) < 1e-6, (
             seed
         )
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_cash_dividends(seed):
-    model, option, spots = draw(seed, (0, 0.08), (60, 730), (0.15, 0.6))
+    model, option, spots = random_black_scholes(seed, (0, 0.08), (60, 730), (0.15, 0.6))
     random = np.random.default_rng(seed)
     days = random.choice(round(365 * float(option.maturity)) - 1, 2, replace=False) + 1
     model = model.replace(dividends=np.stack([np.sort(days) / 365, random.uniform(0.2, 4, 2)], axis=1))
-    assert largest_error(model, option, spots, quantlib.finite_differences) < 1e-5
+    assert quantlib.error(model, option, spots, quantlib.finite_differences) < 1e-5
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_bermudan(seed):
-    model, option, spots = draw(seed, (0, 0.1), (60, 1095), (0.1, 0.6))
+    model, option, spots = random_black_scholes(seed, (0, 0.1), (60, 1095), (0.1, 0.6))
     days = np.random.default_rng(seed).choice(round(365 * float(option.maturity)) - 1, 4, replace=False) + 1
     option = option.replace(exercise=np.sort(days) / 365)
-    assert largest_error(model, option, spots, quantlib.finite_differences) < 1e-5
+    assert quantlib.error(model, option, spots, quantlib.finite_differences) < 1e-5
 
 
 def test_a_century_is_nearly_the_perpetual_put():
@@ -71,7 +59,7 @@ def test_a_century_is_nearly_the_perpetual_put():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_volatility_zero_gives_the_best_payoff_along_the_forward(seed):
-    model, option, spots = draw(seed, (-0.05, 0.15), (30, 3650))
+    model, option, spots = random_black_scholes(seed, (-0.05, 0.15), (30, 3650))
     times = np.linspace(0, option.maturity, 20001)[:, None]
     forwards = spots * np.exp(float(model.rate[0] - model.dividend_yield[0]) * times)
     expected = (np.exp(-float(model.rate[0]) * times) * np.asarray(option.payoff(forwards))).max(axis=0)

@@ -11,12 +11,6 @@ def named(*topics):
     return pytest.mark.parametrize("case", cases(*topics), ids=repr)
 
 
-def scaled_error(case, **settings):
-    """The largest error over max(strike, spot)."""
-    found = rsjax.price(case.model, case.option, case.spot, **settings)
-    return (np.abs(found - case.price) / np.maximum(case.strike, case.spot)[:, None]).max()
-
-
 @named("papers")
 def test_papers(case):
     assert case.error() < 1e-6
@@ -30,7 +24,7 @@ def test_markets():
 
 @named("hard", "edges")
 def test_corners(case):
-    assert scaled_error(case) < 1e-5
+    assert case.scaled_error() < 1e-5
 
 
 @named("market", "hard")
@@ -69,12 +63,11 @@ def test_resolution_buys_accuracy():
 
 @pytest.mark.parametrize("regimes", [2, pytest.param(None, marks=pytest.mark.benchmark)])
 def test_the_error_estimate_is_honest_and_useful(regimes):
-    true, estimated = [], []
-    for each in cases("papers", "market", "hard"):
-        if regimes is None or (each.model.regimes, each.kind, len(each.spot)) == (regimes, "put", 6):
-            found = rsjax.price(each.model, each.option, each.spot)
-            true.append(np.maximum(np.abs(found - each.price) - each.price_error, 0).ravel() / each.strike)
-            estimated.append(rsjax.estimate_error(each.model, each.option, each.spot).ravel() / each.strike)
-    true, estimated = np.concatenate(true), np.concatenate(estimated)
+    chosen = [
+        each
+        for each in cases("papers", "market", "hard")
+        if regimes is None or (each.model.regimes, each.kind, len(each.spot)) == (regimes, "put", 6)
+    ]
+    true, estimated = np.concatenate([each.estimated() for each in chosen], axis=1)
     assert len(true) > 50 and np.mean(true <= 3 * estimated) >= 0.95
     assert np.median(estimated) < 2e-7 and estimated.max() < 2e-5

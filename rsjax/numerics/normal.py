@@ -1,4 +1,4 @@
-"""The normal distribution's tail by arithmetic alone, which vectorises inside a loop where `erfc` does not."""
+"""The normal distribution's tail by arithmetic alone, which unlike `erfc` vectorises inside a loop."""
 
 import math
 from functools import cache

@@ -42,7 +42,7 @@ def substitute(alpha: Array, beta: Array, floor: Array | None = None) -> Array:
 
 
 def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, right: Array) -> Array:
-    """Solve the system of `eliminate`. A derivative costs one more solve, not a pass back through this one."""
+    """Solve the system of `eliminate`. A derivative costs one more solve, not a pass back through it."""
 
     def apply(values: Array) -> Array:
         return diagonal * values - lower * shifted(values, -1) - upper * shifted(values, 1)

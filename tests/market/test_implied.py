@@ -6,21 +6,9 @@ import QuantLib as ql
 
 import rsjax
 from rsjax import Call, ImpliedStatus, Put, implied_volatility
+from tests import quantlib
 
 COARSE = rsjax.FixedGrid(128, 32)
-
-
-def quantlib_american(is_call, spot, days, rate, dividend_yield, volatility):
-    """QuantLib's high-precision price with strike 100."""
-    today = ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
-    count = ql.Actual365Fixed()
-    curves = [ql.YieldTermStructureHandle(ql.FlatForward(today, r, count)) for r in (dividend_yield, rate)]
-    surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), volatility, count))
-    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(spot)), *curves, surface)
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if is_call else ql.Option.Put, 100.0)
-    option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + int(days)))
-    option.setPricingEngine(ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme()))
-    return option.NPV()
 
 
 @pytest.mark.parametrize("count", [60, pytest.param(1000, marks=pytest.mark.benchmark)])
@@ -31,8 +19,8 @@ def test_quantlib_prices_give_back_their_volatility(kind, count):
     rate, income, volatility = rng.uniform([0, 0, 0.05], [0.1, 0.08, 1.0], (count, 3)).T
 
     def prices(volatility):
-        rows = zip(spot, days, rate, income, volatility, strict=True)
-        return np.array([quantlib_american(kind is Call, *row) for row in rows])
+        models = map(rsjax.Model.black_scholes, rate, volatility, income)
+        return np.array(list(map(quantlib.american, models, (kind(100, d / 365) for d in days), spot)))
 
     market = prices(volatility)
     sensitive = (market - prices(volatility - 1e-4)) / 1e-4 > 1

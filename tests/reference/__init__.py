@@ -28,10 +28,22 @@ class Case:
         kind = {"put": rsjax.Put, "call": rsjax.Call, "butterfly": rsjax.Butterfly}[fields["kind"]]
         self.option = kind(*(fields[key] for key in ("strike", "maturity", "wing") if key in fields))
 
+    def _misses(self, **settings):
+        return np.abs(rsjax.price(self.model, self.option, self.spot, **settings) - self.price)
+
     def error(self, **settings):
         """The largest error of `rsjax.price`, over the strike."""
+        return self._misses(**settings).max() / self.strike
+
+    def scaled_error(self):
+        """The same over max(strike, spot)."""
+        return (self._misses() / np.maximum(self.strike, self.spot)[:, None]).max()
+
+    def estimated(self):
+        """Two rows, over the strike: each price's error beyond the reference's own, and its estimate."""
+        true = np.maximum(self._misses() - self.price_error, 0)
         return (
-            np.abs(rsjax.price(self.model, self.option, self.spot, **settings) - self.price).max()
+            np.reshape([true, rsjax.estimate_error(self.model, self.option, self.spot)], (2, -1))
             / self.strike
         )
 

@@ -4,23 +4,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import QuantLib as ql
 from matplotlib import pyplot
 
 import rsjax
 from rsjax import BasketPut, MaxButterfly, PenaltyETD, TwoAssetModel
 from tests.reference import case
+from tests.two_assets.truth import BASKETS, basket_error, beside_another_asset
 
 slow = pytest.mark.benchmark
 COARSE = PenaltyETD(nodes=64, steps=32)
 MODEL = TwoAssetModel([[-1, 1], [2, -2]], [0.05, 0.02], [[0.3, 0.4], [0.5, 0.35]], [0.3, -0.2], [0.01, 0.03])
-
-
-def beside_another_asset(model, first):
-    """The model with a second asset that should not matter."""
-    volatility = np.stack([model.volatility, np.full(model.regimes, 0.35)], axis=1)
-    correlation = np.linspace(-0.5, 0.7, model.regimes)
-    return TwoAssetModel(model.generator, model.rate, volatility[:, :: 1 if first else -1], correlation)
 
 
 @pytest.mark.parametrize("first", [True, False])
@@ -45,40 +38,9 @@ def test_a_worthless_second_asset_gives_the_one_asset_butterfly(label):
     pyplot.close(ax.figure)
 
 
-def quantlib_basket(spots, volatilities, yields, rate, correlation, steps=400):
-    today, days = ql.Date(2, 1, 2025), ql.Actual365Fixed()
-    ql.Settings.instance().evaluationDate = today
-
-    def flat(level):
-        return ql.YieldTermStructureHandle(ql.FlatForward(today, level, days))
-
-    processes = [
-        ql.BlackScholesMertonProcess(
-            ql.QuoteHandle(ql.SimpleQuote(spot)),
-            flat(income),
-            flat(rate),
-            ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), volatility, days)),
-        )
-        for spot, volatility, income in zip(spots, volatilities, yields, strict=True)
-    ]
-    payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Put, 100), 2)
-    option = ql.BasketOption(payoff, ql.AmericanExercise(today, today + 365))
-    option.setPricingEngine(ql.Fd2dBlackScholesVanillaEngine(*processes, correlation, 100, 100, steps))
-    return option.NPV()
-
-
-@pytest.mark.parametrize(
-    ("spots", "yields", "correlation"),
-    [
-        ((100.0, 95.0), (0.0, 0.0), 0.5),
-        ((110.0, 85.0), (0.03, 0.01), -0.8),
-        ((80.0, 130.0), (0.0, 0.08), 0.95),
-    ],
-)
+@pytest.mark.parametrize(("spots", "yields", "correlation"), BASKETS)
 def test_one_regime_agrees_with_quantlib(spots, yields, correlation):
-    model = TwoAssetModel([[0]], 0.05, [0.2, 0.4], correlation, yields)
-    expected = quantlib_basket(spots, (0.2, 0.4), yields, 0.05, correlation)
-    assert rsjax.price(model, BasketPut(100, 1), spots)[0] == pytest.approx(expected, abs=2e-4 * 100)
+    assert basket_error(spots, yields, correlation) < 2e-4
 
 
 @slow

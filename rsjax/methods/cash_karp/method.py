@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from rsjax.checks import check_count, check_number
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, adaptive_outcome, one_boundary
-from rsjax.methods.cash_karp import scaled
+from rsjax.methods.cash_karp import paper, scaled
 from rsjax.numerics.adaptive import Integrator, integrate
 from rsjax.numerics.runge_kutta import CASH_KARP
 from rsjax.problem import Problem
@@ -54,9 +54,7 @@ class CashKarp(Method):
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         if self._uniform:
-            from rsjax.methods.cash_karp.paper import uniform_conditions
-
-            return uniform_conditions(problem, *self._uniform)
+            return paper.uniform_conditions(problem, *self._uniform)
         # Past these limits the boundary, and then the price, lose accuracy; docs/accuracy.md has the figures.
         sigma, root = problem.model.volatility, problem.maturity**0.5
         rate = "dividend_yield" if problem.mirrored else "rate"
@@ -76,9 +74,7 @@ class CashKarp(Method):
 
     def _solve(self, problem: Problem) -> Outcome:
         if self._uniform:
-            from rsjax.methods.cash_karp.paper import solve_on_uniform_grid
-
-            return solve_on_uniform_grid(problem, *self._uniform, self.tolerance, self.max_steps)
+            return paper.solve_on_uniform_grid(problem, *self._uniform, self.tolerance, self.max_steps)
         market = scaled.market_of(problem, self.tolerance)
         # The rough start leaves an error that must fall with the grid's.
         u = jnp.float64(math.log(3e-4 * (96 / self.nodes)))

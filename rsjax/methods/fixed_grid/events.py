@@ -15,7 +15,7 @@ _INSTANT = 1e-12
 
 
 class Schedule(NamedTuple):
-    """Spans of time to expiry, from expiry back to today. Each ends in a dividend, an exercise date or both."""
+    """Spans of time to expiry, from expiry back to today. Each but the last ends in an event."""
 
     start: Array
     length: Array

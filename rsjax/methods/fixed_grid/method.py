@@ -53,7 +53,7 @@ class FixedGrid(Method):
         plan = schedule(problem, grid.speed, self.steps // 2)
         # A solve that would run out of steps takes none, so that it holds up no batch.
         allowed = plan._replace(steps=plan.steps * (2 * plan.steps.max() <= self.max_steps))
-        # The coarser grid runs on past its end to the finer one's size, so that one compiled march serves both.
+        # The coarser grid runs on to the finer one's size, so that one compiled march serves both.
         half = len(grid.x) // 2
         longer = jnp.append(
             grid.x[::2],
@@ -92,7 +92,7 @@ class FixedGrid(Method):
 
 
 def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Array, ...]:
-    """March one grid from expiry to today: the value, its growth with τ, where it is exercised, and the smear.
+    """March one grid to today: the value, its growth with τ, where it is exercised, and the smear.
 
     The smear is about what added diffusion has done to the value.
     """

@@ -77,7 +77,7 @@ def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, A
     ratio = jnp.where(k > 0, (later - current) / (current - earlier), 0.0)
     weight = length * (later - current) * (1 + ratio) / (1 + 2 * ratio)
     guess = now + ratio * (now - before)
-    # The coupling is extrapolated as a whole: it stays small however fast the switching, and its parts do not.
+    # The coupling is extrapolated as a whole: unlike its parts, it stays small however fast the switching.
     inflow = operator.inflow(guess)
     right = (
         now

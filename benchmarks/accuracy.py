@@ -1,0 +1,84 @@
+"""Errors against independent values. Run `python -m benchmarks.accuracy`.
+
+It rewrites the measured tables of docs/accuracy.md.
+"""
+
+import jax
+import numpy as np
+
+import rsjax
+from benchmarks.manual import fill, table
+from rsjax import Call, CashKarp, FixedGrid, Put
+from tests import quantlib
+from tests.markets import random_black_scholes, random_market
+from tests.reference import cases
+
+TOPICS = {
+    "papers": "The papers' puts, 1 to 16 regimes",
+    "market": "Random markets, puts and calls",
+    "hard": "Corners: negative rates, two boundaries, a day to 20 years, fast or unequal regimes",
+    "edges": "One-regime edges: zero volatility or maturity, cash dividends",
+    "jumps": "Jumps at switches",
+    "butterflies": "Butterflies",
+}
+DRAWS = 400
+
+
+def summary(label, errors):
+    return [label, len(errors), f"{np.median(errors):.0e}", f"{np.max(errors):.1e}"]
+
+
+def against_a_finer_grid(seed):
+    model, option, spots = random_market(seed, 1 + seed % 4, (Put, Call)[seed // 4 % 2])
+    truth = rsjax.price(model, option, spots, method=FixedGrid(), resolution=6)
+    return np.abs(rsjax.price(model, option, spots) - truth).max() / 100
+
+
+def prices():
+    for topic, label in TOPICS.items():
+        # A spot far over the strike makes a call's price, and its rounding, that large too.
+        errors = [each.scaled_error() if topic == "edges" else each.error() for each in cases(topic)]
+        yield summary(label, errors)
+    label = "Further random markets, against `FixedGrid` at resolution 6"
+    yield summary(label, [against_a_finer_grid(seed) for seed in range(DRAWS)])
+    label = "One regime against QuantLib: a day to 10 years, volatility 3–150 %, rate and yield 0–15 %"
+    yield summary(
+        label, [quantlib.error(*random_black_scholes(seed), quantlib.american) for seed in range(DRAWS)]
+    )
+
+
+def risks(method):
+    """Each quantity's largest error over the cases, relative to its largest entry."""
+    errors = {}
+    for each in cases("risks"):
+        solution = rsjax.solve(each.model, each.option, method=method)
+        moves = rsjax.sensitivities(each.model, each.option, each.spot, method=method)
+        found = solution.greeks(each.spot)._asdict() | {"boundary": solution.boundary(each.maturity)}
+        found |= {f"d_{name}": getattr(moves, name) for name in ("volatility", "rate", "generator")}
+        for name, value in found.items():
+            expected = getattr(each, name)
+            scale = each.strike if name == "boundary" else np.abs(expected).max()
+            errors[name] = max(errors.get(name, 0), np.abs(value - expected).max() / scale)
+    return errors
+
+
+def estimates():
+    true, estimated = np.concatenate([each.estimated() for each in cases("papers", "market", "hard")], axis=1)
+    return (
+        f"On the {len(true)} prices of the first three rows above, the true error is at most three "
+        f"times the estimate in {np.mean(true <= 3 * estimated):.1%}. The estimate's median is "
+        f"{np.median(estimated):.0e} and its largest value {estimated.max():.0e}."
+    )
+
+
+def main() -> None:
+    fill("accuracy.md", "prices", table(["Cases", "Number", "Median", "Largest"], prices()))
+    fill("accuracy.md", "estimates", estimates())
+    jax.clear_caches()
+    both = {f"`{type(method).__name__}`": risks(method) for method in (CashKarp(), FixedGrid())}
+    rows = [[name, *(f"{errors[name]:.0e}" for errors in both.values())] for name in both["`CashKarp`"]]
+    fill("accuracy.md", "risks", table(["Quantity", *both], rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""Every speed target. Run `python -m benchmarks.targets`, which rewrites the table of docs/benchmarks.md."""
+
+import jax
+
+from benchmarks import speed, startup, sweeps
+from benchmarks.manual import fill, table
+from benchmarks.timing import machine
+
+
+def main() -> None:
+    # A stored program would hide the cost of a first call.
+    jax.config.update("jax_enable_compilation_cache", False)
+    rows = []
+    for part in (speed, sweeps, startup):
+        for row in part.rows():
+            print(*row, sep=" | ", flush=True)
+            rows.append(row)
+    header = ["Work", "Target", "Measured", "Times, and errors over the strike"]
+    fill("benchmarks.md", "targets", f"{table(header, rows)}\n\n{machine()}")
+
+
+if __name__ == "__main__":
+    main()
