@@ -26,12 +26,15 @@ class Curve(NamedTuple):
         nodes: ln S, increasing. Under the first node the value is linear in S, and over the last it is 0.
         value: The value, less a known part: e^(−κτ) times the regime's own Black–Scholes European put.
         growth: The derivative of `value` in the time to expiry.
+        zero_value, zero_growth: The same at S = 0.
         fading: κ, per year; negative if there is no known part.
     """
 
     nodes: Array
     value: Array
     growth: Array
+    zero_value: Array
+    zero_growth: Array
     fading: Array
     lower: Array
     upper: Array
@@ -45,17 +48,42 @@ def front_fixed_curve(nodes: Array, value: Array, growth: Array, fading: Array |
     regimes, size = nodes.shape
     fading = -jnp.ones(regimes) if fading is None else fading
     zero, nowhere = jnp.zeros(regimes, jnp.int32), jnp.full(regimes, NOWHERE, float)
-    return Curve(nodes, value, growth, fading, nowhere, nodes[:, 0], zero, zero, zero + size)
+    return Curve(
+        nodes,
+        value,
+        growth,
+        jnp.ones(regimes),
+        jnp.zeros(regimes),
+        fading,
+        nowhere,
+        nodes[:, 0],
+        zero,
+        zero,
+        zero + size,
+    )
 
 
-def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, exercised: Array) -> Curve:
+def obstacle_curve(
+    problem: Problem,
+    nodes: Array,
+    value: Array,
+    growth: Array,
+    exercised: Array,
+    kinked: Array | bool = False,
+) -> Curve:
     """The curve on a grid that runs through the exercise region, whose edges it finds by smooth pasting.
 
     Args:
-        nodes, value, growth: As in `Curve`, shape (regimes, nodes).
-        exercised: Which nodes lie in the exercise region; those between two of them count too.
+        nodes: As in `Curve`, shape (regimes, nodes).
+        value, growth: At S = 0 and then at the nodes, shape (regimes, 1 + nodes).
+        exercised: Which of those lie in the exercise region; any between two of them count too.
+        kinked: Whether an event today makes the value cross the payoff, rather than touch it.
     """
     regimes, size = nodes.shape
+    at_zero, (value, growth, exercised) = (
+        (value[:, 0], growth[:, 0]),
+        (part[:, 1:] for part in (value, growth, exercised)),
+    )
     index, row = np.arange(size, dtype=np.int32)[None], size * np.arange(regimes, dtype=np.int32)
     below = jnp.where(exercised, index, size).min(axis=1)
     above = jnp.minimum(jnp.where(exercised, index + 1, 0).max(axis=1), size - _POINTS)
@@ -65,28 +93,42 @@ def obstacle_curve(problem: Problem, nodes: Array, value: Array, growth: Array, 
         above -= take(nodes, row + jnp.maximum(above - 1, 0)) == 0
     below = jnp.where((below >= _POINTS) & (above > 0), below, 0)
 
-    # Each edge is where the held side's polynomial runs parallel to the payoff. Axes: point, edge, regime.
+    # Each edge is where the held side's polynomial runs parallel to the payoff, or meets it.
+    # The axes are point, edge and regime.
     outward, first = np.array([[-1], [1]], np.int32), jnp.stack([jnp.maximum(below, _POINTS) - 1, above])
     offsets = np.arange(-2, _POINTS, dtype=np.int32)[:, None, None] * outward[None]
     places = row[None, None] + jnp.clip(first[None] + offsets, 0, size - 1)
     around = take(nodes, places)
     points, ends = around[2:], around[::3][:2]
     slope = np.array([[[-1.0 if problem.wing is None else 1.0], [-1.0]]])
-    excess = newton_form(points, take(value, places[2:]) - slope * jnp.expm1(points))
+    peak = 0.0 if problem.wing is None else problem.wing
+    excess = newton_form(points, take(value, places[2:]) - slope * jnp.expm1(points) - peak)
 
-    def tilt(x: Array) -> Array:
-        return jax.jvp(lambda x: horner(points, excess, x), (x,), (jnp.ones_like(x),))[1]
+    def jet(x: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda x: horner(points, excess, x), (x,), (jnp.ones_like(x),))
 
     def newton(x: Array, _: None) -> tuple[Array, None]:
-        first, second = jax.jvp(tilt, (x,), (jnp.ones_like(x),))
-        return jnp.clip(x - first / jnp.maximum(second, 1e-30), ends.min(axis=0), ends.max(axis=0)), None
+        (gap, first), (_first, second) = jax.jvp(jet, (x,), (jnp.ones_like(x),))
+        step = jnp.where(kinked, outward * gap, first) / jnp.maximum(
+            jnp.where(kinked, outward * first, second), 1e-30
+        )
+        return jnp.clip(x - step, ends.min(axis=0), ends.max(axis=0)), None
 
     lower, upper = lax.scan(newton, points[0], length=3)[0]
     if problem.wing is not None:
         lower, upper = jnp.minimum(lower, 0.0), jnp.maximum(upper, 0.0)
     lower, upper = jnp.where(below > 0, lower, NOWHERE), jnp.where(above > 0, upper, NOWHERE)
     return Curve(
-        nodes, value, growth, -jnp.ones(regimes), lower, upper, below, above, jnp.full_like(above, size)
+        nodes,
+        value,
+        growth,
+        *at_zero,
+        -jnp.ones(regimes),
+        lower,
+        upper,
+        below,
+        above,
+        jnp.full_like(above, size),
     )
 
 
@@ -105,14 +147,19 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
     _, regimes, size = curves.nodes.shape
     row = (which[:, None] * regimes + np.arange(regimes, dtype=np.int32)[None]) * size
     # Prices do not move with the edges, which only choose a formula.
-    fading, lower, upper, below, above, end = (field[which] for field in lax.stop_gradient(curves[3:]))
+    fading, lower, upper, below, above, end = (field[which] for field in lax.stop_gradient(curves[5:]))
     first, last = take(curves.nodes, row), take(curves.nodes, row + end - 1)
     lowest = jnp.exp(first)
     # The factor keeps a spot on the first node, which may be a boundary, on one side in all that follows.
     under = spot < lowest * (1 - 1e-15)
     x = jnp.log(jnp.where(under, lowest, spot))
     x = jnp.where(x > last, last, x)
-    exercised = jnp.where(under, (lower == NOWHERE) & (upper > NOWHERE), (x >= lower) & (x < upper))
+    from_zero = (
+        (lower == NOWHERE)
+        & (upper > NOWHERE)
+        & (curves.zero_value[which] <= problem.payoff(0 * spot) + 1e-12)
+    )
+    exercised = jnp.where(under, from_zero, (x >= lower) & (x < upper))
 
     def halve(cell: Array, stride: Array) -> tuple[Array, None]:
         probe = jnp.minimum(cell + stride, size - 1)
@@ -137,11 +184,12 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
         (jnp.ones_like(maturity),),
     )
 
-    def smooth(field: Array, known: Array) -> Array:
-        values = take(field, places)
-        inside = polynomial(points, values, x) + known
-        slope = (values[1] - values[0]) / (lowest * jnp.expm1(points[1] - points[0]))
-        return jnp.where(x >= last, 0.0, inside + jnp.where(under, slope * (spot - lowest), 0.0))
+    def smooth(field: Array, at_zero: Array, known: Array) -> Array:
+        inside = jnp.where(x >= last, 0.0, polynomial(points, take(field, places), x) + known)
+        return jnp.where(
+            under, at_zero[which] + (take(field, row) - at_zero[which]) * (spot / lowest), inside
+        )
 
-    value, growth = smooth(curves.value, european[0]), smooth(curves.growth, european[1])
+    value = smooth(curves.value, curves.zero_value, european[0])
+    growth = smooth(curves.growth, curves.zero_growth, european[1])
     return jnp.where(exercised, problem.payoff(spot), value), jnp.where(exercised, 0.0, growth)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.curve import NOWHERE
 from rsjax.methods.base import Method, Outcome, same_shape
 from rsjax.methods.choice import able, choose, takes
 from rsjax.model import Model, is_valid
@@ -34,7 +35,7 @@ def solve_all(methods: tuple[Method, ...], model: Model, contracts: Option) -> t
     if picks and concrete and not is_traced(_probe()):
         # One compiled solve at a time serves chains of every shape, and compiles only the methods in use.
         outcomes = [
-            _solve_stacked((usable[pick],), model, _rows(contracts, slice(row, row + 1)))[0]
+            _solve_concrete(usable[pick], model, _rows(contracts, slice(row, row + 1)), len(methods) > 1)
             for row, pick in enumerate(picks)
         ]
         outcome = (
@@ -47,6 +48,14 @@ def solve_all(methods: tuple[Method, ...], model: Model, contracts: Option) -> t
         usable, indices = (usable[picks[0]],), indices[picks[:1]]
     outcome, chosen = _solve_stacked(usable, model, contracts)
     return outcome, jnp.asarray(indices)[chosen]
+
+
+def _solve_concrete(method: Method, model: Model, contract: Option, may_retry: bool) -> Outcome:
+    """A method that the caller did not name may try again with other settings."""
+    outcome = _solve_stacked((method,), model, contract)[0]
+    status = Status(np.asarray(outcome.status).item()) if may_retry else Status.OK
+    retry = None if status == Status.OK else method._after(status)
+    return outcome if retry is None else _solve_concrete(retry, model, contract, may_retry)
 
 
 def features(model: Model, option: Option) -> set[str]:
@@ -157,7 +166,11 @@ def _blank(shapes: Outcome) -> Outcome:
     curve, status, stats = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     size = curve.nodes.shape[1]
     curve = curve._replace(
-        nodes=curve.nodes + np.linspace(-1, 1, size)[None], fading=curve.fading - 1, end=curve.end + size
+        nodes=curve.nodes + np.linspace(-1, 1, size)[None],
+        fading=curve.fading - 1,
+        lower=curve.lower + NOWHERE,
+        upper=curve.upper + NOWHERE,
+        end=curve.end + size,
     )
     return Outcome(
         curve,

@@ -58,7 +58,7 @@ def test_the_gradient_in_the_yield(method):
         for bump in (1e-3, -1e-3)
     )
     found = at(method, TWO.model, TWO.option, 9)[1][0].dividend_yield[0]
-    assert found == pytest.approx((up - down) / 2e-3, rel=1e-3)
+    assert found == pytest.approx(float(up - down) / 2e-3, rel=1e-3)
 
 
 def test_gradients_are_finite_at_the_edges():
@@ -109,7 +109,9 @@ def test_the_boundary_is_differentiable(method):
     def boundary(volatility):
         return rsjax.solve(Model.black_scholes(0.1, volatility), Put(100, 1), method=method).boundary(0.5)[0]
 
-    assert jax.jacfwd(boundary)(0.3) == pytest.approx((boundary(0.305) - boundary(0.295)) / 0.01, rel=5e-3)
+    assert jax.jacfwd(boundary)(0.3) == pytest.approx(
+        float(boundary(0.305) - boundary(0.295)) / 0.01, rel=5e-3
+    )
 
 
 @pytest.mark.parametrize("kind", [Call, pytest.param(Put, marks=slow)])

@@ -3,6 +3,7 @@ import pytest
 
 import rsjax
 from rsjax import Call, Model, Put
+from tests import quantlib
 from tests.comparing import methods, relative
 from tests.reference import case, cases
 
@@ -60,8 +61,9 @@ def test_gamma_is_smooth_up_to_the_boundary_and_exact_past_it(name, kind, method
     for gamma, held in zip(np.asarray(greeks.gamma).T, ~exercised.T, strict=True):
         gamma = gamma[held]
         assert gamma.min() >= 0 and gamma[0] > 0
-        # A curve with one peak varies by no more than its rise and its fall.
-        assert np.abs(np.diff(gamma)).sum() < 1.05 * (2 * gamma.max() - gamma[0] - gamma[-1])
+        # It may dip before it peaks, and again at another regime's boundary. An oscillation turns far more.
+        rises = np.diff(gamma)
+        assert np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-6] > 0)) <= 4
 
 
 @methods
@@ -115,6 +117,14 @@ def test_a_call_is_exercised_only_just_before_its_dividend():
     # At the boundary, exercise pays as much as the European call on what is left.
     kept = rsjax.price(Model.black_scholes(0.05, 0.3), Call(100, 0.5), at - 5).item()
     assert kept == pytest.approx(at - 100, abs=1e-2)
+
+
+def test_a_bermudans_boundary_is_where_the_european_meets_the_payoff():
+    model = Model.black_scholes(0.05, 0.3)
+    edge = rsjax.solve(model, Put(100, 1, [183 / 365])).boundary(182 / 365).item()
+    assert quantlib.european(model, Put(100, 182 / 365, "european"), edge) == pytest.approx(
+        100 - edge, abs=1e-3
+    )
 
 
 def test_a_time_past_the_maturity_is_refused():

@@ -63,7 +63,7 @@ def test_files_as_people_type_them(tmp_path, text):
         (JSON.replace("{", '{"rate": 0, '), "'rate' is given twice"),
         (TOML + "format_version = 2", "upgrade rsjax"),
         (TOML.replace("0.8", "80"), "for 80%, write 0.8"),
-        (TOML.replace("rate", "# rate"), "not valid TOML"),
+        (TOML.replace("rate =", "rate:"), "not valid TOML"),
         ("rate = 0.05", "'generator' is missing"),
         (JSON[:-1], "not valid JSON"),
     ],

@@ -122,6 +122,10 @@ class Method(ABC):
                 return f"{type(self).__name__} needs {condition}; use FixedGrid(), or leave method out"
         return None
 
+    def _after(self, status: Status) -> Self | None:
+        """The settings to try after a solve has failed so, if any might do better."""
+        return None
+
     @abstractmethod
     def _solve(self, problem: Problem) -> Outcome:
         """Solve a valid problem that meets the conditions, with a maturity above 0."""

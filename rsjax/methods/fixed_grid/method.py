@@ -69,20 +69,29 @@ class FixedGrid(Method):
             )
 
         both = lax.map(run, (jnp.stack([grid.x, longer]), np.array([2, 1], np.int32)))
-        fine, coarse = [part[0, :, ::2] for part in both], [part[1, :, : half + 1] for part in both]
+        # Both grids have S = 0 before their nodes.
+        fine = [jnp.concatenate([part[0, :, :1], part[0, :, 1::2]], axis=1) for part in both]
+        coarse = [part[1, :, : half + 2] for part in both]
         value, growth = (f + (f - c) / 3 for f, c in zip(fine[:2], coarse[:2], strict=True))
-        nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value.shape)
-        curve = obstacle_curve(problem, nodes, value, growth, fine[2] | coarse[2])
+        nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value[:, 1:].shape)
+        curve = obstacle_curve(problem, nodes, value, growth, fine[2] | coarse[2], plan.steps[-1] == 0)
         outcome = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
-        # With jumps the added diffusion is taken back. Whoever asks for a coarser grid accepts more of it.
+        # Added diffusion is of first order, so where it acts the grids differ by about the error. With jumps
+        # it is taken back. Whoever asks for a coarser grid accepts more of it.
         if problem.model.jumps is None:
-            smeared = (fine[3].max() > _SMEAR * max(FixedGrid.nodes / self.nodes, 1) ** 2) & (
+            error = jnp.minimum(fine[3], jnp.abs(fine[0] - coarse[0])).max()
+            smeared = (error > _SMEAR * max(FixedGrid.nodes / self.nodes, 1) ** 2) & (
                 outcome.status == Status.OK
             )
             outcome = outcome._replace(status=jnp.where(smeared, Status.UNRESOLVED, outcome.status))
         return outcome._replace(
             stats=outcome.stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32))
         )
+
+    def _after(self, status: Status) -> Self | None:
+        if status == Status.OUT_OF_STEPS and self.max_steps < MAX_STEPS:
+            return replace(self, max_steps=MAX_STEPS)
+        return self._refined(4) if status == Status.UNRESOLVED and 4 * self.nodes <= MAX_NODES else None
 
     def _refined(self, factor: float) -> Self:
         limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
@@ -122,8 +131,12 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Arra
         (cost + still.outflow * payoff - inflow > 1e-13) | (problem.wing is not None) | (len(plan.steps) > 1)
     )
     exercised = (values <= payoff) & (payoff > 0) & costly & plan.exercise[-1]
-    smear = problem.maturity * jnp.where(values > payoff, jnp.abs(operator.smearing(values)), 0.0)
-    return values[:, 1:], growth[:, 1:], exercised[:, 1:], smear[:, 1:]
+    return (
+        values,
+        growth,
+        exercised,
+        problem.maturity * jnp.where(exercised, 0.0, jnp.abs(operator.smearing(values))),
+    )
 
 
 def _obstacle(problem: Problem, grid: Grid, operator: Operator) -> Obstacle:

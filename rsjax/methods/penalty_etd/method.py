@@ -119,7 +119,7 @@ class PenaltyETD(Method):
         exercised = (penalty > 0) | (ridge is not None and ridge & (values <= payoff))
         change = jnp.where(exercised, 0.0, growth(system, values))
         nodes = jnp.broadcast_to(x[None], values[:, 1:].shape)
-        curve = obstacle_curve(problem, nodes, values[:, 1:], change[:, 1:], exercised[:, 1:])
+        curve = obstacle_curve(problem, nodes, values, change, exercised)
         return fixed_step_outcome(curve, clock.steps, self.max_steps)
 
     def _refined(self, factor: float) -> Self:
