@@ -18,10 +18,11 @@ def seconds(function) -> float:
 def warm(*functions, rounds=7) -> list[float]:
     """Each function's median time after a first call. They take turns, so that a busy spell hits them all."""
     for function in functions:
-        function()
-    repeats = [max(1, min(50, round(0.1 / seconds(function)))) for function in functions]
+        seconds(function)
+    trials = [seconds(function) for function in functions]
+    repeats = [max(1, min(50, round(0.1 / trial))) for trial in trials]
     times = [[] for _ in functions]
-    for _ in range(rounds):
+    for _ in range(rounds if sum(trials) < 3 else 3):
         for function, count, taken in zip(functions, repeats, times, strict=True):
             taken += [seconds(function) for _ in range(count)]
     return [statistics.median(taken) for taken in times]

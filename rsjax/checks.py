@@ -25,6 +25,15 @@ def require_float64() -> None:
 
 def as_floats(name: str, value: Any) -> Array:
     """A float64 array. Concrete input stays concrete, even inside `jit`."""
+    array = as_argument(name, value)
+    if isinstance(array, jax.Array):
+        return array
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(array)
+
+
+def as_argument(name: str, value: Any) -> Any:
+    """Like `as_floats`, but it may return a NumPy array, which a compiled function takes far sooner."""
     require_float64()
     if isinstance(value, jax.Array) and value.dtype == np.float64 and not value.weak_type:
         return value
@@ -36,13 +45,11 @@ def as_floats(name: str, value: Any) -> Array:
             map(_is_no_number, array.flat if array.dtype == "O" else ())
         ):
             raise TypeError
-        array = array.astype(np.float64)
+        return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(
             f"{name} is {value!r:.80}; give a number, or a list of numbers whose rows have one length"
         ) from None
-    with jax.ensure_compile_time_eval():
-        return jnp.asarray(array)
 
 
 def _is_no_number(item: object) -> bool:

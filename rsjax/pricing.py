@@ -67,6 +67,10 @@ def solve(
     if two_assets.applies(model, option):
         return two_assets.solve(model, option, method, resolution)
     _check(model, option)
+    return _solve(model, option, method, resolution)
+
+
+def _solve(model: Model, option: Option, method: Method | None, resolution: float) -> Solution:
     methods = candidates(method, resolution)
     model = _without_idle_events(model, option)
     contracts, which = group(model, option)
@@ -103,7 +107,7 @@ def price(
     if two_assets.applies(model, option):
         return two_assets.price(model, option, spot, regime, method, resolution)
     spot = _check(model, option, spot, regime)
-    return solve(model, option, method=method, resolution=resolution).price(spot, regime=regime)
+    return _solve(model, option, method, resolution).price(spot, regime=regime)
 
 
 def greeks(
@@ -120,7 +124,7 @@ def greeks(
     The arguments are those of `price`. Theta, charm and color are per year of calendar time.
     """
     spot = _check(model, option, spot, regime)
-    return solve(model, option, method=method, resolution=resolution).greeks(spot, regime=regime)
+    return _solve(model, option, method, resolution).greeks(spot, regime=regime)
 
 
 def sensitivities(
@@ -138,7 +142,7 @@ def sensitivities(
     """
     spot = _check(model, option, spot, regime)
     if not is_traced(model, option):
-        solve(model, option, method=method, resolution=resolution)  # raises what a derivative cannot
+        _solve(model, option, method, resolution)  # raises what a derivative cannot
     names = ("volatility", "rate", "dividend_yield", "switching", "jumps")
     fields = [getattr(model, name) for name in names]
 

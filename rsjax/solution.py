@@ -160,7 +160,7 @@ def _status(solved: Solved) -> Array:
 
 def read_spot(option: Option, spot: Any) -> Array:
     """The spot as floats, checked against its limits and the option's shape."""
-    spot = checks.SPOT.read(spot)
+    spot = checks.SPOT.check(checks.as_argument("spot", spot))
     checks.broadcast_shape(**option._terms, spot=spot)
     return spot
 
