@@ -86,3 +86,20 @@ def test_running_out_of_steps_raises():
         rsjax.price(MODEL, Put(9, 1), 9, method=rsjax.CashKarp(max_steps=50))
     with pytest.raises(rsjax.SolverError, match="raise the method's max_steps"):
         rsjax.price(MODEL.replace(generator=[[-1e5, 1e5], [1e5, -1e5]]), Put(9, 1), 9, method=FixedGrid())
+
+
+def test_the_default_raises_its_own_step_limit():
+    # Switching this fast averages the variances.
+    fast = Model([[-1e4, 1e4], [1e4, -1e4]], 0.0, [0.2, 0.4])
+    average = rsjax.price(Model.black_scholes(0, 0.1**0.5), Put(9, 1), 9)
+    np.testing.assert_allclose(rsjax.price(fast, Put(9, 1), 9), average.item(), atol=1e-5 * 9)
+
+
+def test_a_drift_that_the_grid_cannot_follow_is_refined_or_refused():
+    # Without switching or volatility, each regime's put pays along its own forward.
+    model, spots = Model(np.zeros((2, 2)), 0.0, 0.0, [0.01, 0.06]), np.linspace(95, 110, 61)
+    with pytest.raises(rsjax.SolverError, match="raise the resolution or that volatility"):
+        rsjax.price(model, Put(100, 1), spots, method=FixedGrid())
+    found = rsjax.price(model.replace(dividend_yield=[0.01, 0.012]), Put(100, 1), spots)
+    expected = np.maximum(100 - spots[:, None] * np.exp([[-0.01, -0.012]]), 0)
+    np.testing.assert_allclose(found, expected, atol=1e-4 * 100)

@@ -65,3 +65,10 @@ def test_volatility_zero_gives_the_best_payoff_along_the_forward(seed):
     expected = (np.exp(-float(model.rate[0]) * times) * np.asarray(option.payoff(forwards))).max(axis=0)
     found = rsjax.price(model.replace(volatility=0), option, spots)[:, 0]
     assert (np.abs(found - expected) / np.maximum(spots, 100)).max() < 1e-5
+
+
+@pytest.mark.parametrize("volatility", [0, 0.3])
+def test_a_european_put_on_next_to_nothing_is_its_discounted_forward(volatility):
+    model, spots = Model.black_scholes(0.08, volatility, 0.02), np.array([0, 1e-9, 0.1, 1, 5, 10])
+    found = rsjax.price(model, Put(100, 0.5, "european"), spots)[:, 0]
+    np.testing.assert_allclose(found, 100 * np.exp(-0.04) - spots * np.exp(-0.01), rtol=0, atol=1e-5)

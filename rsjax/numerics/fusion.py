@@ -23,7 +23,11 @@ ENABLED = jax.__version_info__[:2] == (0, 10)
 
 # XLA hands reductions of this many elements to a library that the single kernel cannot call.
 _LIBRARY_REDUCTION = 4096
-_REDUCERS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min}
+_REDUCERS = {
+    "reduce_sum": (lax.reduce_sum, lax.add),
+    "reduce_max": (lax.reduce_max, lax.max),
+    "reduce_min": (lax.reduce_min, lax.min),
+}
 
 
 def fused(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -101,8 +105,20 @@ def _as_loop(*operands: Array, original: Any) -> Array:
         return _scatter_add(*operands, layout=original.params["dimension_numbers"])
     if original.primitive.name == "dot_general":
         return _product(*operands, layout=original.params["dimension_numbers"])
-    rows, combine = _gather_axes(operands[0], original.params["axes"]), _REDUCERS[original.primitive.name]
-    return lax.fori_loop(1, len(rows), lambda k, total: combine(total, read(rows, k)), rows[0])
+    return _reduce(original.primitive.name, operands[0], original.params["axes"])
+
+
+def _reduce(name: str, array: Array, axes: Sequence[int]) -> Array:
+    """Peel off leading axes until what is left is small enough for XLA's own, vectorised, reduction."""
+    whole, combine = _REDUCERS[name]
+    if array.size < _LIBRARY_REDUCTION or not axes:
+        return whole(array, tuple(axes)) if axes else array
+    rest = [axis - 1 for axis in axes if axis]
+    if 0 not in axes:
+        return lax.map(lambda row: _reduce(name, row, rest), array)
+    return _reduce(
+        name, lax.fori_loop(1, len(array), lambda k, total: combine(total, read(array, k)), array[0]), rest
+    )
 
 
 def _gather_axes(array: Array, axes: Sequence[int], then: Sequence[int] = ()) -> Array:
@@ -113,6 +129,9 @@ def _gather_axes(array: Array, axes: Sequence[int], then: Sequence[int] = ()) ->
 
 def _product(left: Array, right: Array, layout: Any) -> Array:
     summed, batch = layout
+    if left.ndim == right.ndim == 2 and tuple(map(tuple, summed)) == ((1,), (1,)) and not len(batch[0]):
+        # Along long rows, a dot product for each entry vectorises best.
+        return lax.map(lambda a: lax.map(lambda b: _reduce("reduce_sum", a * b, [0]), right), left)
     left, right = (_gather_axes(*parts) for parts in zip((left, right), summed, batch, strict=True))
     shared = len(batch[0])
 

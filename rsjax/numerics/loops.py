@@ -22,7 +22,7 @@ from rsjax.numerics.tracing import batch_max, select
 State = TypeVar("State")
 
 _BLOCK = 64
-_CHECKPOINT_BYTES = 5e6
+_CHECKPOINT_BYTES = 5e7
 
 
 def march(
