@@ -3,14 +3,15 @@
 It rewrites the measured tables of docs/accuracy.md.
 """
 
-import jax
+from contextlib import suppress
+
 import numpy as np
 
 import rsjax
 from benchmarks.manual import fill, table
 from rsjax import Call, CashKarp, FixedGrid, Put
 from tests import quantlib
-from tests.markets import random_black_scholes, random_market
+from tests.markets import log_uniform, random_black_scholes, random_market
 from tests.reference import cases
 
 TOPICS = {
@@ -22,6 +23,7 @@ TOPICS = {
     "butterflies": "Butterflies",
 }
 DRAWS = 400
+FINE = FixedGrid(4224, 1056, 2**20)
 
 
 def summary(label, errors):
@@ -30,7 +32,7 @@ def summary(label, errors):
 
 def against_a_finer_grid(seed):
     model, option, spots = random_market(seed, 1 + seed % 4, (Put, Call)[seed // 4 % 2])
-    truth = rsjax.price(model, option, spots, method=FixedGrid(), resolution=6)
+    truth = rsjax.price(model, option, spots, method=FINE)
     return np.abs(rsjax.price(model, option, spots) - truth).max() / 100
 
 
@@ -40,11 +42,45 @@ def prices():
         errors = [each.scaled_error() if topic == "edges" else each.error() for each in cases(topic)]
         yield summary(label, errors)
     label = "Further random markets, against `FixedGrid` at resolution 6"
-    yield summary(label, [against_a_finer_grid(seed) for seed in range(DRAWS)])
+    yield summary(label, [against_a_finer_grid(seed) for seed in range(DRAWS // 2)])
     label = "One regime against QuantLib: a day to 10 years, volatility 3–150 %, rate and yield 0–15 %"
     yield summary(
         label, [quantlib.error(*random_black_scholes(seed), quantlib.american) for seed in range(DRAWS)]
     )
+
+
+def far_out(topic, seed):
+    """Two regimes from ranges far wider than a market's, and spots out to three standard deviations and 0."""
+    random = np.random.default_rng(seed)
+    first, second = log_uniform(random, 0.05, 50, 2)
+    maturity, volatility = log_uniform(random, 1 / 365, 20), log_uniform(random, 0.02, 1.5, 2)
+    volatility[0] *= topic != "One volatility 0"
+    model = rsjax.Model(
+        [[-first, first], [second, -second]],
+        random.uniform(-0.03, 0.12, 2),
+        volatility,
+        random.uniform(-0.01, 0.08),
+    )
+    option, times = (Put, Call)[seed % 2](100, maturity), random.uniform(0, maturity, 2)
+    if topic == "Cash dividends":
+        model = model.replace(dividends=np.stack([times, log_uniform(random, 0.1, 10, 2)], axis=1))
+    elif topic == "Bermudans":
+        option = option.replace(exercise=times)
+    elif topic == "Butterflies":
+        option = rsjax.Butterfly(100, maturity, log_uniform(random, 2, 50))
+    spread = np.clip(volatility.mean() * maturity**0.5, 0.01, 1)
+    return model, option, np.append(100 * np.exp(spread * np.linspace(-3, 3, 13)), [0, 1, 5])
+
+
+def corners():
+    for topic in ("Puts and calls", "Cash dividends", "Bermudans", "Butterflies", "One volatility 0"):
+        errors = []
+        for seed in range(DRAWS // 10):
+            model, option, spots = far_out(topic, seed)
+            with suppress(rsjax.SolverError):
+                own, fine = (rsjax.price(model, option, spots, method=each) for each in (None, FINE))
+                errors.append((np.abs(own - fine) / np.maximum(spots, 100)[:, None]).max())
+        yield [*summary(topic, errors), DRAWS // 10 - len(errors)]
 
 
 def risks(method):
@@ -74,7 +110,7 @@ def estimates():
 def main() -> None:
     fill("accuracy.md", "prices", table(["Cases", "Number", "Median", "Largest"], prices()))
     fill("accuracy.md", "estimates", estimates())
-    jax.clear_caches()
+    fill("accuracy.md", "corners", table(["Cases", "Number", "Median", "Largest", "Refused"], corners()))
     both = {f"`{type(method).__name__}`": risks(method) for method in (CashKarp(), FixedGrid())}
     rows = [[name, *(f"{errors[name]:.0e}" for errors in both.values())] for name in both["`CashKarp`"]]
     fill("accuracy.md", "risks", table(["Quantity", *both], rows))

@@ -3,7 +3,8 @@
     python -m benchmarks.calibration                                 synthetic chains
     python -m benchmarks.calibration chain.csv --rate 5.3%           your files, with flags of the command
 
-Each timed command is a fresh process with no compilation cache, and writes its model and its plot.
+Each timed command is a fresh process with no compilation cache, and writes its model and its plot. The
+synthetic run rewrites the measured table of docs/calibration.md.
 """
 
 import argparse
@@ -18,13 +19,15 @@ from pathlib import Path
 import numpy as np
 
 import rsjax
+from benchmarks.manual import fill, table
+from benchmarks.timing import gigabytes, machine
 from tests.market.synthetic import SKEWED, noiseless, random_model
 
 DAYS = np.array([14, 21, 28, 35, 42, 63, 91, 126, 154, 182, 217, 245, 308])
 
 
 def time_command(chain, flags, folder):
-    """Run `rsjax calibrate` on a file, print a row, and return its wall-clock and CPU seconds."""
+    """Run `rsjax calibrate` on a file, and return its seconds and a summary."""
     command = [sys.executable, "-m", "rsjax", "calibrate", str(chain), "--regimes", "2", "--jumps"]
     command += ["--rate", "5%", "--format", "json", "--out", f"{folder}/model.toml"]
     command += ["--plot", f"{folder}/fit.png", *flags]
@@ -33,17 +36,14 @@ def time_command(chain, flags, folder):
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         report = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
-    wall, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    wall = time.perf_counter() - start
     if not report:
         sys.exit(f"the command failed on {chain}")
     fit = json.loads(report)
-    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    print(
-        f"{Path(chain).name}: {fit['quotes']} quotes, {wall:.0f} s ({cpu:.0f} s of CPU), {gigabytes:.2f} GB, "
-        f"error {fit['rmse']:.2f} points (flat {fit['flat_rmse']:.2f}), converged: {fit['converged']}",
-        flush=True,
+    return wall, (
+        f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.1f} GB; error {fit['rmse']:.2f} points, "
+        f"against {fit['flat_rmse']:.2f} flat{'' if fit['converged'] else '; not converged'}"
     )
-    return np.array([wall, cpu])
 
 
 def time_sizes(folder):
@@ -54,25 +54,27 @@ def time_sizes(folder):
         mid = np.asarray(quotes.bid) * np.random.default_rng(0).normal(1, 0.02, len(quotes))
         chain = Path(folder) / f"synthetic-{len(quotes)}.csv"
         quotes.replace(bid=0.98 * mid, ask=1.02 * mid).to_frame().to_csv(chain, index=False)
-        times.append(time_command(chain, ["--min-mid", "0"], folder))
-    wall, cpu = times[1] / times[0]
-    print(f"ten times the quotes: {wall:.2f} times the time, {cpu:.2f} times the CPU time", flush=True)
+        wall, summary = time_command(chain, ["--min-mid", "0"], folder)
+        times.append(wall)
+        yield f"The command, with two regimes and jumps, on {count} strikes and {len(DAYS)} expiries", summary
+    yield "Ten times the quotes", f"{times[1] / times[0]:.2f} × the time"
 
 
 def recover(seeds):
     """Two-regime models from their noiseless American puts: five maturities, ten strikes, and no hint."""
+    errors, converged = [], 0
     for seed in range(seeds):
         model = random_model(seed)
         fit = rsjax.calibrate(noiseless(model), regimes=2, rate=model.rate)
-        volatility, rates = (
-            np.abs(np.asarray(getattr(fit.model, name) / getattr(model, name)) - 1).max()
-            for name in ("volatility", "generator")
-        )
-        print(
-            f"seed {seed}: relative error {volatility:.1e} in the volatilities and {rates:.1e} in the "
-            f"switching rates, converged: {fit.converged}",
-            flush=True,
-        )
+        ratios = (getattr(fit.model, name) / getattr(model, name) for name in ("volatility", "generator"))
+        errors.append([np.abs(ratio - 1).max() for ratio in ratios])
+        converged += fit.converged
+    volatility, rates = np.max(errors, axis=0)
+    return (
+        f"{seeds} random two-regime models, from 50 noiseless American puts and no hint",
+        f"{converged} converged; largest relative error {volatility:.0e} in the volatilities "
+        f"and {rates:.0e} in the switching rates",
+    )
 
 
 def main():
@@ -82,10 +84,14 @@ def main():
     args, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as folder:
         for chain in args.chains:
-            time_command(chain, flags, folder)
+            print(f"{Path(chain).name}: {time_command(chain, flags, folder)[1]}", flush=True)
         if not args.chains:
-            time_sizes(folder)
-            recover(args.seeds)
+            rows = [*time_sizes(folder), recover(args.seeds)]
+            fill(
+                "calibration.md",
+                "measured",
+                f"{table(['Synthetic chains', 'Measured'], rows)}\n\n{machine()}",
+            )
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import os
 import platform
 import statistics
+import sys
 import time
 
 import jax
@@ -30,6 +31,11 @@ def warm(*functions, rounds=7) -> list[float]:
 
 def show(time: float) -> str:
     return f"{time:.2f} s" if time >= 0.5 else f"{1e3 * time:.3g} ms"
+
+
+def gigabytes(usage) -> float:
+    """The peak memory in a `resource` record, which macOS counts in bytes and Linux in kibibytes."""
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def machine() -> str:

@@ -4,13 +4,12 @@ It rewrites the measured table of docs/two-assets.md.
 """
 
 import resource
-import sys
 
 import numpy as np
 
 import rsjax
 from benchmarks.manual import fill, table
-from benchmarks.timing import machine, seconds, show
+from benchmarks.timing import gigabytes, machine, seconds, show
 from rsjax import BasketPut, MaxButterfly
 from tests.reference import case
 from tests.two_assets.truth import BASKETS, basket_error, beside_another_asset
@@ -20,9 +19,7 @@ def four_regimes():
     model = beside_another_asset(case("papers", "four-regimes").model)
     for option in (BasketPut(9, 1), MaxButterfly(9, 1, 1)):
         first, second = (seconds(lambda option=option: rsjax.price(model, option, [9, 9])) for _ in range(2))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            1e9 if sys.platform == "darwin" else 1e9 / 1024
-        )
+        peak = gigabytes(resource.getrusage(resource.RUSAGE_SELF))
         yield (
             f"`{type(option).__name__}`, four regimes, 200 × 200 cells",
             f"{show(second)}; the first call {show(first)}; the process's peak {peak:.1f} GB",

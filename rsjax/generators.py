@@ -33,11 +33,12 @@ def switching_rates(generator: Any) -> Array:
     """The off-diagonal rates of a generator, whose rows are checked if it is concrete."""
     matrix = _FINITE.check(_square("generator", generator))
     if not is_traced(matrix):
-        _check_rows(np.asarray(matrix))
+        check_rows(np.asarray(matrix))
     return SWITCHING.check(off_diagonal(matrix))
 
 
-def _check_rows(matrix: np.ndarray) -> None:
+def check_rows(matrix: np.ndarray) -> None:
+    """Raise unless each row sums to 0, up to typed roundings."""
     sums = matrix.sum(axis=1)
     if (matrix >= 0).all() and np.allclose(sums, 1, atol=0.02):
         raise ValueError(
@@ -76,3 +77,8 @@ def generator_of(transitions: Any, period: float) -> np.ndarray:
         )
     rates = np.maximum(rates, 0) / period
     return rates - np.diag(rates.sum(axis=1))
+
+
+def rotations(regimes: int) -> np.ndarray:
+    """Row k holds, for each regime m, the regime (m + k) mod I. The rows from 1 on list the others."""
+    return (np.arange(regimes)[:, None] + np.arange(regimes)) % regimes

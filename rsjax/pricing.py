@@ -15,6 +15,7 @@ from rsjax.methods.choice import candidates
 from rsjax.model import Model, check_model
 from rsjax.numerics.tracing import is_traced
 from rsjax.options import Option, check_option
+from rsjax.problem import INSTANT
 from rsjax.readout import Greeks, Solved
 from rsjax.solution import Solution, check_regime, pick_regime, read_spot
 from rsjax.solving import solve_all
@@ -207,5 +208,5 @@ def _without_idle_events(model: Model, option: Option) -> Model:
         return model
     times, amounts = np.asarray(model.dividends).T
     last = np.inf if is_traced(option.maturity) else np.max(np.asarray(option.maturity), initial=0)
-    kept = np.asarray(model.dividends)[(amounts > 0) & (times <= last + 1e-12)]
+    kept = np.asarray(model.dividends)[(amounts > 0) & (times <= last + INSTANT)]
     return model._with(dividends=checks.as_floats("dividends", kept) if kept.size else None)

@@ -10,6 +10,9 @@ from jax import Array
 from rsjax.model import Model
 from rsjax.options import Butterfly, Call, Option
 
+# Times closer than this many years are one date.
+INSTANT = 1e-12
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)

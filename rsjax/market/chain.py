@@ -16,7 +16,7 @@ from rsjax.model import Model, check_model
 from rsjax.numerics.tracing import is_traced, select
 from rsjax.options import Call, Put
 from rsjax.pricing import price
-from rsjax.problem import mirror
+from rsjax.problem import INSTANT, mirror
 
 Kind = type[Put] | type[Call] | None
 
@@ -97,7 +97,7 @@ def group_quotes(quotes: Quotes, dividends: Array | None) -> list[Group]:
     maturity, strike = np.asarray(quotes.maturity), np.ones(len(quotes))
     if dividends is not None:
         first = 0 if is_traced(dividends) else np.asarray(dividends)[:, 0].min()
-        strike = np.where(maturity >= first - 1e-12, np.asarray(quotes.strike), 1.0)
+        strike = np.where(maturity >= first - INSTANT, np.asarray(quotes.strike), 1.0)
     keys = np.stack([np.asarray(quotes.is_call), maturity, strike], axis=1)
     keys, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     width = max(_WIDTH, 1 << (int(counts.max()) - 1).bit_length())

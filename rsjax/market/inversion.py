@@ -13,12 +13,11 @@ from rsjax.methods.base import Method
 from rsjax.model import Model
 from rsjax.options import Call, Option, Put
 from rsjax.pricing import price
+from rsjax.problem import INSTANT
 
 HIGHEST = checks.VOLATILITY.high
 _TOLERANCE = 1e-7
 _MAX_SOLVES = 64
-# Times closer than this many years are one date.
-_INSTANT = 1e-12
 
 
 class Quote(NamedTuple):
@@ -86,17 +85,17 @@ def lower_bound(style: str, quote: Quote) -> Array:
 
     def gain(times: Array, slack: float) -> Array:
         forward = shares(times, slack) * jnp.exp(-d * times) - quote.strike * jnp.exp(-r * times)
-        return jnp.where(times <= maturity + _INSTANT, quote.sign * forward, 0.0).max(initial=0.0)
+        return jnp.where(times <= maturity + INSTANT, quote.sign * forward, 0.0).max(initial=0.0)
 
-    best = gain(maturity[None], _INSTANT)
+    best = gain(maturity[None], INSTANT)
     if quote.exercise_times is not None:
-        return jnp.maximum(best, gain(quote.exercise_times, -_INSTANT))
+        return jnp.maximum(best, gain(quote.exercise_times, -INSTANT))
     if style == "european":
         return best
     edges = jnp.append(0.0, dates)
-    turns = jnp.nan_to_num(jnp.log(r * quote.strike / (d * shares(edges, _INSTANT))) / (r - d))
+    turns = jnp.nan_to_num(jnp.log(r * quote.strike / (d * shares(edges, INSTANT))) / (r - d))
     times = jnp.concatenate([edges, jnp.clip(turns, 0, maturity)])
-    return jnp.maximum(best, jnp.maximum(gain(times, _INSTANT), gain(times, -_INSTANT)))
+    return jnp.maximum(best, jnp.maximum(gain(times, INSTANT), gain(times, -INSTANT)))
 
 
 def upper_bound(style: str, quote: Quote) -> Array:

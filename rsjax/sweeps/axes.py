@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsjax import checks
-from rsjax.generators import _check_rows
+from rsjax.generators import check_rows
 from rsjax.model import FIELDS
 
 TERMS = ("strike", "maturity", "wing")
@@ -116,7 +116,7 @@ def _check_values(name: str, field: str, values: np.ndarray) -> None:
                 raise ValueError(f"jumps[{at}] has the diagonal {np.diag(matrix).tolist()}; give 0 there")
             if field == "generator" and np.isfinite(matrix).all():
                 try:
-                    _check_rows(matrix)
+                    check_rows(matrix)
                 except ValueError as error:
                     raise ValueError(f"value {at} of the axis: {error}") from None
     stored = stored_values(field, values)

@@ -11,8 +11,8 @@ import numpy as np
 
 from rsjax.checks import check_names
 from rsjax.files import read_text
-from rsjax.market.reading import numbers, sources
-from rsjax.market.reading.columns import Row
+from rsjax.market.reading import numbers
+from rsjax.market.reading.rows import Row, sheet_cells, split_text, tidy_rows
 from rsjax.model_file import parse_number
 from rsjax.sweeps.axes import LIMITS, TERMS, split_name
 
@@ -78,7 +78,7 @@ def _readings(path: Path) -> Iterator[list[Row]]:
     with path.open("rb") as file:
         is_workbook = file.read(4) == b"PK\x03\x04"
     if is_workbook:
-        sheets = [sources._rows(enumerate(cells, 1)) for cells in sources._sheet_cells(path).values()]
+        sheets = [tidy_rows(enumerate(cells, 1)) for cells in sheet_cells(path).values()]
         if sum(any(map(_fields, rows)) for rows in sheets) > 1:
             raise ValueError("several sheets hold scenarios; save the one that you mean as a file of its own")
         yield from sheets
@@ -86,7 +86,7 @@ def _readings(path: Path) -> Iterator[list[Row]]:
     text = read_text(path)
     for separator in _SEPARATORS:
         with suppress(ValueError):
-            yield sources._rows(sources._split(text, separator))
+            yield tidy_rows(split_text(text, separator))
 
 
 def _read_file(path: Path) -> dict[str, list[Any]]:

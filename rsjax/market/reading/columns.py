@@ -6,18 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rsjax.market.reading import numbers
+from rsjax.market.reading.rows import Row
 from rsjax.market.reading.symbols import read_symbol
 from rsjax.market.reading.vocabulary import Name, read_name, squash
 
 _LOOK_AHEAD = 20
 _PER_SIDE = ("bid", "ask", "price", "kind")
-
-
-class Row(NamedTuple):
-    """The trimmed cells of one line, and its number in the file."""
-
-    line: int
-    cells: list[str]
 
 
 class Side(NamedTuple):

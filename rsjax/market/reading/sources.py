@@ -1,27 +1,19 @@
-"""Turn a text file, a workbook or a DataFrame into rows of text."""
+"""Find the rows that hold quotes in a text file, a workbook or a DataFrame."""
 
 import csv
-import io
-import math
 import os
 import re
-import unicodedata
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from rsjax.files import read_text
-from rsjax.market.reading.columns import Row, is_header
+from rsjax.market.reading.columns import is_header
 from rsjax.market.reading.notes import listing, option
-from rsjax.market.reading.numbers import Exact
+from rsjax.market.reading.rows import Row, sheet_cells, split_text, tidy_rows
 from rsjax.market.reading.vocabulary import read_kind
 
 _SEPARATORS = (",", ";", "\t", "|")
 _SPACES = (r"\s{2,}|\t", r"\s+")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 _FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
@@ -67,25 +59,6 @@ def load(source: Any, sheet: str | None) -> Grid:
     raise ValueError(_NO_HEADER)
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, str):
-        if not (cell.isascii() and cell.isprintable()):
-            cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
-        text = " ".join(cell.split())
-        # Exports guard cells from spreadsheets as ="1.50" or '1.50.
-        if text[:1] in ("=", "'") and (match := re.fullmatch(r"""="(.*)"|'([^']*)'?""", text)):
-            return match[1] or match[2] or ""
-        return text
-    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool | np.timedelta64):
-        return Exact(str(cell).removesuffix(".0")) if math.isfinite(cell) else ""
-    return "" if cell is None else str(cell)
-
-
-def _rows(lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
-    rows = (Row(line, [_text(cell) for cell in cells]) for line, cells in lines)
-    return [row for row in rows if any(row.cells)]
-
-
 def _has_header(rows: list[Row]) -> bool:
     return any(is_header(rows, at) for at in range(len(rows)))
 
@@ -95,11 +68,11 @@ def _from_text(text: str) -> Grid | None:
     # Titles are short, so the start of a long file is enough to try each separator on.
     start = lines[:500]
     for separator in _SEPARATORS:
-        if _has_header(_rows((0, _split_line(line, separator)) for line in start)):
-            return Grid(_rows(_split(text, separator)), separator)
+        if _has_header(tidy_rows((0, _split_line(line, separator)) for line in start)):
+            return Grid(tidy_rows(split_text(text, separator)), separator)
     for spaces in _SPACES:
-        if _has_header(_rows((0, re.split(spaces, line.strip())) for line in start)):
-            return Grid(_rows(enumerate((re.split(spaces, line.strip()) for line in lines), 1)), " ")
+        if _has_header(tidy_rows((0, re.split(spaces, line.strip())) for line in start)):
+            return Grid(tidy_rows(enumerate((re.split(spaces, line.strip()) for line in lines), 1)), " ")
     # A spreadsheet that expected another separator saves each line as one quoted cell.
     unquoted = [re.sub(r'^"(.*)"[,;\s]*$', lambda match: match[1].replace('""', '"'), line) for line in lines]
     return _from_text("\n".join(unquoted)) if unquoted != lines else None
@@ -109,22 +82,8 @@ def _split_line(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), [])
 
 
-def _split(text: str, separator: str) -> Iterable[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    unclosed = "line {}: a quotation mark is not closed, and hides the lines after it; close or remove it"
-    try:
-        for cells in reader:
-            if reader.line_num > line and any(c.partition("\n")[2].count(separator) > 2 for c in cells):
-                raise ValueError(unclosed.format(line))
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise ValueError(unclosed.format(line)) from None
-
-
 def _from_cells(cells: list[list[Any]]) -> Grid | None:
-    rows = _rows(enumerate(cells, 1))
+    rows = tidy_rows(enumerate(cells, 1))
     if _has_header(rows):
         return Grid(rows, "")
     if all(not any(row.cells[1:]) for row in rows):  # Whole lines of a CSV file, pasted into one column.
@@ -154,7 +113,7 @@ def _frame_cells(frame: Any) -> list[list[Any]]:
 
 
 def _from_workbook(path: Path, sheet: str | None) -> Grid:
-    sheets = _sheet_cells(path)
+    sheets = sheet_cells(path)
     if sheet is not None:
         chosen = [name for name in sheets if name.lower() == str(sheet).lower()]
         if not chosen:
@@ -169,24 +128,3 @@ def _from_workbook(path: Path, sheet: str | None) -> Grid:
     for name, grid in grids.items():
         rows += ([] if read_kind(name) is None else [Row(0, [name])]) + grid.rows
     return Grid(rows, next(iter(grids.values())).separator)
-
-
-def _sheet_cells(path: Path) -> dict[str, list[list[Any]]]:
-    import openpyxl
-
-    try:
-        # openpyxl warns of styles and extensions that it would lose on saving, and we only read.
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
-    except Exception as error:  # A damaged archive raises anything from KeyError to an XML error.
-        raise ValueError(
-            "the file is a zip archive but no readable .xlsx; unpack it, or save it again"
-        ) from error
-    sheets = {}
-    for sheet in book.worksheets:
-        cells = [list(row) for row in sheet.iter_rows(min_row=1, min_col=1, values_only=True)]
-        for merged in sheet.merged_cells.ranges:  # An expiry or type that spans its rows.
-            for row in cells[merged.min_row : merged.max_row]:
-                row[merged.min_col - 1] = cells[merged.min_row - 1][merged.min_col - 1]
-        sheets[sheet.title] = cells
-    return sheets

@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from rsjax.market.reading import dates, numbers
-from rsjax.market.reading.columns import Header, Row, Side, is_header, read_header
+from rsjax.market.reading.columns import Header, Side, is_header, read_header
 from rsjax.market.reading.notes import counted, listing
+from rsjax.market.reading.rows import Row
 from rsjax.market.reading.sources import Grid
 from rsjax.market.reading.symbols import read_symbol
 from rsjax.market.reading.titles import read_title

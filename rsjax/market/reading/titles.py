@@ -3,7 +3,7 @@
 import re
 
 from rsjax.market.reading import dates, numbers
-from rsjax.market.reading.columns import Row
+from rsjax.market.reading.rows import Row
 from rsjax.market.reading.vocabulary import read_kind, read_name, squash
 
 # The first label that fits the words before a date gives its field. "" is a date of no use to us.

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.curve import Curve, front_fixed_curve
+from rsjax.generators import rotations
 from rsjax.model import Model
 from rsjax.numerics.compact import apply_stencil, compact_stencil, difference_weights
 from rsjax.numerics.fusion import stored
@@ -62,7 +63,7 @@ def market_of(problem: Problem, tolerance: float) -> Market:
     """Lay out a problem for `terms`."""
     model = problem.model
     r, d, sigma = model.rate[:, None], model.dividend_yield[:, None], model.volatility[:, None]
-    rows = _rotations(model.regimes)
+    rows = rotations(model.regimes)
     switching = model.switching[rows[:1], rows[1:], None]
     decay, focus = _grid_scales(model)
     fading = (switching * jnp.maximum(1 - (2.5 * sigma[None] / sigma[rows[1:]]) ** 2, 0)).sum(axis=0)
@@ -83,10 +84,6 @@ def expected_steps(problem: Problem, nodes: int) -> Array:
     decay, focus = _grid_scales(model)
     diffusion = 3 * (model.volatility * nodes / focus) ** 2 * (2 + decay * time)
     return (diffusion + 2 * model.switching.sum(axis=1) * time).max() / _STABLE
-
-
-def _rotations(regimes: int) -> np.ndarray:
-    return (np.arange(regimes)[:, None] + np.arange(regimes)) % regimes
 
 
 class _Map(NamedTuple):
@@ -159,7 +156,7 @@ def _excess(european: _European, spot: Array, lost: Array) -> tuple[Array, Array
 def terms(market: Market, u: Array, state: Array) -> Terms:
     """Evaluate the semi-discrete system of all regimes."""
     regimes, nodes = state.shape
-    last, index, rows = nodes - 1, np.arange(nodes)[None], _rotations(regimes)
+    last, index, rows = nodes - 1, np.arange(nodes)[None], rotations(regimes)
     tau, b = market.maturity * jnp.exp(u), state[:, :1]
     r, d, a = market.rate, market.dividend_yield, market.volatility**2 / 2
 

@@ -8,10 +8,7 @@ from jax import Array, lax
 
 from rsjax.methods.fixed_grid.operator import resampler
 from rsjax.methods.fixed_grid.stepping import STEP_SPREAD, Obstacle
-from rsjax.problem import Problem
-
-# Times closer than this many years are one date.
-_INSTANT = 1e-12
+from rsjax.problem import INSTANT, Problem
 
 
 class Schedule(NamedTuple):
@@ -30,13 +27,13 @@ def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
     dividends = jnp.zeros((0, 2)) if model.dividends is None else model.dividends
     dates = jnp.zeros(0) if problem.exercise_times is None else problem.exercise_times
     times = jnp.concatenate([dividends[:, 0], dates])
-    due = times <= maturity + _INSTANT
+    due = times <= maturity + INSTANT
     amounts = jnp.where(due, jnp.concatenate([dividends[:, 1], 0 * dates]), 0.0)
     is_date = np.arange(len(times)) >= len(dividends)
     exercise = american | (due & is_date)
     ends = jnp.where(times < maturity, maturity - times, 0.0)
     # On a shared date the holder may exercise before the drop, which is later in the march.
-    order = jnp.argsort(lax.stop_gradient(ends) + _INSTANT * is_date)
+    order = jnp.argsort(lax.stop_gradient(ends) + INSTANT * is_date)
     ends = jnp.append(ends[order], maturity)
     starts = jnp.append(0.0, ends[:-1])
     lengths = ends - starts
@@ -46,8 +43,8 @@ def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
     pace = (jnp.maximum(-model.rate.min(), 0) + jnp.abs(speed) + model.volatility.max() ** 2 / 32) * lengths
     wanted = steps * jnp.maximum(jnp.sqrt(jnp.abs(lengths) / maturity), jnp.minimum(pace, 32.0))
     counts = jnp.ceil(lax.stop_gradient(jnp.clip(jnp.maximum(wanted - 1e-9, switching), steps / 8, 2**29)))
-    counts = jnp.where(lengths > _INSTANT * maturity, counts, 0).astype(jnp.int32)
-    today = american | (is_date & (times <= _INSTANT)).any()
+    counts = jnp.where(lengths > INSTANT * maturity, counts, 0).astype(jnp.int32)
+    today = american | (is_date & (times <= INSTANT)).any()
     return Schedule(
         starts, lengths, counts, jnp.append(amounts[order], 0.0), jnp.append(exercise[order], today)
     )
@@ -65,7 +62,7 @@ def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Sched
         values = jnp.where(kept > 0, kept * read(values), 0.0)
     payoff = problem.payoff(spots)
     # Today's values are read as they are; only a kink that is still to diffuse is rounded, and only once.
-    rounded = (tau < problem.maturity - _INSTANT) & ((part.steps > 0) | (part.dividend > 0))
+    rounded = (tau < problem.maturity - INSTANT) & ((part.steps > 0) | (part.dividend > 0))
     gain = jnp.where(rounded, _rounded(payoff - values, spots, payoff > 0), jnp.maximum(payoff - values, 0.0))
     return jnp.where(part.exercise, jnp.where(gain > 0, jnp.maximum(values + gain, payoff), values), values)
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.generators import off_diagonal
+from rsjax.generators import off_diagonal, rotations
 from rsjax.methods.fixed_grid.grid import drift_of
 from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
@@ -100,10 +100,6 @@ class Operator(NamedTuple):
         return stored(self.switching * self.jumps(stored(values))).sum(axis=0)
 
 
-def _others(regimes: int) -> np.ndarray:
-    return (np.arange(regimes) + np.arange(1, regimes)[:, None]) % regimes
-
-
 def spots_of(x: Array) -> Array:
     """S at every node, 0 included."""
     return jnp.concatenate([jnp.zeros(1), jnp.exp(x)])
@@ -125,7 +121,7 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
         (variance + drift * down) / (up * (down + up)),
     )
 
-    others, rows = _others(model.regimes), np.arange(model.regimes)[None]
+    others, rows = rotations(model.regimes)[1:], np.arange(model.regimes)[None]
     switching, jumps = off_diagonal(model.switching), None
     outflow = switching.sum(axis=1, keepdims=True)
     if model.jumps is not None and model.regimes > 1:

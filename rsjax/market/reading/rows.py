@@ -1,0 +1,81 @@
+"""Rows of trimmed text from delimited text and from workbooks, whatever they hold."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rsjax.market.reading.numbers import Exact
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
+
+
+class Row(NamedTuple):
+    """The trimmed cells of one line, and its number in the file."""
+
+    line: int
+    cells: list[str]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        if not (cell.isascii() and cell.isprintable()):
+            cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
+        text = " ".join(cell.split())
+        # Exports guard cells from spreadsheets as ="1.50" or '1.50.
+        if text[:1] in ("=", "'") and (match := re.fullmatch(r"""="(.*)"|'([^']*)'?""", text)):
+            return match[1] or match[2] or ""
+        return text
+    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool | np.timedelta64):
+        return Exact(str(cell).removesuffix(".0")) if math.isfinite(cell) else ""
+    return "" if cell is None else str(cell)
+
+
+def tidy_rows(lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+    """The rows that are not empty, from pairs of line number and cells."""
+    rows = (Row(line, [_text(cell) for cell in cells]) for line, cells in lines)
+    return [row for row in rows if any(row.cells)]
+
+
+def split_text(text: str, separator: str) -> Iterable[tuple[int, list[str]]]:
+    """Each record's line number and cells."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    unclosed = "line {}: a quotation mark is not closed, and hides the lines after it; close or remove it"
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(c.partition("\n")[2].count(separator) > 2 for c in cells):
+                raise ValueError(unclosed.format(line))
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(unclosed.format(line)) from None
+
+
+def sheet_cells(path: Path) -> dict[str, list[list[Any]]]:
+    """The cells of each worksheet, by its name."""
+    import openpyxl
+
+    try:
+        # openpyxl warns of styles and extensions that it would lose on saving, and we only read.
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except Exception as error:  # A damaged archive raises anything from KeyError to an XML error.
+        raise ValueError(
+            "the file is a zip archive but no readable .xlsx; unpack it, or save it again"
+        ) from error
+    sheets = {}
+    for sheet in book.worksheets:
+        cells = [list(row) for row in sheet.iter_rows(min_row=1, min_col=1, values_only=True)]
+        for merged in sheet.merged_cells.ranges:  # An expiry or type that spans its rows.
+            for row in cells[merged.min_row : merged.max_row]:
+                row[merged.min_col - 1] = cells[merged.min_row - 1][merged.min_col - 1]
+        sheets[sheet.title] = cells
+    return sheets
