@@ -41,8 +41,8 @@ def time_command(chain, flags, folder):
         sys.exit(f"the command failed on {chain}")
     fit = json.loads(report)
     return wall, (
-        f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.1f} GB; error {fit['rmse']:.2f} points, "
-        f"against {fit['flat_rmse']:.2f} flat{'' if fit['converged'] else '; not converged'}"
+        f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.1f} GB; "
+        f"error {fit['rmse']:.2f} points, against {fit['flat_rmse']:.2f} flat{'' if fit['converged'] else '; not converged'}"
     )
 
 

@@ -26,10 +26,14 @@ def require_float64() -> None:
 def as_floats(name: str, value: Any) -> Array:
     """A float64 array. Concrete input stays concrete, even inside `jit`."""
     array = as_argument(name, value)
-    if isinstance(array, jax.Array):
-        return array
+    return array if isinstance(array, jax.Array) else concrete(array)
+
+
+def concrete(array: Any) -> Array:
+    """A JAX array, even inside `jit`, of a NumPy array that nothing else will change."""
+    # Unlike `jnp.asarray`, this compiles nothing for a new shape.
     with jax.ensure_compile_time_eval():
-        return jnp.asarray(array)
+        return jax.device_put(array)
 
 
 def as_argument(name: str, value: Any) -> Any:

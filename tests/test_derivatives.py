@@ -96,7 +96,7 @@ def test_new_values_do_not_compile_again(method, caplog):
     assert "Compiling" not in caplog.text
 
 
-@methods
+@pytest.mark.parametrize("method", [FixedGrid(), pytest.param(CashKarp(), marks=slow)], ids=repr)
 def test_sensitivities(method):
     found = rsjax.sensitivities(TWO.model, TWO.option, TWO.spot, method=method)
     assert found.jumps is None and found.dividend_yield.shape == (4, 2, 2)

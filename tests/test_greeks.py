@@ -37,14 +37,9 @@ def test_a_calls_greeks_are_differences_of_its_price(method):
 
 
 @methods
+@pytest.mark.parametrize("kind", [Put, Call])
 @pytest.mark.parametrize(
-    ("name", "kind"),
-    [
-        ("two-regimes", Put),
-        ("two-regimes", Call),
-        ("sixteen-regimes", Put),
-        pytest.param("sixteen-regimes", Call, marks=pytest.mark.benchmark),
-    ],
+    "name", ["two-regimes", pytest.param("sixteen-regimes", marks=pytest.mark.benchmark)]
 )
 def test_gamma_is_smooth_up_to_the_boundary_and_exact_past_it(name, kind, method):
     model, side = case("papers", name).model, 1 if kind is Put else -1

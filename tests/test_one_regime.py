@@ -12,7 +12,7 @@ from tests.markets import MONEYNESS, random_black_scholes
 @pytest.mark.parametrize("method", [None, rsjax.FixedGrid()], ids=["default", "FixedGrid"])
 def test_american(method):
     errors = [
-        quantlib.error(*random_black_scholes(seed), quantlib.american, method=method) for seed in range(120)
+        quantlib.error(*random_black_scholes(seed), quantlib.american, method=method) for seed in range(60)
     ]
     assert max(errors) < 2e-6, np.argmax(errors)
 

@@ -44,7 +44,12 @@ def test_cash_karp_is_right_or_names_fixed_grid(case):
             case.error(method=rsjax.CashKarp())
 
 
-@named("jumps")
+# Each number of regimes compiles twice.
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=[pytest.mark.benchmark] * (c.model.regimes > 2)) for c in cases("jumps")],
+    ids=repr,
+)
 def test_jumps(case):
     european = rsjax.price(case.model, case.option.replace(exercise="european"), case.spot)
     assert case.error() < 2e-6

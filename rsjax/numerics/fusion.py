@@ -19,7 +19,7 @@ from jax.interpreters import mlir
 T = TypeVar("T")
 
 # An operation that the single kernel lacks is a compile error, so unknown versions go without it.
-ENABLED = jax.__version_info__[:2] == (0, 10)
+ENABLED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
 
 # XLA hands reductions of this many elements to a library that the single kernel cannot call.
 _LIBRARY_REDUCTION = 4096

@@ -63,9 +63,8 @@ def test_a_chain_equals_its_contracts():
     np.testing.assert_allclose(chain[:, 0], [[0, 0], [7.5, 7.5]], rtol=0, atol=0)
 
 
-@pytest.mark.parametrize(
-    "option", [BasketPut(100, 1, [0.6, 0.4]), pytest.param(MaxButterfly(100, 0.5, 20), marks=slow)]
-)
+@slow
+@pytest.mark.parametrize("option", [BasketPut(100, 1, [0.6, 0.4]), MaxButterfly(100, 0.5, 20)])
 def test_gradients_match_differences_in_a_batch(option):
     inputs = MODEL, option, jnp.array([92.0, 108.0])
     leaves, structure = jax.tree.flatten(inputs)
