@@ -42,7 +42,7 @@ def time_command(chain, flags, folder):
     fit = json.loads(report)
     return wall, (
         f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.1f} GB; "
-        f"error {fit['rmse']:.2f} points, against {fit['flat_rmse']:.2f} flat{'' if fit['converged'] else '; not converged'}"
+        f"error {fit['rmse']:.2f} points, against {fit['flat_rmse']:.2f} flat; converged: {fit['converged']}"
     )
 
 
