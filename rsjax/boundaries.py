@@ -77,7 +77,7 @@ def _with_events(
     else:
         rows = [jax.tree.map(lambda leaf, k=k: leaf[k], (terms, elapsed)) for k in range(len(elapsed))]
         found = tuple(map(np.stack, zip(*map(solve, rows), strict=True)))
-    return tuple(part.reshape(shape + part.shape[1:]) for part in found)
+    return tuple(jnp.reshape(part, shape + part.shape[1:]) for part in found)
 
 
 @jax.jit

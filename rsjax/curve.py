@@ -84,7 +84,7 @@ def obstacle_curve(
         (value[:, 0], growth[:, 0]),
         (part[:, 1:] for part in (value, growth, exercised)),
     )
-    index, row = np.arange(size, dtype=np.int32)[None], size * np.arange(regimes, dtype=np.int32)
+    index, row = np.arange(size, dtype=np.int32)[None], size * jnp.arange(regimes, dtype=np.int32)
     below = jnp.where(exercised, index, size).min(axis=1)
     above = jnp.minimum(jnp.where(exercised, index + 1, 0).max(axis=1), size - _POINTS)
     if problem.wing is not None:
@@ -165,7 +165,9 @@ def read_curve(curves: Curve, problem: Problem, which: Array, spot: Array) -> tu
         probe = jnp.minimum(cell + stride, size - 1)
         return jnp.where(take(curves.nodes, row + probe) <= x, probe, cell), None
 
-    cell, _ = lax.scan(halve, jnp.zeros_like(row), 2 ** np.arange(size.bit_length(), dtype=np.int32)[::-1])
+    cell, _ = lax.scan(
+        halve, jnp.zeros_like(row), jnp.asarray(2 ** np.arange(size.bit_length(), dtype=np.int32)[::-1])
+    )
     start, stop = jnp.where(x < lower, 0, above), jnp.where(x < lower, below, end)
     places = (row + jnp.clip(cell - 2, start, stop - _POINTS))[None] + np.arange(_POINTS, dtype=np.int32)[
         :, None, None

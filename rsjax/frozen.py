@@ -4,6 +4,7 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import jax
 import numpy as np
+from jax.core import Tracer
 
 
 class Frozen:
@@ -54,7 +55,7 @@ class Frozen:
 
 def show(value: Any) -> str:
     """An array as a short list, for a `repr`; anything else as itself."""
-    if isinstance(value, jax.core.Tracer) or not isinstance(value, jax.Array | np.ndarray):
+    if isinstance(value, Tracer) or not isinstance(value, jax.Array | np.ndarray):
         return repr(value)
     number = {"float_kind": lambda x: f"{x:.8g}"}
     text = np.array2string(np.asarray(value), separator=", ", threshold=64, formatter=number)  # pyright: ignore

@@ -1,5 +1,7 @@
 """Find the contracts of a chain that one solve serves."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,7 +52,7 @@ def _first_equal(keys: Array) -> Array:
 
 
 @_first_equal.defjvp
-def _first_equal_jvp(primals: tuple[Array], _: tuple[Array]) -> tuple[Array, np.ndarray]:
+def _first_equal_jvp(primals: tuple[Array], _: tuple[Array]) -> tuple[Any, Any]:
     # Terms that are differentiated are separate variables, even when equal, so each gets its own solve.
     rows = len(primals[0])
     return jnp.arange(rows), np.zeros(rows, jax.dtypes.float0)

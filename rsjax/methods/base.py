@@ -78,8 +78,10 @@ def same_shape(outcomes: Sequence[Outcome]) -> list[Outcome]:
             pad(part, steps, constant_values=fill)
             for part, fill in zip(stats[2:], (np.nan, np.nan, False), strict=True)
         ]
-        fields = [pad(field, nodes, mode="edge") for field in curve[:3]]
-        return Outcome(Curve(*fields, *curve[3:]), status, Stats(*stats[:2], *history))
+        fields = {
+            name: pad(getattr(curve, name), nodes, mode="edge") for name in ("nodes", "value", "growth")
+        }
+        return Outcome(curve._replace(**fields), status, Stats(*stats[:2], *history))
 
     return [padded(*outcome) for outcome in outcomes]
 

@@ -79,7 +79,7 @@ class FrontFixing(LimitedStep):
         market, clock = market_of(problem, self._spacing(problem)), self._clock(problem)
         start = jnp.zeros((problem.model.regimes, self._cells() + 1)), jnp.ones_like(market.rate)
         step = partial(_weighted_step, self.theta) if self.theta else _explicit_step
-        u, s = march(step, (market, clock), start, clock.count(self.max_steps), self.max_steps)
+        u, s = march(step, (market, clock), start, clock.allowed(self.max_steps), self.max_steps)
         u_x, u_xx = _differences(market, u)
         curve = curve_of(market, Profile(u, u_x, s), u_xx, _switched(market, u, s))
         return fixed_step_outcome(curve, clock.steps, self.max_steps)

@@ -51,7 +51,7 @@ class RungeKutta4(LimitedStep):
     def _solve(self, problem: Problem) -> Outcome:
         market, clock = market_of(problem, self._spacing(problem)), self._clock(problem)
         start = at_expiry(problem.model.regimes, self._cells())
-        state = march(_step, (market, clock), start, clock.count(self.max_steps), self.max_steps)
+        state = march(_step, (market, clock), start, clock.allowed(self.max_steps), self.max_steps)
         return fixed_step_outcome(uniform.today(market, state), clock.steps, self.max_steps)
 
 

@@ -25,7 +25,7 @@ class Clock(NamedTuple):
         """The size of step n."""
         return self.time(n + 1) - self.time(n)
 
-    def count(self, limit: int) -> Array:
+    def allowed(self, limit: int) -> Array:
         """The steps to take: none if they would pass the limit, so that a failure holds up no batch."""
         return jnp.where(self.steps <= limit, self.steps, 0).astype(jnp.int32)
 

@@ -44,7 +44,7 @@ def newton_form(nodes: Array, values: Array) -> Array:
             behind,
         ), None
 
-    return lax.scan(order, (values, nodes), np.arange(1, len(nodes)))[0][0]
+    return lax.scan(order, (values, nodes), jnp.asarray(np.arange(1, len(nodes))))[0][0]
 
 
 def horner(nodes: Array, differences: Array, x: Array) -> Array:

@@ -57,11 +57,11 @@ def march(
 
 
 class _Job(NamedTuple):
-    """The steps from `first` on, of which there are `count`."""
+    """The steps from `first` on, of which there are `steps`."""
 
     params: Any
     first: Array
-    count: Array
+    steps: Array
 
 
 @dataclass(frozen=True)
@@ -83,14 +83,14 @@ def _blocks(inner: _Loop, span: int, stride: int, rows: int) -> _Loop:
     """A loop over blocks of `span` steps, each run by `inner` in rows of `stride` steps."""
 
     def block(job: _Job, k: Array, state: Any, _: None) -> tuple[Any, None]:
-        count = jnp.clip(job.count - k * span, 0, span)
+        count = jnp.clip(job.steps - k * span, 0, span)
         return _walk(inner, -(-count // stride), _Job(job.params, job.first + k * span, count), state, None)
 
     return _Loop(block, rows)
 
 
 def _drop_last_block(job: _Job) -> _Job:
-    return job._replace(count=(job.count - 1) // _BLOCK * _BLOCK)
+    return job._replace(steps=(job.steps - 1) // _BLOCK * _BLOCK)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

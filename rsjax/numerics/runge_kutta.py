@@ -58,5 +58,6 @@ def rk_step(tableau: Tableau, field: Field, params: Any, t: Array, y: Any, dt: A
         return write(slopes, index, stored(field(params, t + fraction * dt, point))), None
 
     slopes = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape)), y)
-    slopes, _ = lax.scan(stage, slopes, (np.arange(size), matrix.sum(axis=1), matrix[:, :-1]))
+    rows = jax.tree.map(jnp.asarray, (np.arange(size), matrix.sum(axis=1), matrix[:, :-1]))
+    slopes, _ = lax.scan(stage, slopes, rows)
     return jax.tree.map(jnp.add, y, combine(weights, slopes)), combine(errors, slopes)

@@ -102,7 +102,8 @@ def _prices(solution: TwoAssetSolution, spot: Array) -> Array:
         lambda leaf: jnp.broadcast_to(leaf, shape).ravel(),
         (option._plain._terms, solution._which, solution.status),
     )
-    return jax.vmap(one)(*flat, jnp.broadcast_to(spot, (*shape, 2)).reshape(-1, 2)).reshape(
+    terms, which, status = flat
+    return jax.vmap(one)(terms, which, status, jnp.broadcast_to(spot, (*shape, 2)).reshape(-1, 2)).reshape(
         *shape, model.regimes
     )
 

@@ -42,7 +42,7 @@ class Fourier:
         images = 1 / np.expm1(period / 2)
         weights = np.hstack([strike * (images + ~is_call), spot * (images + is_call), weights])
         self._order = np.argsort(np.argsort(which, kind="stable"))
-        weights = np.hstack([weights.real, -weights.imag])
+        weights = np.hstack([np.real(weights), -np.imag(weights)])
         self._weights = [weights[which == index] for index in range(len(self._times))]
 
     def prices(self, model: Model) -> np.ndarray:

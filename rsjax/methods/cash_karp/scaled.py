@@ -140,8 +140,8 @@ def _european(
     d2 = (log_spot + carry) * (1 / width) - width / 2
     d1, density = d2 + width, cash / math.sqrt(2 * math.pi) * jnp.exp(-d2 * d2 / 2)
     density = stored(density)
-    tails = stored([density * mills_ratio(jnp.where(z > 0, z, -z)) for z in (d1, d2)])
-    return _European(d1, d2, spot * income, jnp.broadcast_to(cash, d2.shape), *tails, density)
+    first, second = stored([density * mills_ratio(jnp.where(z > 0, z, -z)) for z in (d1, d2)])
+    return _European(d1, d2, spot * income, jnp.broadcast_to(cash, d2.shape), first, second, density)
 
 
 def _excess(european: _European, spot: Array, lost: Array) -> tuple[Array, Array]:

@@ -74,7 +74,7 @@ class CompactCrankNicolson(UniformMethod):
         first = Level(
             price, price.values, price.values, inflow(market, price.boundary, price, hermite, order=1)
         )
-        count = clock.count(self.max_steps)
+        count = clock.allowed(self.max_steps)
         final, _ = march(partial(step, settings), (market, clock), (first, price), count, self.max_steps)
         curve = curve_of(market, final.price, final.y, final.switched[0])
         return fixed_step_outcome(curve, clock.steps, self.max_steps)

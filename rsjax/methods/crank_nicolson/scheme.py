@@ -61,7 +61,7 @@ def step(
 
     def improve(guess: Profile) -> tuple[Profile, Array]:
         if settings.in_turn:
-            better = lax.scan(in_turn, guess, np.arange(len(market.h), dtype=np.int32))[0]
+            better = lax.scan(in_turn, guess, jnp.arange(len(market.h), dtype=np.int32))[0]
         else:
             better = newton(guess, (market, old, guess.boundary))
         return better, jnp.abs(better.values - guess.values).max()

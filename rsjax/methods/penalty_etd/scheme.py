@@ -7,6 +7,7 @@ the cross derivative and the penalty max(payoff − v, 0)/ε.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -65,7 +66,7 @@ def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
 def advance(system: System, clock: Clock, max_steps: int, needed: Array | bool = True) -> tuple[Array, Array]:
     """Today's values, and the penalty on them, which off a ridge is above 0 where the holder exercises."""
     values = jnp.broadcast_to(system.payoff, (len(system.generator), *system.payoff.shape[1:]))
-    return march(_step, (system, clock), (values, 0 * values), clock.count(max_steps) * needed, max_steps)
+    return march(_step, (system, clock), (values, 0 * values), clock.allowed(max_steps) * needed, max_steps)
 
 
 def growth(system: System, values: Array) -> Array:
@@ -93,7 +94,7 @@ def _step(params: tuple[System, Clock], n: Array, state: tuple[Array, Array]) ->
 
     # The corrector's factor starts at 1/2, so a second one is doubled.
     factors = np.array([_PREDICTOR, _CORRECTOR]), np.array([1.0, len(system.axes)])
-    values = lax.scan(stage, (values, rise + penalty), factors)[0][0]
+    values = lax.scan(stage, (values, rise + penalty), jax.tree.map(jnp.asarray, factors))[0][0]
     if system.epsilon is None:
         return values, penalty
 
