@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,8 +22,11 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike) -> str:
-    """The text of a file in any usual encoding, with every line ending as a line feed."""
+def read_text(path: PathLike, *, has_labels: bool = False) -> str:
+    """The text of a file in any usual encoding, with every line ending as a line feed.
+
+    A wrong guess at a code page spoils no number, so it gets a warning only in a file that `has_labels`.
+    """
     data = Path(path).read_bytes()
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if marked is None and b"\0" in data[:2]:
@@ -30,14 +34,14 @@ def read_text(path: PathLike) -> str:
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError:
-        guess = _decode_legacy(data) if marked in (None, "utf-8-sig") else None
+        guess = _decode_legacy(data, path if has_labels else None) if marked in (None, "utf-8-sig") else None
         if guess is None:
             raise ValueError(f"{path} is not text in any usual encoding; save it as UTF-8") from None
         text = guess
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode_legacy(data: bytes) -> str | None:
+def _decode_legacy(data: bytes, warn_of: PathLike | None) -> str | None:
     """Text that is not valid UTF-8, or None if it does not look like text."""
     text = data.decode("utf-8", "surrogateescape")
     # A few lone bytes, as in "5 €" or "Mär", are too little for statistics, and nearly always Western.
@@ -48,6 +52,9 @@ def _decode_legacy(data: bytes) -> str | None:
     import charset_normalizer
 
     guess = charset_normalizer.from_bytes(data).best()
+    if guess is not None and warn_of is not None:
+        advice = "if its labels look wrong, save it as UTF-8"
+        warnings.warn(f"{warn_of} is not UTF-8, and was read as {guess.encoding}; {advice}", stacklevel=1)
     return None if guess is None else str(guess)
 
 

@@ -115,7 +115,7 @@ def read_sweep(path: PathLike) -> "xr.Dataset":
     """
     import pandas as pd
 
-    text = read_text(path)
+    text = read_text(path, has_labels=True)
     remedy = "open the file as rsjax wrote it, or use pandas.read_csv"
     if _LAYOUT not in text.partition("\n")[0]:
         raise ValueError(f"{path} is no sweep's file: it has no column {_LAYOUT!r}; {remedy}")

@@ -12,7 +12,7 @@ import numpy as np
 from rsjax.checks import check_names
 from rsjax.files import read_text
 from rsjax.market.reading import numbers
-from rsjax.market.reading.rows import Row, sheet_cells, split_text, tidy_rows
+from rsjax.market.reading.rows import Row, is_total, sheet_cells, split_text, tidy_rows
 from rsjax.model_file import parse_number
 from rsjax.sweeps.axes import LIMITS, TERMS, split_name
 
@@ -83,7 +83,7 @@ def _readings(path: Path) -> Iterator[list[Row]]:
             raise ValueError("several sheets hold scenarios; save the one that you mean as a file of its own")
         yield from sheets
         return
-    text = read_text(path)
+    text = read_text(path, has_labels=True)
     for separator in _SEPARATORS:
         with suppress(ValueError):
             yield tidy_rows(split_text(text, separator))
@@ -102,6 +102,9 @@ def _read_file(path: Path) -> dict[str, list[Any]]:
     _check_header([name for name in names if name])
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]
     body = [row for row in body if not (row.cells[0].startswith(("#", "```")) and not any(row.cells[1:]))]
+    for row in body[-1:]:
+        if is_total(row):
+            raise ValueError(f"line {row.line} holds totals, which are no scenario; remove it, or rename it")
     if not body:
         raise ValueError("there is no scenario under the header; add a line for each")
     if not names[0] and not set(names) & set(_LABELS):

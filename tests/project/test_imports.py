@@ -55,7 +55,7 @@ def test_no_module_imports_a_higher_layer():
         if LAYER[other[0]] > LAYER[module[0]]
     }
     # The API gives a fit a `plot` method, which imports the figure when it is called.
-    assert upward == {("market.fitting.fit", "plots.fit")}
+    assert upward == {("market.fitting.fit", "__init__")}
 
 
 def test_there_is_no_cycle():

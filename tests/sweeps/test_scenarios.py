@@ -64,3 +64,13 @@ def test_a_bad_file_is_named(tmp_path, text, message):
     (tmp_path / "table.csv").write_text(text)
     with pytest.raises(ValueError, match=f"table.csv: .*{message}"):
         read_scenarios(tmp_path / "table.csv")
+
+
+def test_a_guessed_code_page_warns_and_totals_are_refused(tmp_path):
+    path = tmp_path / "scenarios.csv"
+    path.write_bytes("scenario,spot\nбазовый сценарий,9\nобвал рынка,7\n".encode("cp1251"))
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        assert read_scenarios(path)[0] == {"spot": [9, 7]}
+    path.write_text("scenario,spot\nbase,9\ncrash,7\nTotal,16\n")
+    with pytest.raises(ValueError, match="line 4 holds totals"):
+        read_scenarios(path)

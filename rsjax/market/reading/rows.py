@@ -14,6 +14,7 @@ import numpy as np
 
 from rsjax.market.reading.numbers import Exact
 
+_TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
 
@@ -22,6 +23,11 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+
+def is_total(row: Row) -> bool:
+    """Whether a row is labelled as a sum or an average of the others."""
+    return _TOTAL.fullmatch(next(filter(None, row.cells))) is not None
 
 
 def _text(cell: Any) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rsjax.market.reading import dates, numbers
 from rsjax.market.reading.columns import Header, Side, is_header, read_header
 from rsjax.market.reading.notes import counted, listing
-from rsjax.market.reading.rows import Row
+from rsjax.market.reading.rows import Row, is_total
 from rsjax.market.reading.sources import Grid
 from rsjax.market.reading.symbols import read_symbol
 from rsjax.market.reading.titles import read_title
@@ -16,7 +16,6 @@ from rsjax.market.reading.vocabulary import read_name
 # A footer speaks for the whole table only in these; a side or an expiry heads what follows it.
 _FOOTER_FIELDS = ("spot", "date", "saved")
 _SECTION_FIELDS = ("expiry", "heading", "days")
-_TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
     for at, row in enumerate(grid.rows):
         if header and len(row.cells) != len(header.row.cells):
             row = _rejoin_dates(row)
-        if header and _TOTAL.fullmatch(next(filter(None, row.cells))):
+        if header and is_total(row):
             notes.append(f"left out line {row.line}, which holds totals")
         elif header and _is_quote(row, header):
             bodies[-1][1].append(row)
