@@ -127,16 +127,20 @@ def _weighted_step(
     known = u + k * ((1 - theta) * (market.diffusion * u_xx - market.decay * u) + _switched(market, u, s))
     inner, side = _with_ends(jnp.ones_like(u), 0.0), theta * k * market.diffusion / market.h**2
 
+    # The first step moves the boundary by most of a cell, however short it is. With a weight over 1/2 on
+    # that move, (32) has no root nearby.
+    weight = jnp.where(n == 0, min(theta, 0.5), theta)
+
     def trial(boundary: Array) -> tuple[Array, Array]:
         shift = k * market.drift + boundary / s - 1
-        tilt = theta * shift / (2 * market.h)
+        tilt = weight * shift / (2 * market.h)
         diagonal = 1 + inner * (2 * side + theta * k * market.decay)
-        right = _with_ends(known + (1 - theta) * shift * u_x, 1 - boundary)
+        right = _with_ends(known + (1 - weight) * shift * u_x, 1 - boundary)
         values = substitute(*eliminate(inner * (side - tilt), diagonal, inner * (side + tilt), right))
         return values, _pasting(market, values, boundary)
 
     def improve(guess: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        values, boundary = bordered_newton(trial, guess[1], s * jnp.sqrt(2 * market.diffusion * k))
+        values, boundary = bordered_newton(trial, guess[1], s * jnp.sqrt(2 * market.diffusion * k + market.h**2 / 4))
         return (values, boundary), jnp.abs(boundary - guess[1]).max()
 
     (values, boundary), converged = iterate(improve, state, _TOLERANCE, _ITERATIONS)

@@ -81,6 +81,11 @@ def test_theta_schemes_step_past_the_explicit_bound(theta):
     assert np.log2(coarse / fine) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("theta", benchmarks([0.25, 0.5, 1.0]))
+def test_theta_schemes_start_with_very_short_steps(theta):
+    assert TWO.error(method=FrontFixing(theta=theta)) < 1e-4
+
+
 @slow
 @pytest.mark.parametrize("method", METHODS, ids=name)
 def test_calls_go_through_the_mirror(method):
