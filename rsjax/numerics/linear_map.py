@@ -29,6 +29,22 @@ def linear_map(
     )
 
 
+def sealed(function: Callable[..., Any], *args: Any) -> Any:
+    """`function(*args)` as one operation, which keeps the custom derivative rules inside it.
+
+    Differentiating a `lax.scan` strips those rules from its body, and a second derivative needs them.
+    """
+    function = jax.jit(function)
+    leaves, inputs = jax.tree.flatten(args)
+    results, outputs = jax.tree.flatten(function.eval_shape(*args))
+
+    def forward(fixed: Sequence[Array], _: Sequence[Array]) -> list[Array]:
+        return jax.tree.leaves(function(*jax.tree.unflatten(inputs, fixed)))
+
+    # With no vectors, nothing is ever transposed.
+    return jax.tree.unflatten(outputs, linear_map(forward, forward, leaves, [], results))
+
+
 def _apply(*args: Array, forward: Map, split: int, **_: Any) -> list[Array]:
     return list(forward(args[:split], args[split:]))
 

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from rsjax.numerics.fusion import fused, read, write
-from rsjax.numerics.linear_map import linear_map
+from rsjax.numerics.linear_map import linear_map, sealed
 from rsjax.numerics.tracing import batch_max, select
 
 State = TypeVar("State")
@@ -123,11 +123,14 @@ def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) 
 
     count, params, state, inputs = primals
     whole, shorten, loop = loop, loop.shorten, replace(loop, shorten=None)
-    final, (outputs, states) = _walk(
-        replace(loop, step=saving), count, shorten(params) if shorten else params, state, inputs
-    )
+
+    def walk(loop: _Loop, params: Any) -> tuple[Any, Any]:
+        run = partial(_walk, loop)
+        return sealed(run, count, params, state, inputs) if loop.fuse else run(count, params, state, inputs)
+
+    final, (outputs, states) = walk(replace(loop, step=saving), shorten(params) if shorten else params)
     if shorten:
-        final, outputs = _walk(whole, *primals)  # dead code in a gradient, which wants only the states
+        final, outputs = walk(whole, params)  # dead code in a gradient, which wants only the states
     d_params, d_inputs = _nonzero(tangents[1]), _nonzero(tangents[3])
     d_state = jax.tree.map(lambda d: jnp.zeros(d.shape, d.dtype) if _is_zero(d) else d, tangents[2])
     moving = (frozenset(d_params), frozenset(d_inputs))

@@ -38,3 +38,11 @@ def test_counts_differ_over_a_batch(max_steps):
     for row, count in enumerate(counts):
         for part, expected in zip(found, jax.value_and_grad(scanned)(POINT, count), strict=True):
             np.testing.assert_allclose(part[row], expected, rtol=1e-11)
+
+
+def test_second_derivatives_survive_an_enclosing_scan():
+    def total(params):
+        return jax.lax.map(lambda count: marched(params, count), np.array([70, 150])).sum()
+
+    expected = jax.hessian(lambda params: marched(params, 70) + marched(params, 150))(POINT)
+    np.testing.assert_allclose(jax.jit(jax.hessian(total))(POINT), expected, rtol=1e-9)
