@@ -14,7 +14,7 @@ TWO, FOUR = case("papers", "two-regimes"), case("papers", "four-regimes")
 METHODS = [RungeKutta4(), CompactCrankNicolson(), FrontFixing(), PenaltyETD()]
 VARIANTS = [
     CompactCrankNicolson(iteration="gauss-seidel", interpolation="quintic"),
-    FrontFixing(nodes=200, theta=0.5),
+    FrontFixing(nodes=400, theta=0.5),
     rsjax.CashKarp(h=0.025, x_max=5),
 ]
 
