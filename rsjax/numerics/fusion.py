@@ -147,15 +147,18 @@ def _scatter_add(target: Array, indices: Array, updates: Array, layout: Any) -> 
     window = iter(updates.shape[axis] for axis in layout.update_window_dims)
     single = (*layout.inserted_window_dims, *layout.operand_batching_dims)
     sizes = tuple(1 if axis in single else next(window) for axis in range(target.ndim))
-    positions = jnp.arange(target.size, dtype=jnp.int32).reshape(target.shape)
-    places = lax.gather(positions, indices, lax.GatherDimensionNumbers(*layout), sizes, mode="clip").ravel()
-    amounts = updates.ravel()
+    # Whole rows are added at once.
+    whole = sizes[-1] == target.shape[-1] and updates.ndim - 1 in layout.update_window_dims
+    width = sizes[-1] if whole else 1
+    positions = jnp.arange(target.size, dtype=jnp.int32).reshape(target.shape) // width
+    places = lax.gather(positions, indices, lax.GatherDimensionNumbers(*layout), sizes, mode="clip")
+    places, amounts = places.ravel()[::width], updates.reshape(-1, width)
 
     def add(k: Array, total: Array) -> Array:
         place = read(places, k)
         return write(total, place, read(total, place) + read(amounts, k))
 
-    return lax.fori_loop(0, amounts.size, add, target.ravel()).reshape(target.shape)
+    return lax.fori_loop(0, len(amounts), add, target.reshape(-1, width)).reshape(target.shape)
 
 
 def read(rows: Any, index: Any) -> Any:

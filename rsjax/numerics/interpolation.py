@@ -25,11 +25,14 @@ def hermite(values: Array, slopes: Array, rows: np.ndarray, position: Array) -> 
     """
     nodes = values.shape[-1]
     cell = jnp.clip(position.astype(jnp.int32), 0, nodes - 2)
-    t, left = position - cell, cell + (rows * nodes).astype(np.int32)
-    t, left, values, slopes = stored((t, left, values, slopes))
-    start, first, last = take(values, left), take(slopes, left), take(slopes, left + 1)
-    rise = take(values, left + 1) - start
-    return stored(start + t * (first + t * (rise - first + (t - 1) * (first + last - 2 * rise))))
+    rise, first = jnp.diff(values), slopes[:, :-1]
+    third = first + slopes[:, 1:] - 2 * rise
+    # With a cell's coefficients side by side, one read finds them all, and a gradient needs one write.
+    cubics = jnp.stack([values[:, :-1], first, rise - first - third, third], axis=-1).reshape(-1, 4)
+    t, cell, cubics = stored((position - cell, cell + (rows * (nodes - 1)).astype(np.int32), cubics))
+    layout = lax.GatherDimensionNumbers((cell.ndim,), collapsed_slice_dims=(0,), start_index_map=(0,))
+    c = lax.gather(cubics, cell[..., None], layout, (1, 4), mode="promise_in_bounds")
+    return stored(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
 
 
 def newton_form(nodes: Array, values: Array) -> Array:

@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from rsjax.numerics.interpolation import hermite, take
 from rsjax.numerics.loops import march
 
 POINT = np.array([0.3, 0.7])
@@ -46,3 +47,20 @@ def test_second_derivatives_survive_an_enclosing_scan():
 
     expected = jax.hessian(lambda params: marched(params, 70) + marched(params, 150))(POINT)
     np.testing.assert_allclose(jax.jit(jax.hessian(total))(POINT), expected, rtol=1e-9)
+
+
+def test_reads_from_tables_differentiate_like_plain_code():
+    def reading(shift, k, table):
+        other = hermite(table, table**2, np.array([[1], [0]]), 0.6 * np.arange(6)[None] + shift * (k + 1))
+        return table + 0.1 * other * take(table, jnp.array([[0, 3, 3, 11, 7, 0]]))
+
+    def plain(shift, table):
+        return (reading(shift, 1, reading(shift, 0, table)) ** 2).sum()
+
+    def looped(shift, table):
+        return (march(reading, shift, table, 2, 64) ** 2).sum()
+
+    batch = POINT, np.random.default_rng(0).normal(size=(2, 2, 6))
+    found, expected = (jax.jit(jax.vmap(jax.grad(f, (0, 1))))(*batch) for f in (looped, plain))
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-11)

@@ -156,7 +156,7 @@ def _excess(european: _European, spot: Array, lost: Array) -> tuple[Array, Array
 def terms(market: Market, u: Array, state: Array) -> Terms:
     """Evaluate the semi-discrete system of all regimes."""
     regimes, nodes = state.shape
-    last, index, rows = nodes - 1, np.arange(nodes)[None], rotations(regimes)
+    last, index = nodes - 1, np.arange(nodes)[None]
     tau, b = market.maturity * jnp.exp(u), state[:, :1]
     r, d, a = market.rate, market.dividend_yield, market.volatility**2 / 2
 
@@ -167,14 +167,12 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
     log_spot = b + x
     spot = stored(jnp.exp(log_spot))
 
-    # Place k along the first axis holds regime (m + k) mod I, at the nodes of regime m.
     width, lost = market.volatility * jnp.sqrt(tau), jnp.expm1(-tau * jnp.stack([r, d, market.fading]))
-    columns = jnp.stack([(r - d) * tau, width, *(1 + lost[:2]), 1 + lost[2], b, grid.near, grid.bend])
-    *closed, share_l, b_l, near_l, bend_l = stored(columns[:, rows])
-    european = _european(log_spot[None], spot[None], *closed)
+    *closed, share = stored(jnp.stack([(r - d) * tau, width, *(1 + lost)]))
+    european = _european(log_spot, spot, *closed)
 
     # G, G_X and τ·G_τ at the first nodes.
-    edge = _European(*(part[0, :, :6] for part in european))
+    edge = _European(*(part[:, :6] for part in european))
     shares, cash = edge.legs(1)
     g, g_x = _excess(edge, spot[:, :6], lost)
     g_u = edge.density * width / 2 + tau * (d * (edge.shares - shares) - r * (edge.cash - cash))
@@ -189,12 +187,16 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
 
     if regimes > 1:
         shares, cash = european.legs(-1)
-        put, x_l = share_l * (cash - shares), log_spot[None] - b_l[1:]
-        held = x_l > 0
-        x_l = jnp.where(held, x_l, 0.0)
-        position = jnp.minimum(last * x_l / (near_l[1:] + bend_l[1:] * x_l), last)
-        other = jnp.where(held, hermite(e, e_y, rows[1:, :, None], position) + put[1:], 1 - spot[None])
-        growth += stored(market.switching * (other - (e + put[0])[None])).sum(axis=0) + market.fading * put[0]
+        put = share * (cash - shares)
+        v, v_y = stored((e + put, e_y - share * shares / y_x))
+        # Place k along the first axis holds regime (m + k + 1) mod I, at the nodes of regime m.
+        rows = rotations(regimes)[1:]
+        b_l, near_l, bend_l = stored(jnp.stack([b, grid.near, grid.bend])[:, rows])
+        held = log_spot[None] > b_l
+        x_l = jnp.where(held, log_spot[None] - b_l, 0.0)
+        position = jnp.minimum(last * x_l / (near_l + bend_l * x_l), last)
+        other = jnp.where(held, hermite(v, v_y, rows[..., None], position), 1 - spot[None])
+        growth += stored(market.switching * (other - v[None])).sum(axis=0) + market.fading * put
 
     # Smooth pasting asks for a zero slope c of P at the boundary. Move it so that dc/du = −λ·c.
     growth, e_x = stored((tau * growth, e_x))
