@@ -1,5 +1,6 @@
 """Prices against the fastest peers, and gradients against prices. Run `python -m benchmarks.speed`."""
 
+from copy import copy
 from functools import partial
 
 import jax
@@ -131,17 +132,33 @@ def gradients():
         )
 
 
+def split(example, parts):
+    """A reference case with each regime split into equal ones, which leaves its prices as they are."""
+    model, larger = example.model, copy(example)
+    switching = np.kron(model.generator - np.diag(np.diag(model.generator)), np.ones((parts, parts)) / parts)
+    larger.model = rsjax.Model(
+        switching - np.diag(switching.sum(axis=1)), model.rate.repeat(parts), model.volatility.repeat(parts)
+    )
+    larger.price = example.price.repeat(parts, axis=1)
+    return larger
+
+
 def many_regimes():
-    examples = [case("papers", name) for name in ("four-regimes", "sixteen-regimes")]
+    four, sixteen = (case("papers", name) for name in ("four-regimes", "sixteen-regimes"))
     for method in LADDERS:
-        few, many = warm(*(partial(one_price(method), each.model, each.option, 9.0) for each in examples))
-        errors = [each.error(method=method) for each in examples]
-        yield (
-            f"16 regimes by `{type(method).__name__}()`, against 4",
-            "at most 16 ×",
-            f"{many / few:.1f} ×",
-            f"{show(many)} at {errors[1]:.1e} against {show(few)} at {errors[0]:.1e}",
-        )
+        for label, large in {"the papers' examples": sixteen, "the same market": split(four, 4)}.items():
+            pair = large, four
+            many, few = warm(*(partial(one_price(method), each.model, each.option, 9.0) for each in pair))
+            yield (
+                f"16 regimes by `{type(method).__name__}()`, against 4: {label}",
+                "at most 16 ×",
+                f"{many / few:.1f} ×",
+                " against ".join(
+                    f"{show(time)} at {each.error(method=method):.1e} in "
+                    f"{rsjax.solve(each.model, each.option, method=method).stats.accepted_steps} steps"
+                    for time, each in zip((many, few), pair, strict=True)
+                ),
+            )
 
 
 def rows():

@@ -52,6 +52,12 @@ def test_the_default_method(fields, maturity, name):
     assert solution.method == name and solution.ok and name in repr(solution)
 
 
+def test_cash_karp_refuses_volatilities_that_its_grids_cannot_bridge():
+    model = rsjax.Model([[-0.5, 0.5], [45, -45]], rate=[0.04, 0.004], volatility=[1.3, 0.03])
+    with pytest.raises(ValueError, match=r"factor of 20.*FixedGrid"):
+        rsjax.price(model, Put(9, 1), 9, method=rsjax.CashKarp())
+
+
 def test_idle_dividends_change_nothing():
     plain = rsjax.price(MODEL, Put(9, 1), 9)
     assert (rsjax.price(MODEL.replace(dividends=[(0.5, 0), (2, 1)]), Put(9, 1), 9) == plain).all()

@@ -140,7 +140,9 @@ def _weighted_step(
         return values, _pasting(market, values, boundary)
 
     def improve(guess: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        values, boundary = bordered_newton(trial, guess[1], s * jnp.sqrt(2 * market.diffusion * k + market.h**2 / 4))
+        values, boundary = bordered_newton(
+            trial, guess[1], s * jnp.sqrt(2 * market.diffusion * k + market.h**2 / 4)
+        )
         return (values, boundary), jnp.abs(boundary - guess[1]).max()
 
     (values, boundary), converged = iterate(improve, state, _TOLERANCE, _ITERATIONS)

@@ -64,6 +64,7 @@ class CashKarp(Method):
             f"{rate} * sqrt(maturity) / volatility >= 1e-4": problem.model.rate.min() * root
             >= 1e-4 * sigma.max(),
             "volatility * sqrt(maturity) <= 8": sigma.max() * root <= 8,
+            "volatilities within a factor of 20 of each other": sigma.max() <= 20 * sigma.min(),
         }
 
     def _preferred(self, problem: Problem) -> Array:
