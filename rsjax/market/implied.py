@@ -20,6 +20,7 @@ from rsjax.model import Model
 from rsjax.numerics.tracing import is_traced, select
 from rsjax.options import Call, Option, Put, check_option
 from rsjax.solving import EXPIRED
+from rsjax.threads import thread_pool
 
 # Concrete quotes go through in batches of one size, so that a new shape compiles nothing.
 _BATCH = 32
@@ -137,10 +138,13 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
             name: np.pad(column, (0, -size % _BATCH), constant_values=np.nan).reshape(-1, _BATCH)
             for name, column in columns.items()
         }
-        parts = []
-        with eval_context():
-            for row in range(len(batches["price"])):
-                parts.append(_invert(pricer, quotes._replace(**{n: b[row] for n, b in batches.items()})))
+
+        def invert(row: int) -> Any:
+            return jax.device_get(_invert(pricer, quotes._replace(**{n: b[row] for n, b in batches.items()})))
+
+        # The first batch runs alone, or each thread would compile.
+        with eval_context(), thread_pool() as pool:
+            parts = [invert(0), *pool.map(invert, range(1, len(batches["price"])))]
         results = [np.concatenate(part)[:size] for part in zip(*parts, strict=True)]
     volatility, status = (jnp.asarray(result.reshape(shape)) for result in results)
     return volatility, status

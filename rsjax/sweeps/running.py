@@ -1,6 +1,5 @@
 """Spread a sweep's chunks over threads, local devices and the processes of a cluster."""
 
-import os
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from jax.sharding import Mesh
 from rsjax.sweeps import cluster
 from rsjax.sweeps.kernel import Request, price_chunk
 from rsjax.sweeps.plan import Plan
+from rsjax.threads import cores
 
 
 def run(
@@ -29,7 +29,7 @@ def run(
     share, width = request.batching(model, option, plan.points, devices[0].platform)
     size = share * len(devices)
     # A compiled call releases the interpreter's lock. An accelerator needs one more, to prepare its input.
-    threads = max(_cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
+    threads = max(cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
     # Each round gives every process a chunk of its own size.
     ends = np.cumsum([0, *cluster.gather(np.array(size))])
     me = jax.process_index()
@@ -65,8 +65,3 @@ def run(
             yield collect(*queue.popleft())
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    """The cores that this process may use, which a cluster's scheduler limits."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,7 +11,7 @@ import rsjax
 PACKAGE = Path(rsjax.__file__).parent
 # From the bottom up. A module may import from its own layer and from those before it.
 LAYERS = [
-    "numerics",
+    "numerics threads",
     "black_scholes cells checks curve files frozen generators model model_file options problem status",
     "methods",
     "boundaries grouping readout solution solving",

@@ -1,10 +1,8 @@
 """`calibrate`: check the request, then run the steps of a fit in order."""
 
 import math
-import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +25,7 @@ from rsjax.model import Model
 from rsjax.options import Call, Put
 from rsjax.problem import unit_problem
 from rsjax.solving import features
+from rsjax.threads import thread_pool
 
 _MOST_REGIMES = 8
 
@@ -113,7 +112,7 @@ def calibrate(
     parameters = make_parameters(template, target.volatility, fit_yield, start, fix, bounds)
     method = _check_method(FixedGrid() if method is None else method, parameters, selection.quotes)
 
-    with _progress(sys.stderr.isatty() if progress is None else progress) as report, _threads() as pool:
+    with _progress(sys.stderr.isatty() if progress is None else progress) as report, thread_pool() as pool:
         search = Search(target, parameters, pool, report)
         descent = Descent(search, method)
         report("compiling the pricer", 0)
@@ -156,16 +155,6 @@ def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> Met
             if refusal := method._refusal(unit_problem(model, option)):
                 raise ValueError(f"for the {name}s among the quotes, within the bounds, {refusal}")
     return method
-
-
-@contextmanager
-def _threads() -> Iterator[Executor]:
-    """Compiled solves release the interpreter's lock, so threads use every core."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
