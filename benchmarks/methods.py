@@ -59,7 +59,7 @@ def tableau_order(tableau):
         return jax.lax.fori_loop(0, steps, step, state)
 
     smooth = advance(jax.tree.map(jnp.float64, at_expiry(1, 40)), 0.5, 2000)
-    return order([advance(smooth, 0.5, steps).values for steps in (64, 128, 256)])
+    return order([advance(smooth, 0.5, steps).values for steps in (32, 64, 128)])
 
 
 def stepped(*methods):
@@ -70,7 +70,9 @@ TIME_ORDERS = {
     CashKarp(): lambda: tableau_order(CASH_KARP),
     FixedGrid(): lambda: stepped(*(FixedGrid(steps=steps) for steps in (32, 64, 128))),
     RungeKutta4(): lambda: tableau_order(CLASSICAL),
-    CompactCrankNicolson(): lambda: stepped(*(CompactCrankNicolson(steps=steps) for steps in (50, 100, 200))),
+    CompactCrankNicolson(): lambda: stepped(
+        *(CompactCrankNicolson(steps=steps) for steps in (100, 200, 400))
+    ),
     FrontFixing(): lambda: stepped(*(FrontFixing(h=0.02, k=k) for k in (4e-4, 2e-4, 1e-4))),
     PenaltyETD(): lambda: stepped(*(PenaltyETD(steps=steps) for steps in (100, 200, None))),
 }

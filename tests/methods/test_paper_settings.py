@@ -26,6 +26,12 @@ def test_tables_are_reproduced(example, table, method, tolerance):
     np.testing.assert_allclose(prices, list(table.values()), rtol=0, atol=tolerance)
 
 
+@slow
+@pytest.mark.parametrize("settings", [{"steps": 4}, {"nodes": 1600}])
+def test_crank_nicolson_adds_the_steps_that_its_grid_needs(settings):
+    assert TWO.error(method=CompactCrankNicolson(**settings)) < 1e-5
+
+
 @pytest.mark.parametrize(
     ("method", "message"),
     [

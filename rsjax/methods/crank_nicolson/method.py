@@ -32,7 +32,7 @@ class CompactCrankNicolson(UniformMethod):
         x_max: The grid's length; 3 if only `h` is given. With neither, it follows the model and maturity.
         nodes: The cells per regime when neither `h` nor `x_max` is given.
         max_steps: The most steps to take.
-        steps: The time steps when `k` is not given. Fast switching adds more.
+        steps: The time steps when `k` is not given. Fast switching and a fine grid add more.
         iteration: `"newton"` improves all regimes at once. `"gauss-seidel"` takes them in turn, each with
             the others' latest values. Both solve the same equations.
         interpolation: `"cubic"` or `"quintic"` Hermite, between the regimes' grids.
@@ -57,12 +57,14 @@ class CompactCrankNicolson(UniformMethod):
 
     def _clock(self, problem: Problem) -> Clock:
         model, maturity = problem.model, problem.maturity
+        # A step much longer than h²/σ² would ring at the payoff's kink, so the first is no longer.
+        crossings = (model.volatility.max() / self._spacing(problem)) ** 2
         if self.k is None:
             # Each iteration leaves about q·k/2 of the coupling's error.
             steps = jnp.maximum(self.steps, 4 * model.switching.sum(axis=1).max() * maturity)
+            steps = jnp.maximum(steps, jnp.sqrt(2 * crossings * maturity))
             return make_clock(maturity, steps, 2 * steps)
-        # A step much longer than h²/σ² would ring at the payoff's kink, so the steps grow up to k.
-        ramp = 4 * jnp.maximum(self.k * (model.volatility.max() / self._spacing(problem)) ** 2 - 1, 0)
+        ramp = 4 * jnp.maximum(self.k * crossings - 1, 0)
         even = maturity / self.k
         return make_clock(maturity, even / 2 + jnp.sqrt(even**2 / 4 + even * ramp), ramp)
 
