@@ -81,7 +81,7 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
             with eval_context():  # inside `jit` too, concrete input is priced at once
                 values = np.stack([one(group) for group in alike])
         parts.append(values.reshape(-1, model.regimes))
-    return jnp.asarray(backend.concatenate(parts)[places])
+    return checks.as_floats("price", backend.concatenate(parts)[places])
 
 
 def check_quotes(quotes: Quotes) -> None:

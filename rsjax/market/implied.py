@@ -145,8 +145,10 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
         # The first batch runs alone, or each thread would compile.
         with eval_context(), thread_pool() as pool:
             parts = [invert(0), *pool.map(invert, range(1, len(batches["price"])))]
-        results = [np.concatenate(part)[:size] for part in zip(*parts, strict=True)]
-    volatility, status = (jnp.asarray(result.reshape(shape)) for result in results)
+        results = [
+            checks.concrete(np.concatenate(part)[:size].reshape(shape)) for part in zip(*parts, strict=True)
+        ]
+    volatility, status = (result.reshape(shape) for result in results)
     return volatility, status
 
 
