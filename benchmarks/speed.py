@@ -135,7 +135,7 @@ def gradients():
 def split(example, parts):
     """A reference case with each regime split into equal ones, which leaves its prices as they are."""
     model, larger = example.model, copy(example)
-    switching = np.kron(model.generator - np.diag(np.diag(model.generator)), np.ones((parts, parts)) / parts)
+    switching = np.kron(model.switching, np.ones((parts, parts)) / parts)
     larger.model = rsjax.Model(
         switching - np.diag(switching.sum(axis=1)), model.rate.repeat(parts), model.volatility.repeat(parts)
     )
