@@ -61,6 +61,21 @@ def test_the_gradient_in_the_yield(method):
     assert found == pytest.approx(float(up - down) / 2e-3, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    "fields", [{"dividend_yield": 0.17}, {"rate": -0.01, "dividend_yield": -0.06}], ids=str
+)
+def test_gradients_on_a_moving_grid_and_between_two_boundaries(fields):
+    model = TWO.model.replace(volatility=[0.2, 0.1], **fields)
+
+    def price(bump, longer):
+        moved = model.replace(volatility=model.volatility + np.array([bump, 0]))
+        return float(rsjax.price(moved, Put(9, 1 + longer), 8.3, method=FixedGrid())[0])
+
+    in_model, in_option, _ = at(FixedGrid(), model, Put(9, 1), 8.3)[1]
+    assert in_model.volatility[0] == pytest.approx((price(1e-3, 0) - price(-1e-3, 0)) / 2e-3, rel=1e-3)
+    assert in_option.maturity == pytest.approx((price(0, 1e-2) - price(0, -1e-2)) / 2e-2, rel=1e-3)
+
+
 def test_gradients_are_finite_at_the_edges():
     for each in cases("hard", "edges"):
         one = each.model

@@ -22,11 +22,11 @@ from rsjax.numerics.tracing import batch_max, select
 State = TypeVar("State")
 
 _BLOCK = 64
-_CHECKPOINT_BYTES = 5e7
+_CHECKPOINT_BYTES = 1e7
 
 
 def march(
-    step: Callable[[Any, Array, State], State], params: Any, state: State, count: Any, max_steps: int
+    step: Callable[..., State], params: Any, state: State, count: Any, max_steps: int, recall: bool = False
 ) -> State:
     """Apply `state = step(params, k, state)` for k from 0 to `count` − 1, as one kernel.
 
@@ -39,29 +39,40 @@ def march(
         state: A pytree of float arrays.
         count: The number of steps; it may be traced, and differ over a batch.
         max_steps: A bound on `count`, which sizes a gradient's memory.
+        recall: Whether `step` takes its own result as an optional fourth argument. A gradient then passes
+            it, so that a step which solves equations can differentiate them without solving again.
     """
 
     step = jax.jit(step)  # traced once, however many derivatives use it
     params, state = jax.tree.map(jnp.asarray, (params, state))
-    loop, span = (
-        _Loop(lambda job, k, state, _: (step(job.params, job.first + k, state), None), _BLOCK),
-        _BLOCK,
-    )
-    # Clearing rows for `max_steps` would cost more than a typical march, so large states get a third level.
-    if max_steps / _BLOCK * sum(leaf.nbytes for leaf in jax.tree.leaves(state)) > _CHECKPOINT_BYTES:
-        rows = math.isqrt(max_steps // _BLOCK) + 1
-        loop, span = replace(_blocks(loop, span, 1, rows), shorten=_drop_last_block), span * rows
-    loop = replace(_blocks(loop, span, span // loop.rows, -(-max_steps // span)), fuse=True)
     count = jnp.minimum(jnp.asarray(count, jnp.int32), max_steps)
-    return _walk(loop, -(-count // span), _Job(params, jnp.int32(0), count), state, None)[0]
+
+    def one(job: _Job, k: Array, state: State, _: None, *after: State) -> tuple[State, None]:
+        return step(job.params, job.first + k, state, *after), None
+
+    steps = _Loop(one, _BLOCK, recall=recall)
+    loop, span = _blocks(steps, 1, -(-max_steps // _BLOCK)), jnp.int32(_BLOCK)
+    # Clearing rows for `max_steps` would cost more than a typical march, so large states get a third level.
+    if loop.rows * sum(leaf.nbytes for leaf in jax.tree.leaves(state)) > _CHECKPOINT_BYTES:
+        rows = math.isqrt(loop.rows - 1) + 1
+        loop = _blocks(replace(loop, rows=rows, shorten=_drop_last_block), _BLOCK, rows)
+        # Spread over all rows, a short march has one block in each, and so recomputes nothing more.
+        span *= jnp.maximum(-(-batch_max(count) // (rows * _BLOCK)), 1)
+    job = _Job(params, jnp.int32(0), count, span)
+    return _walk(replace(loop, fuse=True), job.rows, job, state, None)[0]
 
 
 class _Job(NamedTuple):
-    """The steps from `first` on, of which there are `steps`."""
+    """The steps from `first` on, of which there are `steps`, in rows of `span`."""
 
     params: Any
     first: Array
     steps: Array
+    span: Array
+
+    @property
+    def rows(self) -> Array:
+        return -(-self.steps // self.span)
 
 
 @dataclass(frozen=True)
@@ -69,22 +80,24 @@ class _Loop:
     """`step(params, k, state, row)` gives the next state and an output row, for up to `rows` steps.
 
     `shorten`, if given, changes the params so that the last step does nothing. A derivative needs only the
-    state before each step.
+    state before each step. With `recall`, the step may be given the next state too, as in `march`.
     """
 
-    step: Callable[[Any, Array, Any, Any], tuple[Any, Any]]
+    step: Callable[..., tuple[Any, Any]]
     rows: int
     fuse: bool = False
     reverse: bool = False
     shorten: Callable[[Any], Any] | None = None
+    recall: bool = False
 
 
-def _blocks(inner: _Loop, span: int, stride: int, rows: int) -> _Loop:
-    """A loop over blocks of `span` steps, each run by `inner` in rows of `stride` steps."""
+def _blocks(inner: _Loop, stride: int, rows: int) -> _Loop:
+    """A loop that has `inner` run each of its rows, in shorter rows of `stride` steps."""
 
     def block(job: _Job, k: Array, state: Any, _: None) -> tuple[Any, None]:
-        count = jnp.clip(job.steps - k * span, 0, span)
-        return _walk(inner, -(-count // stride), _Job(job.params, job.first + k * span, count), state, None)
+        done = k * job.span
+        part = _Job(job.params, job.first + done, jnp.clip(job.steps - done, 0, job.span), jnp.int32(stride))
+        return _walk(inner, part.rows, part, state, None)
 
     return _Loop(block, rows)
 
@@ -117,8 +130,8 @@ def _run(loop: _Loop, count: Array, params: Any, state: Any, inputs: Any) -> tup
 
 
 def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
-    def saving(params: Any, k: Array, state: Any, row: Any) -> tuple[Any, Any]:
-        after, output = loop.step(params, k, state, row)
+    def saving(params: Any, k: Array, state: Any, *rest: Any) -> tuple[Any, Any]:
+        after, output = loop.step(params, k, state, *rest)
         return after, (output, state)
 
     count, params, state, inputs = primals
@@ -134,7 +147,7 @@ def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) 
     d_params, d_inputs = _nonzero(tangents[1]), _nonzero(tangents[3])
     d_state = jax.tree.map(lambda d: jnp.zeros(d.shape, d.dtype) if _is_zero(d) else d, tangents[2])
     moving = (frozenset(d_params), frozenset(d_inputs))
-    fixed, fixed_tree = jax.tree.flatten((count, params, states, inputs))
+    fixed, fixed_tree = jax.tree.flatten((count, params, states, inputs, (final,) if loop.recall else ()))
     vectors, vector_tree = jax.tree.flatten((d_params, d_state, d_inputs))
     results, result_tree = jax.tree.flatten((final, outputs))
 
@@ -156,36 +169,40 @@ _walk.defjvp(_walk_jvp, symbolic_zeros=True)
 
 def _push(loop: _Loop, moving: Any, path: Any, tangents: Any) -> Any:
     """The tangents of a walk's results, along its saved states."""
-    count, params, states, inputs = path
+    count, params, states, inputs, _ = path
     d_params, d_state, d_inputs = tangents
 
     def step(params: Any, k: Array, d_state: Any, row: Any) -> Any:
         function, at = _restrict(loop, moving, params[0], k, *row[0])
         return jax.jvp(function, at, (params[1], d_state, row[1]))[1]
 
-    return _walk(replace(loop, step=step), count, (params, d_params), d_state, ((states, inputs), d_inputs))
+    tangent = replace(loop, step=step, recall=False)
+    return _walk(tangent, count, (params, d_params), d_state, ((states, inputs), d_inputs))
 
 
 def _pull(loop: _Loop, moving: Any, path: Any, cotangents: Any) -> Any:
     """The cotangents of a walk's arguments, back along its saved states."""
-    count, params, states, inputs = path
+    count, params, states, inputs, after = path
 
     def step(params: Any, k: Array, carry: Any, row: Any) -> Any:
-        function, at = _restrict(loop, moving, params, k, *row[0])
-        d_params, d_state, d_row = jax.vjp(function, *at)[1]((carry[1], row[1]))
-        return (jax.tree.map(jnp.add, carry[0], d_params), d_state), d_row
+        (total, d_state, after), ((state, given), d_output) = carry, row
+        function, at = _restrict(loop, moving, params, k, state, given, *after)
+        d_params, d_state, d_row = jax.vjp(function, *at)[1]((d_state, d_output))
+        return (jax.tree.map(jnp.add, total, d_params), d_state, (state,) if loop.recall else ()), d_row
 
-    start = (jax.tree.map(jnp.zeros_like, _pick(params, moving[0])), cotangents[0])
-    adjoint = replace(loop, step=step, reverse=not loop.reverse)
-    (d_params, d_state), d_inputs = _walk(adjoint, count, params, start, ((states, inputs), cotangents[1]))
+    start = (jax.tree.map(jnp.zeros_like, _pick(params, moving[0])), cotangents[0], after)
+    adjoint = replace(loop, step=step, reverse=not loop.reverse, recall=False)
+    (d_params, d_state, _), d_inputs = _walk(adjoint, count, params, start, ((states, inputs), cotangents[1]))
     return d_params, d_state, d_inputs
 
 
-def _restrict(loop: _Loop, moving: Any, params: Any, k: Array, state: Any, row: Any) -> tuple[Any, Any]:
+def _restrict(
+    loop: _Loop, moving: Any, params: Any, k: Array, state: Any, row: Any, *after: Any
+) -> tuple[Any, Any]:
     """Step k as a function of the state and of the leaves that have tangents, and the point to take it at."""
 
     def function(some_params: dict[int, Array], state: Any, some_row: dict[int, Array]) -> Any:
-        return loop.step(_merge(params, some_params), k, state, _merge(row, some_row))
+        return loop.step(_merge(params, some_params), k, state, _merge(row, some_row), *after)
 
     return function, (_pick(params, moving[0]), state, _pick(row, moving[1]))
 

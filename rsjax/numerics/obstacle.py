@@ -16,6 +16,9 @@ from jax import Array
 from rsjax.numerics.tracing import run_if
 from rsjax.numerics.tridiagonal import eliminate, shifted, solve_tridiagonal, substitute
 
+# More than the rounding error of a floor of order 1.
+_ROUNDING = 1e-14
+
 
 class Complementarity(NamedTuple):
     """v ≥ floor, and diagonal·v[j] − lower·v[j−1] − upper·v[j+1] = right wherever v is above it.
@@ -38,11 +41,14 @@ class Complementarity(NamedTuple):
 
 
 @jax.custom_jvp
-def solve_complementarity(problem: Complementarity, two_sided: Array) -> Array:
+def solve_complementarity(problem: Complementarity, two_sided: Array, known: Array | None = None) -> Array:
     """Solve exactly, given that the floor binds on one run of nodes.
 
     That run must start at the first node, unless `two_sided` asks for a second sweep from the other end.
+    A `known` solution is returned as it is, with the derivatives that the problem gives it.
     """
+    if known is not None:
+        return known
     values = _sweep(problem)
     return run_if(two_sided, lambda: jnp.maximum(values, _sweep(problem.reversed())[..., ::-1]), values)
 
@@ -58,13 +64,12 @@ def _sweep(problem: Complementarity) -> Array:
 
 
 @solve_complementarity.defjvp
-def _solve_jvp(
-    primals: tuple[Complementarity, Array], tangents: tuple[Complementarity, Array]
-) -> tuple[Array, Array]:
+def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # Differentiating the equations that the solution satisfies costs one linear solve.
     problem, change = primals[0], tangents[0]
     values = solve_complementarity(*primals)
-    free = values > problem.floor
+    # A known solution may rest on a floor that another kernel rounded differently.
+    free = values > problem.floor + _ROUNDING * (problem.floor != 0)
     y = jnp.sqrt(jnp.where(free, values - problem.floor, 1.0))
     diagonal, right, sides = problem.diagonal, change.right - change.diagonal * values, []
     for step, weight, d_weight in (

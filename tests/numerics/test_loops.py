@@ -32,10 +32,34 @@ def test_a_march_differentiates_like_a_scan(transform):
     np.testing.assert_allclose(jax.jit(transform(marched))(POINT), transform(scanned)(POINT), rtol=1e-11)
 
 
-@pytest.mark.parametrize("max_steps", [256, 2**25], ids=["two levels", "three levels"])
-def test_counts_differ_over_a_batch(max_steps):
-    counts = np.array([0, 1, 64, 65, 150])
-    found = jax.vmap(lambda count: jax.value_and_grad(marched)(POINT, count, max_steps))(counts)
+@jax.custom_jvp
+def root(square, known):
+    return jnp.sqrt(square) if known is None else known
+
+
+@root.defjvp
+def root_jvp(primals, tangents):
+    return root(*primals), tangents[0] / (2 * root(*primals))
+
+
+@pytest.mark.parametrize("transform", [jax.grad, jax.hessian])
+def test_a_gradient_hands_each_step_its_result(transform):
+    recalled = []
+
+    def solving(params, k, state, after=None):
+        recalled.append(after is not None)
+        return root(step(params, k, state) ** 2, after)
+
+    found = jax.jit(transform(lambda x: march(solving, x, x**2, 150, 256, recall=True).prod()))(POINT)
+    np.testing.assert_allclose(found, transform(scanned)(POINT), rtol=1e-11)
+    assert any(recalled)
+
+
+@pytest.mark.parametrize("budget", [np.inf, 0], ids=["two levels", "three levels"])
+def test_counts_differ_over_a_batch(budget, monkeypatch):
+    monkeypatch.setattr("rsjax.numerics.loops._CHECKPOINT_BYTES", budget)
+    counts = np.array([0, 1, 64, 65, 150, 193, 576])
+    found = jax.vmap(lambda count: jax.value_and_grad(marched)(POINT, count, 576))(counts)
     for row, count in enumerate(counts):
         for part, expected in zip(found, jax.value_and_grad(scanned)(POINT, count), strict=True):
             np.testing.assert_allclose(part[row], expected, rtol=1e-11)

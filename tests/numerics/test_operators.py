@@ -64,6 +64,18 @@ def test_the_sweep_solves_the_complementarity_problem(peak, two_sided):
     np.testing.assert_allclose(np.minimum(values - floor, matrix @ values - right), 0, atol=1e-13)
 
 
+def test_a_known_solution_may_be_off_by_a_rounding():
+    *bands, _ = system()
+    floor, one_sided = 1 - (np.arange(30) / 8) ** 2, np.asarray(False)
+
+    def solve(right, known=None):
+        return solve_complementarity(Complementarity(*bands, right, floor, np.zeros(30)), one_sided, known)
+
+    right = np.full(30, 0.05)
+    expected = np.array([solve(right + 1e-6 * unit) - solve(right) for unit in np.eye(30)]).T / 1e-6
+    np.testing.assert_allclose(jax.jacrev(solve)(right, np.nextafter(solve(right), 2)), expected, atol=1e-8)
+
+
 def test_a_stretched_grid_covers_its_range_and_is_finest_at_its_foci():
     foci = [Focus(np.array([0.0, -2.0]), np.array([0.01, 0.02]), np.ones(2))]
     x = np.asarray(stretched_grid(np.float64(-5), np.float64(3), foci, 200))

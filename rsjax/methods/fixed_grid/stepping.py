@@ -64,10 +64,12 @@ def advance(
     limit: int,
 ) -> Array:
     """Carry the values across a span of time to expiry, given as its start and its length."""
-    return march(_step, (operator, obstacle, span, steps), (values, values), steps, limit)[0]
+    return march(_step, (operator, obstacle, span, steps), (values, values), steps, limit, recall=True)[0]
 
 
-def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+def _step(
+    params: tuple, k: Array, state: tuple[Array, Array], after: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
     operator, obstacle, (start, length), steps = params
     now, before = state
     earlier, current, later = (
@@ -100,4 +102,4 @@ def _step(params: tuple, k: Array, state: tuple[Array, Array]) -> tuple[Array, A
         jnp.broadcast_to(payoff, now.shape),
         root * obstacle.reach,
     )
-    return solve_complementarity(problem, obstacle.two_sided), now
+    return solve_complementarity(problem, obstacle.two_sided, after[0] if after else None), now
