@@ -1,5 +1,6 @@
 """Cubic Hermite interpolation on uniform grids, and local polynomials on any grid."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ def take(table: Array, index: Array) -> Array:
     return lax.gather(table.ravel(), index[..., None], layout, (1,), mode="promise_in_bounds")
 
 
-def hermite(values: Array, slopes: Array, rows: np.ndarray, position: Array) -> Array:
+def hermite(values: Array, slopes: Array, rows: Any, position: Array) -> Array:
     """The cubic Hermite interpolant of some rows of a table, on nodes 0, 1, 2, ...
 
     Args:
@@ -23,16 +24,26 @@ def hermite(values: Array, slopes: Array, rows: np.ndarray, position: Array) -> 
         rows: Which row each position is in; it broadcasts with `position`.
         position: Between 0 and `nodes` − 1.
     """
-    nodes = values.shape[-1]
-    cell = jnp.clip(position.astype(jnp.int32), 0, nodes - 2)
+    return hermite_reader(values, slopes)(rows, position)
+
+
+def hermite_reader(values: Array, slopes: Array) -> Callable[[Any, Array], Array]:
+    """`hermite` as a function of `rows` and `position`, for reading one table many times."""
+    cells = values.shape[-1] - 1
     rise, first = jnp.diff(values), slopes[:, :-1]
     third = first + slopes[:, 1:] - 2 * rise
     # With a cell's coefficients side by side, one read finds them all, and a gradient needs one write.
-    cubics = jnp.stack([values[:, :-1], first, rise - first - third, third], axis=-1).reshape(-1, 4)
-    t, cell, cubics = stored((position - cell, cell + (rows * (nodes - 1)).astype(np.int32), cubics))
-    layout = lax.GatherDimensionNumbers((cell.ndim,), collapsed_slice_dims=(0,), start_index_map=(0,))
-    c = lax.gather(cubics, cell[..., None], layout, (1, 4), mode="promise_in_bounds")
-    return stored(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
+    cubics = stored(jnp.stack([values[:, :-1], first, rise - first - third, third], axis=-1).reshape(-1, 4))
+
+    def at(rows: Any, position: Array) -> Array:
+        position = stored(position)
+        cell = jnp.clip(position.astype(jnp.int32), 0, cells - 1)
+        t, cell = stored((position - cell, (cell + rows * cells).astype(jnp.uint32)))
+        layout = lax.GatherDimensionNumbers((cell.ndim,), collapsed_slice_dims=(0,), start_index_map=(0,))
+        c = lax.gather(cubics, cell[..., None], layout, (1, 4), mode="promise_in_bounds")
+        return stored(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
+
+    return at
 
 
 def newton_form(nodes: Array, values: Array) -> Array:

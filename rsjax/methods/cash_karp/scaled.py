@@ -8,8 +8,10 @@ The state has shape (regimes, nodes). It holds E, except that column 0, where E 
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -19,7 +21,7 @@ from rsjax.generators import rotations
 from rsjax.model import Model
 from rsjax.numerics.compact import apply_stencil, compact_stencil, difference_weights
 from rsjax.numerics.fusion import stored
-from rsjax.numerics.interpolation import hermite
+from rsjax.numerics.interpolation import hermite_reader
 from rsjax.numerics.normal import mills_ratio
 from rsjax.problem import Problem
 
@@ -153,6 +155,25 @@ def _excess(european: _European, spot: Array, lost: Array) -> tuple[Array, Array
     return whole + lost[2] * (whole + 1 - spot), slope + lost[2] * (slope - spot)
 
 
+def _coupling(market: Market, grid: _Map, log_spot: Array, spot: Array, v: Array, v_y: Array) -> Array:
+    """Σ q_ml·(V_l − V_m), with each other regime read at the nodes of regime m."""
+    rows, last, interpolant = rotations(len(v))[1:], v.shape[1] - 1, hermite_reader(v, v_y)
+    maps = stored(jnp.stack([log_spot[:, :1], grid.near, grid.bend])[:, rows])
+
+    # In a gradient, reading again costs less than keeping what was read.
+    @partial(jax.checkpoint, prevent_cse=False)
+    def add(total: Array, turn: tuple[Array, ...]) -> tuple[Array, None]:
+        row, rate, b, near, bend = turn
+        held = log_spot > b
+        x = jnp.where(held, log_spot - b, 0.0)
+        other = interpolant(row, jnp.minimum(last * x / (near + bend * x), last))
+        return stored(total + rate * (jnp.where(held, other, 1 - spot) - v)), None
+
+    # Turn k reads regime (m + k + 1) mod I for every m. One turn at a time stays in the cache.
+    turns = jnp.asarray(rows[..., None], jnp.int32), market.switching, *maps
+    return lax.scan(add, jnp.zeros_like(v), turns)[0]
+
+
 def terms(market: Market, u: Array, state: Array) -> Terms:
     """Evaluate the semi-discrete system of all regimes."""
     regimes, nodes = state.shape
@@ -189,14 +210,7 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
         shares, cash = european.legs(-1)
         put = share * (cash - shares)
         v, v_y = stored((e + put, e_y - share * shares / y_x))
-        # Place k along the first axis holds regime (m + k + 1) mod I, at the nodes of regime m.
-        rows = rotations(regimes)[1:]
-        b_l, near_l, bend_l = stored(jnp.stack([b, grid.near, grid.bend])[:, rows])
-        held = log_spot[None] > b_l
-        x_l = jnp.where(held, log_spot[None] - b_l, 0.0)
-        position = jnp.minimum(last * x_l / (near_l + bend_l * x_l), last)
-        other = jnp.where(held, hermite(v, v_y, rows[..., None], position), 1 - spot[None])
-        growth += stored(market.switching * (other - v[None])).sum(axis=0) + market.fading * put
+        growth += _coupling(market, grid, log_spot, spot, v, v_y) + market.fading * put
 
     # Smooth pasting asks for a zero slope c of P at the boundary. Move it so that dc/du = −λ·c.
     growth, e_x = stored((tau * growth, e_x))
