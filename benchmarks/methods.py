@@ -15,11 +15,11 @@ from benchmarks.manual import DOCS, fill, table
 from benchmarks.timing import machine, show, warm
 from rsjax import CashKarp, CompactCrankNicolson, FixedGrid, FrontFixing, PenaltyETD, RungeKutta4
 from rsjax.methods import uniform
+from rsjax.methods.problem import unit_problem
 from rsjax.methods.runge_kutta4 import CLASSICAL
 from rsjax.methods.uniform_grid import at_expiry, market_of
 from rsjax.numerics.runge_kutta import CASH_KARP, rk_step
 from rsjax.plots import style
-from rsjax.problem import unit_problem
 from tests.reference import case
 
 TWO = case("papers", "two-regimes")
@@ -31,7 +31,7 @@ def prices(method, resolution=1):
 
 
 def sweep(method):
-    """The error over the strike, and the warm time in seconds, at each resolution."""
+    """The error relative to the strike, and the warm time in seconds, at each resolution."""
     errors, times = [], []
     for resolution in RESOLUTIONS:
         errors.append(np.abs(prices(method, resolution) - TWO.price).max() / TWO.strike)

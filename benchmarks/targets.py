@@ -15,7 +15,7 @@ def main() -> None:
         for row in part.rows():
             print(*row, sep=" | ", flush=True)
             rows.append(row)
-    header = ["Work", "Target", "Measured", "Times, and errors over the strike"]
+    header = ["Work", "Target", "Measured", "Times, and errors relative to the strike"]
     fill("benchmarks.md", "targets", f"{table(header, rows)}\n\n{machine()}")
 
 

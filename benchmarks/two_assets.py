@@ -11,8 +11,8 @@ import rsjax
 from benchmarks.manual import fill, table
 from benchmarks.timing import gigabytes, machine, seconds, show
 from rsjax import BasketPut, MaxButterfly
+from tests.baskets import BASKETS, basket_error, beside_another_asset
 from tests.reference import case
-from tests.two_assets.truth import BASKETS, basket_error, beside_another_asset
 
 
 def four_regimes():

@@ -8,8 +8,7 @@ from pathlib import Path
 import rsjax
 from rsjax.market.selection import Selection
 from rsjax.methods.base import Stats
-from rsjax.pricing import Sensitivities
-from rsjax.readout import Greeks
+from rsjax.pricing import Greeks, Sensitivities
 
 PAGE = Path(__file__).with_name("api.md")
 TOPICS = {

@@ -1,10 +1,11 @@
 """American options under regime switching, in JAX."""
 
 import importlib as _importlib
+import sys as _sys
 import typing as _typing
 
+from rsjax.calibration import Fit, calibrate, calibration_loss
 from rsjax.market.chain import price_quotes
-from rsjax.market.fitting import Fit, calibrate, calibration_loss
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
@@ -15,15 +16,11 @@ from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.front_fixing import FrontFixing
 from rsjax.methods.penalty_etd import PenaltyETD
 from rsjax.methods.runge_kutta4 import RungeKutta4
-from rsjax.model import Model
-from rsjax.options import Butterfly, Call, Put
-from rsjax.pricing import estimate_error, greeks, price, sensitivities, solve
-from rsjax.solution import Solution
-from rsjax.status import SolverError, Status
+from rsjax.methods.status import SolverError, Status
+from rsjax.model import Model, TwoAssetModel
+from rsjax.options import BasketPut, Butterfly, Call, MaxButterfly, Put
+from rsjax.pricing import Solution, TwoAssetSolution, estimate_error, greeks, price, sensitivities, solve
 from rsjax.sweeps import read_sweep, sweep
-from rsjax.two_assets.model import TwoAssetModel
-from rsjax.two_assets.options import BasketPut, MaxButterfly
-from rsjax.two_assets.solution import TwoAssetSolution
 
 __all__ = [
     "BasketPut",
@@ -62,6 +59,10 @@ __all__ = [
     "solve",
     "sweep",
 ]
+
+# Pickles name a class by its module, and these are where the first release kept two assets.
+_MOVED = {"two_assets": "model", "two_assets.model": "model", "two_assets.options": "options"}
+_sys.modules.update({f"rsjax.{old}": _sys.modules[f"rsjax.{new}"] for old, new in _MOVED.items()})
 
 if _typing.TYPE_CHECKING:
     from rsjax import plots

@@ -20,14 +20,8 @@ def add_parser(subparsers: Any) -> None:
     """Register the command."""
     parser = add_command(subparsers, "boundary", "list the spot at which exercise begins", _EXAMPLE)
     flags.add_pricing(parser, spot=False)
-    parser.add_argument(
-        "--time-to-expiry",
-        action="extend",
-        nargs="+",
-        type=values.amount,
-        metavar="YEARS",
-        help="the times to list (default: eight, from expiry to today)",
-    )
+    text = "the times to list (default: eight, from expiry to today)"
+    parser.add_argument("--time-to-expiry", **flags.SEVERAL, type=values.amount, metavar="YEARS", help=text)
     parser.add_argument("--region", action="store_true", help="list both ends of the exercise region")
     output.add_plot(parser, "the boundaries against time")
     output.add_format(parser)

@@ -10,7 +10,7 @@ from typing import Any
 import rsjax
 from rsjax.cli import flags, output, values
 from rsjax.cli.parser import add_command
-from rsjax.files import replacing
+from rsjax.inputs.files import replacing
 
 _EXAMPLE = """
 rsjax calibrate chain.csv --regimes 2 --jumps --rate 5.3% --out model.toml --plot fit.png
@@ -27,7 +27,7 @@ _SELECTION = {
     "keep_crossed": "keep quotes whose bid is above their ask",
     "keep_adjusted": "keep contracts that a split or merger has changed",
 }
-_SEVERAL: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+_SEVERAL: dict[str, Any] = flags.SEVERAL | {"default": []}
 _READING = ("spot", "date", "expiry", "ticker", "exercise", "sheet", "decimal", "day_first")
 _FITTING = ("regimes", "jumps", "fit_yield", "starts", "seed", "max_iterations")
 
@@ -47,9 +47,8 @@ def add_parser(subparsers: Any) -> None:
             group.add_argument(flag, action="store_true", default=None, help=meaning)
         else:
             read = values.number if "moneyness" in name else values.amount
-            group.add_argument(
-                flag, type=read, metavar="X", help=f"{meaning} (default {defaults[name].default})"
-            )
+            text = f"{meaning} (default {defaults[name].default})"
+            group.add_argument(flag, type=read, metavar="X", help=text)
     parser.add_argument("--method", metavar="NAME", help="the pricer to differentiate (default FixedGrid)")
     parser.add_argument("--setting", **_SEVERAL, metavar="NAME=VALUE", help="its settings, as nodes=256")
     parser.add_argument("--out", type=_file(".toml", ".json"), metavar="FILE", help="write the model")
@@ -59,9 +58,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _add_fitting(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "model", "A NAME is like volatility[0] or generator[0,1]; a field alone stands for all its entries."
-    )
+    text = "A NAME is like volatility[0] or generator[0,1]; a field alone stands for all its entries."
+    group = parser.add_argument_group("model", text)
     add = group.add_argument
     add("--regimes", type=int, required=True, metavar="N", help="how many; the market starts in regime 0")
     add("--rate", type=values.number, required=True, metavar="X", help="interest rate, as 0.05 or 5%%")

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 import rsjax
-from rsjax import checks
 from rsjax.cli import values
+from rsjax.inputs import checks
 from rsjax.methods.base import Method
 from rsjax.model import Model
 from rsjax.options import Butterfly, Call, Option, Put
-from rsjax.solution import check_regime
+from rsjax.pricing.check import check_regime
+from rsjax.sweeps.axes import LIMITS
 
 _PER_REGIME = {
     "rate": "interest rate, as 0.05 or 5%%",
@@ -24,25 +25,23 @@ _PER_REGIME = {
     "dividend_yield": "continuous yield (default 0)",
 }
 _MOST_ROWS = 10**6
+# For a flag that takes several values, and may be repeated.
+SEVERAL: dict[str, Any] = {"action": "extend", "nargs": "+"}
 
 
 def add_model(parser: ArgumentParser) -> None:
     """`--model`, and a flag for each of its fields."""
     group = parser.add_argument_group("model", "From a file, from flags, or both: a flag replaces its field.")
     group.add_argument("--model", metavar="FILE", help="a TOML or JSON model file")
-    group.add_argument(
-        "--generator", nargs="+", metavar="ROW", help="switches per year, as -6,6 9,-9 (default: one regime)"
-    )
+    text = "switches per year, as -6,6 9,-9 (default: one regime)"
+    group.add_argument("--generator", nargs="+", metavar="ROW", help=text)
     for name, meaning in _PER_REGIME.items():
         flag, text = "--" + name.replace("_", "-"), f"{meaning}; one, or one per regime"
         group.add_argument(flag, nargs="+", type=values.numbers, metavar="X", help=text)
     group.add_argument("--jumps", nargs="+", metavar="ROW", help="moves in ln S at a switch, as 0,5%% -8%%,0")
     add_dividends(group)
-    group.add_argument(
-        "--date",
-        type=values.quote_date,
-        help="the quote date, so that any TIME can be a date like 2025-01-17",
-    )
+    text = "the quote date, so that any TIME can be a date like 2025-01-17"
+    group.add_argument("--date", type=values.quote_date, help=text)
 
 
 def read_model(args: Namespace) -> Model:
@@ -79,14 +78,8 @@ def _model(args: Namespace) -> Model:
 
 def add_dividends(parser: Any) -> None:
     """`--dividend`, on a parser or a group."""
-    parser.add_argument(
-        "--dividend",
-        action="extend",
-        nargs="+",
-        type=values.dividend,
-        metavar="TIME:AMOUNT",
-        help="cash dividends, as 0.25:1.58 or 2025-03-14:1.58",
-    )
+    text = "cash dividends, as 0.25:1.58 or 2025-03-14:1.58"
+    parser.add_argument("--dividend", **SEVERAL, type=values.dividend, metavar="TIME:AMOUNT", help=text)
 
 
 def read_dividends(args: Namespace, today: dt.date | None) -> list[tuple[float, float]] | None:
@@ -101,13 +94,12 @@ def add_contract(parser: ArgumentParser, *, spot: bool = True, required: bool = 
     for contract in (Put, Call, Butterfly):
         name = contract.__name__.lower()
         kind.add_argument(f"--{name}", dest="kind", action="store_const", const=contract, help=f"a {name}")
-    several = partial(group.add_argument, action="extend", nargs="+", type=values.amount, required=required)
+    several = partial(group.add_argument, **SEVERAL, type=values.amount, required=required)
     several("--strike", metavar="K", help="the strike; a butterfly's middle one")
     several("--maturity", type=values.moment, metavar="TIME", help="in years")
     several("--wing", required=False, metavar="W", help="a butterfly's half width")
-    group.add_argument(
-        "--exercise", nargs="+", metavar="STYLE", help="american (default), european, or a Bermudan's TIMEs"
-    )
+    text = "american (default), european, or a Bermudan's TIMEs"
+    group.add_argument("--exercise", nargs="+", metavar="STYLE", help=text)
     if spot:
         several("--spot", metavar="S", help="the asset's price today")
 
@@ -143,7 +135,7 @@ def read_chain(args: Namespace) -> tuple[dict[str, list[float]], Option, Any]:
     mesh = dict(zip(terms, np.ix_(*terms.values()), strict=True))
     # Read flat first, so that a message counts a bad value as it was typed.
     for name in terms:
-        getattr(checks, name.upper()).check(np.array(terms[name]))
+        LIMITS[name].check(np.array(terms[name]))
     return terms, make_option(args, mesh), mesh.get("spot")
 
 
@@ -156,21 +148,10 @@ def add_method(parser: ArgumentParser) -> None:
     """`--method`, `--setting` and `--resolution`."""
     group = parser.add_argument_group("method")
     group.add_argument("--method", metavar="NAME", help=f"{', '.join(_methods())} (default: by the inputs)")
-    group.add_argument(
-        "--setting",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=VALUE",
-        help="settings of the named method, as nodes=256",
-    )
-    group.add_argument(
-        "--resolution",
-        type=values.amount,
-        default=1,
-        metavar="R",
-        help="multiplies the nodes, from 0.25 to 8",
-    )
+    text = "settings of the named method, as nodes=256"
+    group.add_argument("--setting", **SEVERAL, default=[], metavar="NAME=VALUE", help=text)
+    text = "multiplies the nodes, from 0.25 to 8"
+    group.add_argument("--resolution", type=values.amount, default=1, metavar="R", help=text)
 
 
 def read_method(args: Namespace) -> Method | None:
@@ -184,9 +165,8 @@ def read_method(args: Namespace) -> Method | None:
     name = next((name for name in methods if name.lower() == plain), args.method)
     checks.check_names("method", [name], methods)
     settings = dict(map(_setting, args.setting))
-    checks.check_names(
-        f"{name} setting", settings, [field.name for field in dataclasses.fields(methods[name])]
-    )
+    known = [field.name for field in dataclasses.fields(methods[name])]
+    checks.check_names(f"{name} setting", settings, known)
     return methods[name](**settings)
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from rsjax.cells import csv_cell
 from rsjax.cli.values import BadValueError
-from rsjax.files import replacing
+from rsjax.inputs.cells import csv_cell
+from rsjax.inputs.files import replacing
 
 _IMAGES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -25,9 +25,8 @@ def tell(message: str) -> None:
 
 def add_format(parser: ArgumentParser) -> None:
     """`--format`, for `write_table`."""
-    parser.add_argument(
-        "--format", choices=("table", "csv", "json"), default="table", help="csv and json keep every digit"
-    )
+    text = "csv and json keep every digit"
+    parser.add_argument("--format", choices=("table", "csv", "json"), default="table", help=text)
 
 
 def write_table(columns: Mapping[str, Any], style: str, formats: Mapping[str, str] | None = None) -> None:
@@ -35,9 +34,7 @@ def write_table(columns: Mapping[str, Any], style: str, formats: Mapping[str, st
 
     `formats` has the format of a column's floats in a table, such as `".6f"`.
     """
-    cells = [
-        column if isinstance(column, list) else np.asarray(column).tolist() for column in columns.values()
-    ]
+    cells = [each if isinstance(each, list) else np.asarray(each).tolist() for each in columns.values()]
     rows = list(zip(*cells, strict=True))
     if style == "json":
         write_json([dict(zip(columns, row, strict=True)) for row in rows])
@@ -71,10 +68,9 @@ def _plain(value: Any) -> Any:
 
 
 def _shown(cell: Any, spec: str) -> str:
-    # Adding 0 turns −0 into 0.
-    return (
-        format(cell + 0.0, spec) if isinstance(cell, float) else _printable("" if cell is None else str(cell))
-    )
+    if isinstance(cell, float):
+        return format(cell + 0.0, spec)  # adding 0 turns −0 into 0
+    return _printable("" if cell is None else str(cell))
 
 
 def _printable(text: str) -> str:

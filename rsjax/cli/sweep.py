@@ -9,10 +9,10 @@ import jax
 import numpy as np
 
 import rsjax
-from rsjax.checks import check_names
 from rsjax.cli import flags, output, values
 from rsjax.cli.parser import add_command
-from rsjax.status import Status
+from rsjax.inputs.checks import check_names
+from rsjax.methods.status import Status
 from rsjax.sweeps import cluster, result_file
 from rsjax.sweeps.axes import LIMITS, split_name
 from rsjax.sweeps.scenarios import read_scenarios
@@ -28,18 +28,11 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "sweep", "price a product of axes, or a table of scenarios", _EXAMPLE)
     flags.add_pricing(parser, required=False)
     group = parser.add_argument_group("sweep")
-    group.add_argument(
-        "--vary",
-        action="append",
-        nargs="+",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="an axis: a field, or an entry such as volatility_0 or generator_0_1, then its values; "
-        "FIRST:LAST:COUNT is an even range",
-    )
-    group.add_argument(
-        "--scenarios", metavar="FILE", help="a CSV or Excel table with columns named like axes"
-    )
+    text = "an axis: a field, or an entry such as volatility_0 or generator_0_1, then its values; "
+    text += "FIRST:LAST:COUNT is an even range"
+    group.add_argument("--vary", action="append", nargs="+", default=[], metavar=("NAME", "VALUE"), help=text)
+    text = "a CSV or Excel table with columns named like axes"
+    group.add_argument("--scenarios", metavar="FILE", help=text)
     group.add_argument("--greeks", action="store_true", help="add the Greeks")
     group.add_argument("--sensitivities", action="store_true", help="add derivatives in the model's fields")
     group.add_argument("--output", metavar="FILE", help="write a CSV file; the same command resumes it")
@@ -131,9 +124,8 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
             )
         # Rounded, so that the third of 0.1:0.5:5 is labelled 0.3.
         spaced = np.linspace(one(ends[0]), one(ends[1]), int(count))
-        return np.round(
-            spaced, 14 - int(np.log10(np.clip(np.nan_to_num(abs(spaced).max()), 1, 1e14)))
-        ).tolist()
+        digits = int(np.log10(np.clip(np.nan_to_num(abs(spaced).max()), 1, 1e14)))
+        return np.round(spaced, 14 - digits).tolist()
 
     try:
         return [value for word in words for value in several(word)]
@@ -144,14 +136,10 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
 def _report(args: Namespace, result: Any) -> None:
     status = result["status"].values
     for code in map(Status, np.unique(status[status != Status.OK])):
-        advice = (
-            "an input is out of range; price one to see which"
-            if code == Status.INVALID_INPUT
-            else code.message
-        )
-        output.tell(
-            f"warning: {np.sum(status == code):,} of {status.size:,} scenarios are {code.name}: {advice}"
-        )
+        invalid = code == Status.INVALID_INPUT
+        advice = "an input is out of range; price one to see which" if invalid else code.message
+        share = f"{np.sum(status == code):,} of {status.size:,}"
+        output.tell(f"warning: {share} scenarios are {code.name}: {advice}")
     shown = result if args.regime is None else result.sel(regime=[args.regime])
     if args.output:
         output.tell(f"{args.output} holds {status.size:,} scenarios")

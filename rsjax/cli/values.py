@@ -8,9 +8,9 @@ from argparse import ArgumentTypeError
 from collections.abc import Sequence
 from contextlib import suppress
 
+from rsjax.inputs.numbers import parse_number
 from rsjax.market.quotes import DAYS_PER_YEAR
 from rsjax.market.reading.quote_date import trading_day
-from rsjax.model_file import parse_number
 
 
 class BadValueError(ArgumentTypeError, ValueError):
@@ -50,9 +50,8 @@ def matrix(flag: str, words: Sequence[str]) -> list[list[float]]:
     """A square matrix: a word a row, rows between semicolons or brackets, or all entries in a line."""
     text = " ".join(words)
     try:
-        rows = [
-            row for row in map(_row, re.split(r"[;\]]", text) if re.search(r"[;\]]", text) else words) if row
-        ]
+        parts = re.split(r"[;\]]", text) if re.search(r"[;\]]", text) else words
+        rows = [row for row in map(_row, parts) if row]
     except ValueError as error:
         raise ValueError(f"argument {flag}: {error}") from None
     entries = [entry for row in rows for entry in row]

@@ -6,17 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.core import eval_context
 
-from rsjax import checks
+from rsjax.inputs import checks
 from rsjax.market.quotes import Quotes
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model, check_model
-from rsjax.numerics.tracing import is_traced, select
 from rsjax.options import Call, Put
 from rsjax.pricing import price
-from rsjax.problem import INSTANT, mirror
+from rsjax.runtime import at_once, is_traced, select
 
 Kind = type[Put] | type[Call] | None
 
@@ -78,7 +76,7 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
             # A gradient then holds one solve's states at a time.
             values = lax.map(jax.checkpoint(one), Group(*map(np.stack, zip(*alike, strict=True))))
         else:
-            with eval_context():  # inside `jit` too, concrete input is priced at once
+            with at_once():  # inside `jit` too, plain input is priced immediately
                 values = np.stack([one(group) for group in alike])
         parts.append(values.reshape(-1, model.regimes))
     return checks.as_floats("price", backend.concatenate(parts)[places])
@@ -97,15 +95,13 @@ def group_quotes(quotes: Quotes, dividends: Array | None) -> list[Group]:
     maturity, strike = np.asarray(quotes.maturity), np.ones(len(quotes))
     if dividends is not None:
         first = 0 if is_traced(dividends) else np.asarray(dividends)[:, 0].min()
-        strike = np.where(maturity >= first - INSTANT, np.asarray(quotes.strike), 1.0)
+        strike = np.where(maturity >= first - checks.INSTANT, np.asarray(quotes.strike), 1.0)
     keys = np.stack([np.asarray(quotes.is_call), maturity, strike], axis=1)
     keys, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     width = max(_WIDTH, 1 << (int(counts.max()) - 1).bit_length())
     return [
-        Group(
-            np.bool_(key[0]), key[1], key[2], np.resize(np.flatnonzero(which.ravel() == index), width), count
-        )
-        for index, (key, count) in enumerate(zip(keys, counts, strict=True))
+        Group(np.bool_(call), time, strike, np.resize(np.flatnonzero(which.ravel() == index), width), count)
+        for index, ((call, time, strike), count) in enumerate(zip(keys, counts, strict=True))
     ]
 
 
@@ -120,7 +116,8 @@ def price_group(
     """Prices at the group's strikes, shape (width, regimes). All but the last three may be traced."""
     if kind is None:
         # A call is the mirrored model's put, with spot and strike swapped.
-        model, strikes, spots = select(group.is_call, (mirror(model), spot, strikes), (model, strikes, spot))
+        mirrored = model._mirror(), spot, strikes
+        model, strikes, spots = select(group.is_call, mirrored, (model, strikes, spot))
         return price(model, Put(strikes, group.maturity, exercise), spots, method=method)
     valid = checks.STRIKE.holds(strikes)
     scale = jnp.where(valid, strikes, 1.0) / group.strike
@@ -131,9 +128,8 @@ def price_group(
 def _price_ungrouped(model: Model, quotes: Quotes, method: Method | None) -> Array:
     def side(kind: type[Put] | type[Call], wanted: Array) -> Array:
         # A maturity of NaN costs no solve, and leaves the others' gradients intact.
-        option = kind(1.0, 1.0, quotes.exercise)._with(
-            strike=quotes.strike, maturity=jnp.where(wanted, quotes.maturity, jnp.nan)
-        )
+        maturity = jnp.where(wanted, quotes.maturity, jnp.nan)
+        option = kind(1.0, 1.0, quotes.exercise)._with(strike=quotes.strike, maturity=maturity)
         return jax.jit(price)(model, option, quotes.spot, method=method)
 
     return jnp.where(quotes.is_call[:, None], side(Call, quotes.is_call), side(Put, ~quotes.is_call))

@@ -8,23 +8,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.core import eval_context
 
-from rsjax import checks
+from rsjax.inputs import checks
 from rsjax.market import inversion
 from rsjax.market.inversion import Pricer, Quote
 from rsjax.methods.base import Method
-from rsjax.methods.choice import candidates
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model
-from rsjax.numerics.tracing import is_traced, select
 from rsjax.options import Call, Option, Put, check_option
-from rsjax.solving import EXPIRED
-from rsjax.threads import thread_pool
+from rsjax.pricing.choice import check_method
+from rsjax.pricing.plan import EXPIRED
+from rsjax.runtime import at_once, is_traced, select, thread_pool
 
-# Concrete quotes go through in batches of one size, so that a new shape compiles nothing.
+# Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing.
 _BATCH = 32
-_SCALARS = Quote._fields[:7]
+_SCALARS = tuple(name for name in Quote._fields if name not in ("exercise_times", "dividends"))
+# The least time value that tells a volatility, relative to the strike: rounding, or a grid's error.
+_ROUNDING, _GRID_ERROR = 1e-14, 1e-8
 
 
 class ImpliedStatus(IntEnum):
@@ -102,19 +102,10 @@ def implied_volatility(
         if checks.broadcast_shape(price=price, **{name: value}) != shape:
             raise ValueError(f"{name} has shape {value.shape}; give one number, or price's shape {shape}")
     dividends = read_dividends(dividends)
-    method = candidates(FixedGrid() if method is None else method, 1)[0]
+    method = FixedGrid() if method is None else check_method(method)
     sign: Any = np.float64(1 if isinstance(option, Call) else -1)
-    quotes = Quote(
-        price,
-        option.strike,
-        option.maturity,
-        spot,
-        rate,
-        dividend_yield,
-        sign,
-        option.exercise_times,
-        dividends,
-    )
+    strike, maturity, times = option.strike, option.maturity, option.exercise_times
+    quotes = Quote(price, strike, maturity, spot, rate, dividend_yield, sign, times, dividends)
     kind = Call if isinstance(option, Call) and dividends is not None else Put
     volatility, status = _invert_any_shape(Pricer(option.style, kind, method), quotes)
     return (volatility, status) if return_status else volatility
@@ -134,20 +125,17 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
     if backend is jnp:
         results = _invert(pricer, quotes._replace(**columns))
     else:
-        batches = {
-            name: np.pad(column, (0, -size % _BATCH), constant_values=np.nan).reshape(-1, _BATCH)
-            for name, column in columns.items()
-        }
+        padding = np.full(-size % _BATCH, np.nan)
+        batches = {name: np.append(column, padding).reshape(-1, _BATCH) for name, column in columns.items()}
 
         def invert(row: int) -> Any:
             return jax.device_get(_invert(pricer, quotes._replace(**{n: b[row] for n, b in batches.items()})))
 
         # The first batch runs alone, or each thread would compile.
-        with eval_context(), thread_pool() as pool:
+        with at_once(), thread_pool() as pool:
             parts = [invert(0), *pool.map(invert, range(1, len(batches["price"])))]
-        results = [
-            checks.concrete(np.concatenate(part)[:size].reshape(shape)) for part in zip(*parts, strict=True)
-        ]
+        whole = (np.concatenate(part)[:size].reshape(shape) for part in zip(*parts, strict=True))
+        results = map(checks.constant, whole)
     volatility, status = (result.reshape(shape) for result in results)
     return volatility, status
 
@@ -155,7 +143,11 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
 def _each(function: Any, quotes: Quote, *columns: Array) -> Any:
     """Apply a function of one quote to all of them in turn, so that each takes only the solves it needs."""
     scalars = {name: getattr(quotes, name) for name in _SCALARS}
-    return lax.map(lambda row: function(quotes._replace(**row[0]), *row[1:]), (scalars, *columns))
+
+    def one(scalars: dict[str, Array], *entries: Array) -> Any:
+        return function(quotes._replace(**scalars), *entries)
+
+    return lax.map(lambda row: one(*row), (scalars, *columns))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -166,11 +158,12 @@ def _invert(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
 
 @_invert.defjvp
 def _invert_jvp(pricer: Pricer, primals: tuple[Quote], tangents: tuple[Any]) -> tuple[Any, Any]:
-    volatility, status = _invert(pricer, primals[0])
+    (quotes,), (changes,) = primals, tangents
+    volatility, status = _invert(pricer, quotes)
     ok = status == ImpliedStatus.OK
-    slopes = _slopes(pricer, primals[0], volatility, ok)
+    slopes = _slopes(pricer, quotes, volatility, ok)
     change = jnp.zeros_like(volatility)
-    for name, slope, tangent in zip(Quote._fields, slopes, tangents[0], strict=True):
+    for name, slope, tangent in zip(Quote._fields, slopes, changes, strict=True):
         if slope is not None:
             terms = slope * (tangent if name in _SCALARS else tangent[None])
             change += terms.reshape(len(ok), -1).sum(axis=1)
@@ -211,12 +204,10 @@ def _is_valid(quote: Quote) -> Array:
 
 def _invert_one(pricer: Pricer, quote: Quote) -> tuple[Array, Array]:
     put, floor = quote.as_put(), inversion.lower_bound(pricer.style, quote)
-    # With such a rate and yield, early exercise is worth nothing.
-    exact = pricer.is_exact(quote) | (
-        (quote.dividends is None) & (put.rate <= 0) & (put.rate <= put.dividend_yield)
-    )
-    rounding = 1e-14 * jnp.maximum(quote.strike, quote.spot)
-    resolved = jnp.where(exact, rounding, 1e-8 * put.strike)
+    never_exercised = (quote.dividends is None) & (put.rate <= 0) & (put.rate <= put.dividend_yield)
+    exact = pricer.is_exact(quote) | never_exercised
+    rounding = _ROUNDING * jnp.maximum(quote.strike, quote.spot)
+    resolved = jnp.where(exact, rounding, _GRID_ERROR * put.strike)
     reasons = {
         ImpliedStatus.INVALID_INPUT: ~_is_valid(quote),
         ImpliedStatus.EXPIRED: quote.maturity < EXPIRED,

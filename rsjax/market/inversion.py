@@ -7,17 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax import checks
-from rsjax.black_scholes import european_put
+from rsjax.inputs import checks
 from rsjax.methods.base import Method
+from rsjax.methods.black_scholes import european_put
 from rsjax.model import Model
 from rsjax.options import Call, Option, Put
 from rsjax.pricing import price
-from rsjax.problem import INSTANT
 
 HIGHEST = checks.VOLATILITY.high
-_TOLERANCE = 1e-7
-_MAX_SOLVES = 64
+# The search ends at a step this small. Bisection alone gets there in 26 solves, so the limit is generous.
+_TOLERANCE, _MAX_SOLVES = 1e-7, 64
+# After this many solves the secant has stalled, so every other step bisects.
+_PATIENCE = 10
 
 
 class Quote(NamedTuple):
@@ -85,17 +86,17 @@ def lower_bound(style: str, quote: Quote) -> Array:
 
     def gain(times: Array, slack: float) -> Array:
         forward = shares(times, slack) * jnp.exp(-d * times) - quote.strike * jnp.exp(-r * times)
-        return jnp.where(times <= maturity + INSTANT, quote.sign * forward, 0.0).max(initial=0.0)
+        return jnp.where(times <= maturity + checks.INSTANT, quote.sign * forward, 0.0).max(initial=0.0)
 
-    best = gain(maturity[None], INSTANT)
+    best = gain(maturity[None], checks.INSTANT)
     if quote.exercise_times is not None:
-        return jnp.maximum(best, gain(quote.exercise_times, -INSTANT))
+        return jnp.maximum(best, gain(quote.exercise_times, -checks.INSTANT))
     if style == "european":
         return best
     edges = jnp.append(0.0, dates)
-    turns = jnp.nan_to_num(jnp.log(r * quote.strike / (d * shares(edges, INSTANT))) / (r - d))
+    turns = jnp.nan_to_num(jnp.log(r * quote.strike / (d * shares(edges, checks.INSTANT))) / (r - d))
     times = jnp.concatenate([edges, jnp.clip(turns, 0, maturity)])
-    return jnp.maximum(best, jnp.maximum(gain(times, INSTANT), gain(times, -INSTANT)))
+    return jnp.maximum(best, jnp.maximum(gain(times, checks.INSTANT), gain(times, -checks.INSTANT)))
 
 
 def upper_bound(style: str, quote: Quote) -> Array:
@@ -143,7 +144,7 @@ def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed
         secant = s.trial - miss / slope
         # A price with no time value says nothing of the slope.
         sloped = excess > 1e-13 * quote.strike
-        trusted = sloped & (secant >= low) & (secant <= high) & ((s.solves < 10) | (s.solves % 2 == 0))
+        trusted = sloped & (secant >= low) & (secant <= high) & ((s.solves < _PATIENCE) | (s.solves % 2 == 0))
         trial = jnp.minimum(jnp.where(trusted, secant, jnp.minimum((low + high) / 2, 2 * s.trial)), HIGHEST)
         trial = jnp.where(jnp.isnan(miss), jnp.nan, jnp.where(low >= HIGHEST, jnp.inf, trial))
         done = ~jnp.isfinite(trial) | (jnp.abs(trial - s.trial) < _TOLERANCE)

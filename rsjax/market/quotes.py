@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax import checks
-from rsjax.frozen import Frozen, show
-from rsjax.numerics.tracing import is_traced
+from rsjax.inputs import checks
+from rsjax.inputs.frozen import Frozen, show
+from rsjax.runtime import is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,7 +175,7 @@ def _read(fields: dict[str, Any]) -> dict[str, Any]:
     if "spot" in fields:
         stored["spot"] = read_spot(fields["spot"])
     if "date" in fields:
-        stored["_day"] = checks.concrete(np.int64(_read_day(fields["date"])))
+        stored["_day"] = checks.constant(np.int64(_read_day(fields["date"])))
     if "exercise" in fields:
         stored["exercise"] = read_exercise(fields["exercise"])
     return stored
@@ -193,7 +193,7 @@ def _read_kind(kind: Any) -> Array:
         if not isinstance(name, bool | np.bool_) and word not in ("put", "call"):
             raise ValueError(f"kind{f'[{at}]' if names.ndim else ''} is {name!r:.80}; give 'put' or 'call'")
         is_call.flat[at] = name if word is None else word == "call"
-    return checks.concrete(is_call)
+    return checks.constant(is_call)
 
 
 def _read_adjusted(adjusted: Any) -> Array:
@@ -203,7 +203,7 @@ def _read_adjusted(adjusted: Any) -> Array:
     for flag in flags.flat:
         if not isinstance(flag, int | np.bool_ | np.integer) or flag not in (0, 1):
             raise ValueError(f"adjusted holds {flag!r:.80}; give True or False for each quote")
-    return checks.concrete(flags.astype(bool))
+    return checks.constant(flags.astype(bool))
 
 
 def _read_day(date: Any) -> int:
@@ -230,4 +230,4 @@ def _align(stored: dict[str, Any]) -> dict[str, Any]:
 
 def _take(values: Array, rows: np.ndarray) -> Array:
     # NumPy spares a compilation for every new length.
-    return values.ravel()[rows] if is_traced(values) else checks.concrete(np.asarray(values).ravel()[rows])
+    return values.ravel()[rows] if is_traced(values) else checks.constant(np.asarray(values).ravel()[rows])

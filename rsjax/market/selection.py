@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rsjax import checks
+from rsjax.inputs import checks
 from rsjax.market.quotes import DAYS_PER_YEAR, Quotes
-from rsjax.numerics.tracing import is_traced
+from rsjax.runtime import is_traced
 
 # Bounds are inclusive, and rounding must not push 0.7 × spot or (0.09 + 0.11) / 2 across one.
 _SLACK = 1e-12
@@ -53,7 +53,7 @@ def select_quotes(
     Every bound is inclusive; 0 or `math.inf` lifts it. Expired quotes (maturity 0 or less) always go.
 
     Args:
-        quotes: Concrete quotes: the number kept depends on their values, so this cannot run under `jit`.
+        quotes: The chain. The number kept depends on its values, so this cannot run under `jit`.
         kind: `"put"` or `"call"` to keep only those.
         min_days: The shortest time to expiry, in calendar days.
         max_days: The longest.

@@ -1,7 +1,6 @@
 """What a method is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -9,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.curve import Curve
+from rsjax.methods.problem import Problem
+from rsjax.methods.status import Status
+from rsjax.model import BaseModel
 from rsjax.numerics.adaptive import Steps
-from rsjax.problem import Problem
-from rsjax.status import Status
 
 MAX_NODES = 16384
 MAX_STEPS = 2**22
@@ -38,23 +37,22 @@ class Stats(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A method's answer to one problem."""
+    """A method's answer to one problem. `curve` is a `Curve`, or for two assets a `Surface`."""
 
-    curve: Curve
+    curve: Any
     status: Array
     stats: Stats
 
 
-def fixed_step_outcome(curve: Curve, steps: Any, max_steps: int) -> Outcome:
+def fixed_step_outcome(curve: Any, steps: Any, max_steps: int) -> Outcome:
     """The outcome of a method without step control, which needed `steps` steps."""
     steps = jnp.asarray(steps, jnp.int32)
     stats = Stats(steps, jnp.int32(0), jnp.zeros(0), jnp.zeros(0), jnp.zeros(0, bool))
-    return Outcome(
-        curve, jnp.where(steps > max_steps, Status.OUT_OF_STEPS, Status.OK).astype(jnp.int32), stats
-    )
+    status = jnp.where(steps > max_steps, Status.OUT_OF_STEPS, Status.OK).astype(jnp.int32)
+    return Outcome(curve, status, stats)
 
 
-def adaptive_outcome(curve: Curve, steps: Steps, times: Array, sizes: Array) -> Outcome:
+def adaptive_outcome(curve: Any, steps: Steps, times: Array, sizes: Array) -> Outcome:
     """The outcome of an adaptive integration, given the start and the size of its steps in years."""
     failure = jnp.where(steps.tried >= len(times), Status.OUT_OF_STEPS, Status.DIVERGED)
     tried, accepted = np.arange(len(times)) < steps.tried, steps.sizes > 0
@@ -64,26 +62,18 @@ def adaptive_outcome(curve: Curve, steps: Steps, times: Array, sizes: Array) -> 
     return Outcome(curve, status, Stats(taken, steps.tried - taken, *history, accepted))
 
 
-def same_shape(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Pad the outcomes of different methods to one shape."""
-    nodes = max(outcome.curve.nodes.shape[-1] for outcome in outcomes)
-    steps = max(outcome.stats.step_times.shape[-1] for outcome in outcomes)
+class Given(NamedTuple):
+    """The spacing and the length of a paper's uniform grid."""
 
-    def pad(array: Array, size: int, **how: Any) -> Array:
-        missing = size - array.shape[-1]
-        return jnp.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, missing)], **how) if missing else array
+    h: float
+    x_max: float
 
-    def padded(curve: Curve, status: Array, stats: Stats) -> Outcome:
-        history = [
-            pad(part, steps, constant_values=fill)
-            for part, fill in zip(stats[2:], (np.nan, np.nan, False), strict=True)
-        ]
-        fields = {
-            name: pad(getattr(curve, name), nodes, mode="edge") for name in ("nodes", "value", "growth")
-        }
-        return Outcome(curve._replace(**fields), status, Stats(*stats[:2], *history))
 
-    return [padded(*outcome) for outcome in outcomes]
+def given_grid(h: float | None, x_max: float | None, paper: Given) -> Given | None:
+    """The grid that a caller set, with the paper's value for what is left out; None if both are."""
+    if h is None and x_max is None:
+        return None
+    return Given(paper.h if h is None else h, paper.x_max if x_max is None else x_max)
 
 
 def one_boundary(problem: Problem) -> dict[str, Array]:
@@ -100,16 +90,20 @@ def one_boundary(problem: Problem) -> dict[str, Array]:
 class Method(ABC):
     """A frozen dataclass of numerical settings. It holds no arrays, so it passes through `jit` as it is."""
 
-    # Which of `solving.features` the method can price.
+    # Which of the `_features` of models and contracts the method can price.
     _features: ClassVar[frozenset[str]] = frozenset()
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_static(cls)
 
+    def _for(self, model: BaseModel) -> Self:
+        """The method with any defaults that depend on the kind of market filled in."""
+        return self
+
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         """What the method needs of the problem's numbers, each worded to follow "needs".
 
-        Concrete problems arrive with NumPy arrays, so use operators and array methods, not `jnp`.
+        A problem that is not traced has NumPy arrays, so use operators and array methods, not `jnp`.
         """
         return {}
 
@@ -118,7 +112,7 @@ class Method(ABC):
         return True
 
     def _refusal(self, problem: Problem) -> str | None:
-        """Why the method cannot solve a concrete problem, and what to do instead; None if it can."""
+        """Why the method cannot solve a problem of plain values, and what to do instead; None if it can."""
         for condition, holds in self._conditions(problem).items():
             if not holds:
                 return f"{type(self).__name__} needs {condition}; use FixedGrid(), or leave method out"

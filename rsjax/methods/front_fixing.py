@@ -8,18 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.checks import check_number
+from rsjax.inputs.checks import check_number
 from rsjax.methods.base import Outcome, fixed_step_outcome
+from rsjax.methods.problem import Problem
 from rsjax.methods.uniform_grid import LimitedStep, Market, Profile, curve_of, inflow, market_of
 from rsjax.numerics.clock import Clock
 from rsjax.numerics.iteration import bordered_newton, iterate
-from rsjax.numerics.loops import march
 from rsjax.numerics.osculation import linear
 from rsjax.numerics.tridiagonal import eliminate, substitute
-from rsjax.problem import Problem
+from rsjax.runtime import march
 
-_TOLERANCE = 1e-9
-_ITERATIONS = 24
+# Newton's steps end when the boundary moves by far less than the grid's error, or fail after this many.
+_TOLERANCE, _ITERATIONS = 1e-9, 24
 
 
 @dataclass(frozen=True)
@@ -54,23 +54,20 @@ class FrontFixing(LimitedStep):
         model = problem.model
         variance, decay = model.volatility**2, model.rate + model.switching.sum(axis=1)
         drift = model.rate - model.dividend_yield - variance / 2
-        rates = (
-            variance / self._spacing(problem) ** 2 + decay,
-            (drift**2 + decay * variance) / (2 * model.rate),
-        )
-        bound = 1 / ((rates[0] + rates[1] + abs(rates[0] - rates[1])) / 2).max()
+        inner = variance / self._spacing(problem) ** 2 + decay
+        edge = (drift**2 + decay * variance) / (2 * model.rate)
+        bound = 1 / ((inner + edge + abs(inner - edge)) / 2).max()  # their maximum, by operators alone
         return bound if self.k is None or self.theta >= 0.5 else bound / (1 - 2 * self.theta)
 
     def _conditions(self, problem: Problem) -> dict[str, Any]:
         # (33) divides by about the jump in gamma at the boundary, which must stand clear of the grid's error.
         model, h = problem.model, self._spacing(problem)
         jump = 2 * (model.rate * (1 + h) - model.dividend_yield) / (model.volatility**2 + 1e-300)
-        return super()._conditions(problem) | {
-            "a finer grid, or rate and dividend_yield further apart": (jump >= 10 * h**2).all()
-        }
+        need = "a finer grid, or rate and dividend_yield further apart"
+        return super()._conditions(problem) | {need: (jump >= 10 * h**2).all()}
 
     def _ramp(self, steps: Array) -> Array:
-        return steps / 20
+        return steps / 20  # enough to follow the boundary's fast start, for 5 % more steps
 
     def _stable(self, problem: Problem) -> Array | bool:
         return self.theta >= 0.5 or super()._stable(problem)
@@ -140,10 +137,9 @@ def _weighted_step(
         return values, _pasting(market, values, boundary)
 
     def improve(guess: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        values, boundary = bordered_newton(
-            trial, guess[1], s * jnp.sqrt(2 * market.diffusion * k + market.h**2 / 4)
-        )
-        return (values, boundary), jnp.abs(boundary - guess[1]).max()
+        (_, last), largest = guess, s * jnp.sqrt(2 * market.diffusion * k + market.h**2 / 4)
+        values, boundary = bordered_newton(trial, last, largest)
+        return (values, boundary), jnp.abs(boundary - last).max()
 
     (values, boundary), converged = iterate(improve, state, _TOLERANCE, _ITERATIONS)
     return jnp.where(converged, values, jnp.nan), boundary

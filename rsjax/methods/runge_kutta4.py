@@ -7,15 +7,17 @@ from jax import Array
 
 from rsjax.methods import uniform
 from rsjax.methods.base import Outcome, fixed_step_outcome
+from rsjax.methods.problem import Problem
 from rsjax.methods.uniform_grid import LimitedStep, Market, Profile, at_expiry, market_of
 from rsjax.numerics.clock import Clock
-from rsjax.numerics.loops import march
 from rsjax.numerics.runge_kutta import Tableau, rk_step
-from rsjax.problem import Problem
+from rsjax.runtime import march
 
-CLASSICAL = Tableau(
-    stages=((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), weights=(1 / 6, 1 / 3, 1 / 3, 1 / 6), order=4
-)
+CLASSICAL = Tableau(((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), weights=(1 / 6, 1 / 3, 1 / 3, 1 / 6), order=4)
+# The tableau is stable on the negative axis down to minus this.
+_STABLE = 2.78
+# On any grid the boundary law needs this many short steps, while the excess over the payoff is still tiny.
+_RAMP = 1000
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,11 @@ class RungeKutta4(LimitedStep):
 
     def _largest_step(self, problem: Problem) -> Array:
         model = problem.model
-        return 2.78 / uniform.fastest_rate(
-            model.volatility**2 / 2, model.rate, model.switching.sum(axis=1), self._spacing(problem)
-        )
+        diffusion, outflow = model.volatility**2 / 2, model.switching.sum(axis=1)
+        return _STABLE / uniform.fastest_rate(diffusion, model.rate, outflow, self._spacing(problem))
 
     def _ramp(self, steps: Array) -> float:
-        # On any grid the boundary law needs this many, while the excess over the payoff is still tiny.
-        return 1000
+        return _RAMP
 
     def _solve(self, problem: Problem) -> Outcome:
         market, clock = market_of(problem, self._spacing(problem)), self._clock(problem)
@@ -62,4 +62,5 @@ def _step(params: tuple[Market, Clock], n: Array, state: Profile) -> Profile:
 
 
 def _velocity(params: tuple[Market, Array], _time: Array, state: Profile) -> Profile:
-    return uniform.velocity(params[0], state, params[1])
+    market, k = params
+    return uniform.velocity(market, state, k)

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.curve import Curve
+from rsjax.methods.curve import Curve
 from rsjax.methods.uniform_grid import Market, Profile, curve_of, inflow
 from rsjax.numerics.compact import apply_stencil, as_stencil, difference_weights
-from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import hermite
 from rsjax.numerics.osculation import quintic_hermite
+from rsjax.runtime import own_loop
 
 # The lemma (18) and (19): Σ a_j·Q(j·x̄) = Σ b_j·x̄^j·Q^(j)(0), for j from 1 to 3.
 _A = (81, -81 / 8, 1)
@@ -44,6 +44,7 @@ def _root(value: Array, floor: float) -> Array:
     return jnp.sqrt(jnp.where(value > floor, value, floor))
 
 
+@own_loop
 def frame_drift(market: Market, state: Profile) -> Array:
     """ξ = r − d − a + s′/s, from the square root Q of the excess P = U − (1 − S) over the payoff, (5)."""
     a, q, s, reach = market.diffusion, market.outflow, state.boundary, _STRIDE * market.h
@@ -57,12 +58,9 @@ def frame_drift(market: Market, state: Profile) -> Array:
 
     # (9), (12) and (15b) give Q′, Q″ and Q‴ as polynomials in ξ, whose coefficients these are.
     first = _root(f0 / (2 * a), 1e-8)
-    second = f1 / (6 * a * first), -first / (3 * a)
-    third = (
-        ((2 * market.decay * first**2 + f2) / a - 6 * second[0] ** 2) / (8 * first),
-        -second[0] / (4 * a),
-        first / (6 * a**2),
-    )
+    second, second_xi = f1 / (6 * a * first), -first / (3 * a)
+    third = ((2 * market.decay * first**2 + f2) / a - 6 * second**2) / (8 * first)
+    third_xi, third_xi2 = -second / (4 * a), first / (6 * a**2)
 
     # Put into the lemma they make the quadratic (20), and (22) is its smaller root.
     sampled = sum(
@@ -70,8 +68,8 @@ def frame_drift(market: Market, state: Profile) -> Array:
         for j, weight in enumerate(_A, 1)
     )
     b1, b2, b3 = (weight * reach**j for j, weight in enumerate(_B, 1))
-    d1, d2 = b3 * third[2], b2 * second[1] + b3 * third[1]
-    d3 = b1 * first + b2 * second[0] + b3 * third[0] - sampled
+    d1, d2 = b3 * third_xi2, b2 * second_xi + b3 * third_xi
+    d3 = b1 * first + b2 * second + b3 * third - sampled
     return (-d2 - _root(d2**2 - 4 * d1 * d3, 1e-30)) / (2 * d1)
 
 
@@ -81,7 +79,7 @@ def velocity(market: Market, state: Profile, step: Array | None = None) -> Profi
     A method without step control gives its `step`, in which the grid may then move by a third of a cell.
     """
     u, w, s = state
-    xi = stored(frame_drift(market, state))
+    xi = frame_drift(market, state)
     if step is not None:
         xi = jnp.clip(xi, -market.h / (3 * step), market.h / (3 * step))
     u_xx, w_xx = _curvature(market, u), _curvature(market, w)

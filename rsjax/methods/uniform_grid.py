@@ -11,22 +11,27 @@ Arrays have shape (regimes, nodes) or (regimes, 1).
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.checks import check_count, check_number
-from rsjax.curve import Curve, front_fixed_curve
-from rsjax.methods.base import MAX_STEPS, Method, one_boundary
+from rsjax.inputs.checks import check_count, check_number
+from rsjax.methods.base import MAX_STEPS, Given, Method, given_grid, one_boundary
+from rsjax.methods.curve import Curve, front_fixed_curve
+from rsjax.methods.problem import Problem
 from rsjax.numerics.clock import Clock, make_clock
-from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
 from rsjax.numerics.osculation import Interpolant, derivatives
-from rsjax.problem import Problem
+from rsjax.runtime import stored
 
 MAX_CELLS = 4096
+# With fewer cells than this across a bend in the price, a grid is refused.
+_FEWEST_CELLS = 2.5
+# The default step's share of the stability bound, which is only an estimate.
+_SAFETY = 0.9
 
 
 class Market(NamedTuple):
@@ -89,28 +94,23 @@ def inflow(
     interpolant: Interpolant,
     order: int,
     nodes: int | None = None,
-    level: float = 1.0,
 ) -> list[Array]:
     """Σ q_ml·U_l and its derivatives in x up to `order`, on the grids that start at `boundary`.
 
     Args:
         market, boundary: Of all regimes, or of some.
-        profile: Of all regimes. Past its last node it stays as it is there.
+        profile: Of all regimes. It is 1 − S under its boundary, and constant past its last node.
         nodes: How many nodes to serve, if not all.
-        level: Under its own boundary the profile is this less S: 1 for the price, 0 for a derivative.
     """
     size = profile.values.shape[-1]
     index, h = np.arange(nodes or size)[None, None], market.h[:, None]
     spot = stored(boundary[:, None] * jnp.exp(h * index))
     position = index + stored(jnp.log(boundary[:, None] / take(profile.boundary, market.others)) / h)
     slopes = profile.slopes * market.h[:1]
-    held = derivatives(
-        lambda position: interpolant(profile.values, slopes, market.others, position),
-        jnp.clip(position, 0, size - 1),
-        order,
-    )
+    others = partial(interpolant, profile.values, slopes, market.others)
+    held = derivatives(others, jnp.clip(position, 0, size - 1), order)
     return [
-        (market.switching * jnp.where(position > 0, part / h**k, level * (k == 0) - spot)).sum(axis=1)
+        (market.switching * jnp.where(position > 0, part / h**k, float(k == 0) - spot)).sum(axis=1)
         for k, part in enumerate(held)
     ]
 
@@ -120,7 +120,7 @@ def curve_of(market: Market, price: Profile, curvature: Array, switched: Array) 
     index = np.arange(price.values.shape[1])[None]
     growth = market.diffusion * curvature + market.drift * price.slopes - market.decay * price.values
     nodes = jnp.log(price.boundary) + market.h * index
-    # A boundary that has lost its hold leaves finite numbers, but they break the bounds of any put.
+    # If the boundary has strayed, the values are still finite, but fall under the payoff. That is a failure.
     sound = (price.values > jnp.maximum(-jnp.expm1(nodes), 0) - 1e-3).all() & (price.boundary < 1).all()
     values = price.values * jnp.where(sound, 1.0, jnp.nan)
     return front_fixed_curve(nodes, values, jnp.where(index == 0, 0.0, growth + switched))
@@ -141,7 +141,7 @@ def natural_length(problem: Problem) -> Array:
     """An x_max that reaches from the deepest boundary to where the put is under 1e-5 of the strike."""
     model = problem.model
     spread = model.volatility * problem.maturity**0.5
-    # The smaller the interest, the more standard deviations lie between the boundary and the strike.
+    # The smaller the interest, the deeper the boundary. A fifth root stands in for the asymptote's √ln.
     depth = (spread / (model.rate * problem.maturity)) ** 0.2 * spread
     return depth.max() + 4 * spread.max() + spread.max() ** 2 / 2
 
@@ -153,7 +153,9 @@ def bend_width(problem: Problem) -> Array:
     return (model.volatility / (1 / problem.maturity + decay) ** 0.5).min()
 
 
-def grid_conditions(problem: Problem, h: Any, x_max: Any, remedy: str, cells: float) -> dict[str, Array]:
+def grid_conditions(
+    problem: Problem, h: Any, x_max: Any, remedy: str = "a smaller h", cells: float = _FEWEST_CELLS
+) -> dict[str, Array]:
     """What a grid needs if it is to hold the problem, with at least `cells` cells across a bend."""
     model, root = problem.model, problem.maturity**0.5
     rate = "dividend_yield" if problem.mirrored else "rate"
@@ -190,33 +192,28 @@ class UniformMethod(Method):
             check_number("k", self.k, 1e-9, 100)
         self._cells()
 
-    def _given(self) -> tuple[float, float] | None:
-        """h and x_max, with the papers' value for one that is left out; None if both are."""
-        if self.h is None and self.x_max is None:
-            return None
-        return 0.01 if self.h is None else self.h, 3.0 if self.x_max is None else self.x_max
+    def _given(self) -> Given | None:
+        return given_grid(self.h, self.x_max, Given(0.01, 3.0))
 
     def _cells(self) -> int:
         return cells_of(*given) if (given := self._given()) else self.nodes
 
     def _spacing(self, problem: Problem) -> Any:
-        return given[0] if (given := self._given()) else natural_length(problem) / self.nodes
+        return given.h if (given := self._given()) else natural_length(problem) / self.nodes
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         h = self._spacing(problem)
         if self._given():
-            return grid_conditions(problem, h, h * self._cells(), "a smaller h", 2.5)
+            return grid_conditions(problem, h, h * self._cells())
         # Asking for fewer nodes is asking for a larger error.
-        share = min(self.nodes / type(self).nodes, 1)
-        return grid_conditions(
-            problem, h, h * self.nodes, "more nodes", max(self._cells_per_bend * share, 2.5)
-        )
+        cells = max(self._cells_per_bend * min(self.nodes / type(self).nodes, 1), _FEWEST_CELLS)
+        return grid_conditions(problem, h, h * self.nodes, "more nodes", cells)
 
     def _refined(self, factor: float) -> Self:
         given = self._given()
         return replace(
             self,
-            h=given[0] / factor if given else None,
+            h=given.h / factor if given else None,
             k=self.k and self.k / factor**2,
             nodes=round(self.nodes * factor),
             max_steps=min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS),
@@ -255,5 +252,5 @@ class LimitedStep(UniformMethod):
         if self.k is not None:
             return make_clock(problem.maturity, problem.maturity / self.k)
         # The boundary starts infinitely fast, so the first steps are shorter than stability asks.
-        even = problem.maturity / (0.9 * self._largest_step(problem))
+        even = problem.maturity / (_SAFETY * self._largest_step(problem))
         return make_clock(problem.maturity, even + self._ramp(even), self._ramp(even))

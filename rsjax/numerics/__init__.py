@@ -1,5 +1,1 @@
-"""Numerical building blocks that know no finance. Importing them turns on float64."""
-
-import jax
-
-jax.config.update("jax_enable_x64", True)
+"""Mathematics that knows no finance."""

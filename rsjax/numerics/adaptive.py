@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rsjax.numerics.fusion import fused, read, write
-from rsjax.numerics.loops import march
 from rsjax.numerics.runge_kutta import Field, Tableau, rk_step
-from rsjax.numerics.tracing import batch_max, select
+from rsjax.runtime import batch_max, fused, march, read, select, write
+
+# The controller aims a little under the tolerance, to spare rejections, and bounds each change of the step.
+_SAFETY, _SHRINK, _GROW = 0.9, 0.2, 5.0
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ class _Carry(NamedTuple):
 def next_step(dt: Array, ratio: Array, order: int) -> Array:
     """The controller, Nwankwo and Dai (35): grow by the error's order, and shrink by one less."""
     exponent = jnp.where(ratio <= 1, 1 / order, 1 / (order - 1))
-    factor = jnp.clip(0.9 * jnp.maximum(ratio, 1e-10) ** -exponent, 0.2, 5.0)
-    return dt * jnp.where(jnp.isnan(ratio), 0.2, factor)
+    factor = jnp.clip(_SAFETY * jnp.maximum(ratio, 1e-10) ** -exponent, _SHRINK, _GROW)
+    return dt * jnp.where(jnp.isnan(ratio), _SHRINK, factor)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -74,17 +75,18 @@ def integrate(
 def _integrate_jvp(integrator: Integrator, primals: Any, tangents: Any) -> Any:
     _, steps = integrate(integrator, *lax.stop_gradient(primals))
 
-    def repeat(params: Any, k: Array, y: Any) -> Any:
-        t, dt = read(params[1], k)
+    def repeat(fixed: Any, k: Array, y: Any) -> Any:
+        params, history = fixed
+        t, dt = read(history, k)
         # A rejected step may hold NaN, so it is repeated with size 0.
-        return rk_step(integrator.tableau, integrator.field, params[0], t, y, jnp.maximum(dt, 0))[0]
+        return rk_step(integrator.tableau, integrator.field, params, t, y, jnp.maximum(dt, 0))[0]
 
     def replay(params: Any, y: Any) -> tuple[Any, Steps]:
-        return march(
-            repeat, (params, (steps.times, steps.sizes)), y, steps.tried, integrator.max_steps
-        ), steps
+        history = steps.times, steps.sizes
+        return march(repeat, (params, history), y, steps.tried, integrator.max_steps), steps
 
-    return jax.jvp(replay, primals[:2], tangents[:2])
+    (params, y, _), (d_params, d_y, _) = primals, tangents
+    return jax.jvp(replay, (params, y), (d_params, d_y))
 
 
 def _adapt(
@@ -105,7 +107,8 @@ def _adapt(
         trial, error = rk_step(integrator.tableau, integrator.field, params, t, y, dt)
         ratio = integrator.error_ratio(params, t + dt, error)
         accepted = ratio <= 1
-        times, sizes = write(steps[2:], turn, (t, jnp.where(active, jnp.where(accepted, dt, -dt), 0.0)))
+        signed = jnp.where(active, jnp.where(accepted, dt, -dt), 0.0)
+        times, sizes = write((steps.times, steps.sizes), turn, (t, signed))
         t, y = select(active & accepted, (jnp.where(last, end, t + dt), trial), (t, y))
         dt = jnp.where(active, next_step(dt, ratio, integrator.tableau.order), 0.0)
         return _Carry(turn + 1, t, y, dt, Steps(t >= end, steps.tried + active, times, sizes))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.numerics.fusion import stored
+from rsjax.runtime import stored
 
 # The inverses of (1, 4, 1) and (1, 10, 1) fall 4 and 10 times per diagonal, so few diagonals matter.
 REACH = 5

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.numerics.fusion import stored
+from rsjax.runtime import stored
 
 
 def take(table: Array, index: Array) -> Array:
@@ -52,13 +52,13 @@ def newton_form(nodes: Array, values: Array) -> Array:
     place = np.arange(len(nodes)).reshape(-1, *[1] * (nodes.ndim - 1))
 
     def order(carry: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], None]:
-        table, behind = carry[0], jnp.roll(carry[1], 1, axis=0)
-        return (
-            jnp.where(place >= k, (table - jnp.roll(table, 1, axis=0)) / (nodes - behind), table),
-            behind,
-        ), None
+        table, behind = carry
+        behind = jnp.roll(behind, 1, axis=0)
+        divided = (table - jnp.roll(table, 1, axis=0)) / (nodes - behind)
+        return (jnp.where(place >= k, divided, table), behind), None
 
-    return lax.scan(order, (values, nodes), jnp.asarray(np.arange(1, len(nodes))))[0][0]
+    (table, _), _ = lax.scan(order, (values, nodes), jnp.asarray(np.arange(1, len(nodes))))
+    return table
 
 
 def horner(nodes: Array, differences: Array, x: Array) -> Array:

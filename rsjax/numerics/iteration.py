@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rsjax.numerics.tracing import run_if
+from rsjax.runtime import run_if
 
 T = TypeVar("T")
 
@@ -20,7 +20,8 @@ def iterate(improve: Callable[[T], tuple[T, Array]], guess: T, tolerance: Any, l
     """
 
     def turn(carry: tuple[T, Array], _: None) -> tuple[tuple[T, Array], None]:
-        value, change = run_if(carry[1] > tolerance, lambda: improve(carry[0]), carry)
+        last, change = carry
+        value, change = run_if(change > tolerance, lambda: improve(last), carry)
         return (value, lax.stop_gradient(change)), None
 
     start = guess, jnp.full((), jnp.inf, float)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
+# The z that maps to the middle of the fitted interval.
 _SCALE = 5.0
 
 

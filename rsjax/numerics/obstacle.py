@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from rsjax.numerics.tracing import run_if
 from rsjax.numerics.tridiagonal import eliminate, shifted, solve_tridiagonal, substitute
+from rsjax.runtime import run_if
 
 # More than the rounding error of a floor of order 1.
 _ROUNDING = 1e-14
@@ -35,9 +35,8 @@ class Complementarity(NamedTuple):
 
     def reversed(self) -> "Complementarity":
         """The same problem with its nodes in the opposite order."""
-        return Complementarity(
-            *(field[..., ::-1] for field in self._replace(lower=self.upper, upper=self.lower))
-        )
+        swapped = self._replace(lower=self.upper, upper=self.lower)
+        return Complementarity(*(field[..., ::-1] for field in swapped))
 
 
 @jax.custom_jvp
@@ -55,8 +54,8 @@ def solve_complementarity(problem: Complementarity, two_sided: Array, known: Arr
 
 def _sweep(problem: Complementarity) -> Array:
     """Brennan and Schwartz's sweep, over a floor raised to the y² that solves y² = α·(rise − y)² + β."""
-    alpha, beta = eliminate(*problem[:4])
-    floor, rise = problem.floor, problem.rise
+    lower, diagonal, upper, right, floor, rise = problem
+    alpha, beta = eliminate(lower, diagonal, upper, right)
     room = jnp.maximum(alpha * (shifted(floor, -1) + rise**2) + beta - floor, 0.0)
     pull = alpha * rise
     y = room / (pull + jnp.sqrt(pull**2 + jnp.abs(1 - alpha) * room + 1e-100))
@@ -66,20 +65,18 @@ def _sweep(problem: Complementarity) -> Array:
 @solve_complementarity.defjvp
 def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # Differentiating the equations that the solution satisfies costs one linear solve.
-    problem, change = primals[0], tangents[0]
+    (problem, *_), (change, *_) = primals, tangents
     values = solve_complementarity(*primals)
     # A known solution may rest on a floor that another kernel rounded differently.
     free = values > problem.floor + _ROUNDING * (problem.floor != 0)
     y = jnp.sqrt(jnp.where(free, values - problem.floor, 1.0))
     diagonal, right, sides = problem.diagonal, change.right - change.diagonal * values, []
-    for step, weight, d_weight in (
-        (-1, problem.lower, change.lower),
-        (1, problem.upper, change.upper),
-    ):
+    for step, weight, d_weight in ((-1, problem.lower, change.lower), (1, problem.upper, change.upper)):
         next_to = partial(shifted, step=step)
         gap = jnp.where(next_to(~free) & (y < problem.rise), problem.rise - y, 0.0)
         diagonal += weight * gap / y
         right += d_weight * (next_to(values) + gap**2) + weight * gap * change.floor / y
         sides.append(jnp.where(free, weight, 0.0))
     diagonal, right = jnp.where(free, diagonal, 1.0), jnp.where(free, right, change.floor)
-    return values, solve_tridiagonal(sides[0], diagonal, sides[1], right)
+    lower, upper = sides
+    return values, solve_tridiagonal(lower, diagonal, upper, right)

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.numerics.fusion import stored
 from rsjax.numerics.interpolation import take
+from rsjax.runtime import stored
 
 # (values, slopes, rows, position) -> value, with the arguments of `interpolation.hermite`.
 Interpolant = Callable[[Array, Array, Any, Array], Array]
@@ -31,16 +31,15 @@ def quintic_hermite(values: Array, slopes: Array, rows: Any, position: Array) ->
     middle = jnp.clip(position.astype(jnp.int32) + 1, 1, nodes - 2)
     t, place = position - middle, middle + (rows * nodes).astype(np.int32)
     t, place, values, slopes = stored((t, place, values, slopes))
-    (left, value, right), (left_slope, slope, right_slope) = (
-        [take(table, place + k) for k in (-1, 0, 1)] for table in (values, slopes)
-    )
+    left, value, right = (take(values, place + k) for k in (-1, 0, 1))
+    left_slope, slope, right_slope = (take(slopes, place + k) for k in (-1, 0, 1))
     even, even_slope = (right + left) / 2 - value, (right_slope - left_slope) / 2
     odd, odd_slope = (right - left) / 2 - slope, (right_slope + left_slope) / 2 - slope
     fourth, fifth = even_slope / 2 - even, (odd_slope - 3 * odd) / 2
     return value + t * (slope + t * (even - fourth + t * (odd - fifth + t * (fourth + t * fifth))))
 
 
-def derivatives(function: Callable[[Array], Array], x: Array, order: int) -> list[Array]:
+def derivatives(function: Callable[[Array], Any], x: Array, order: int) -> list[Any]:
     """An elementwise function and its derivatives up to `order`."""
     if order == 0:
         return [function(x)]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.numerics.fusion import stored, write
+from rsjax.runtime import stored, write
 
 # (params, t, y) -> dy/dt, where y is a pytree of float arrays.
 Field = Callable[[Any, Array, Any], Any]
@@ -39,6 +39,8 @@ CASH_KARP = Tableau(
     order=5,
     embedded=(2825 / 27648, 0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4),
 )
+# The pair is stable on the negative axis down to −3.73. Steps this far in damp the shortest waves too.
+CASH_KARP_STABLE = 3.3
 
 
 def rk_step(tableau: Tableau, field: Field, params: Any, t: Array, y: Any, dt: Array) -> tuple[Any, Any]:

@@ -25,17 +25,16 @@ def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int) -> Ar
     # Each focus's own coarse grid gives the inverse a start from which Newton's steps are safe.
     reach = _asinh(3 * (high - low) / scale)
     samples = jnp.sort((centre + scale * jnp.sinh(reach * np.linspace(-1, 1, 64)[None])).ravel())
-    known = position(jnp.concatenate([jnp.stack([low, high]), samples]))
-    spacing = (known[1] - known[0]) / (cells - 2)
-    targets = (np.arange(cells + 1) - 2 * jnp.ceil(-known[0] / spacing / 2)) * spacing
+    (first, last), known = jnp.split(position(jnp.concatenate([jnp.stack([low, high]), samples])), [2])
+    spacing = (last - first) / (cells - 2)
+    targets = (np.arange(cells + 1) - 2 * jnp.ceil(-first / spacing / 2)) * spacing
 
     def newton(x: Array, _: None) -> tuple[Array, None]:
         density = (weight * lax.rsqrt((x[None] - centre) ** 2 + scale**2)).sum(axis=0)
         return x + (targets - position(x)) / density, None
 
-    return jnp.where(
-        targets == 0, 0.0, lax.scan(newton, jnp.interp(targets, known[2:], samples), length=3)[0]
-    )
+    x, _ = lax.scan(newton, jnp.interp(targets, known, samples), length=3)
+    return jnp.where(targets == 0, 0.0, x)
 
 
 def _asinh(x: Array) -> Array:

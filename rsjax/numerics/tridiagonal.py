@@ -1,5 +1,8 @@
 """Tridiagonal systems along the last axis, with or without an obstacle."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -10,12 +13,10 @@ def eliminate(lower: Array, diagonal: Array, upper: Array, right: Array) -> tupl
     All have one shape. The first `lower` and the last `upper` multiply nothing. There is no pivoting.
     """
 
-    def row(
-        carry: tuple[Array, Array], entries: tuple[Array, ...]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        lower, diagonal, upper, right = entries
-        inverse = 1 / (diagonal - upper * carry[0])
-        reduced = lower * inverse, (right + upper * carry[1]) * inverse
+    def row(later: tuple[Array, Array], entries: tuple[Array, ...]) -> tuple[Any, Any]:
+        (alpha, beta), (lower, diagonal, upper, right) = later, entries
+        inverse = 1 / (diagonal - upper * alpha)
+        reduced = lower * inverse, (right + upper * beta) * inverse
         return reduced, reduced
 
     zero = jnp.zeros_like(right[..., 0])
@@ -31,13 +32,13 @@ def substitute(alpha: Array, beta: Array, floor: Array | None = None) -> Array:
     complementarity problem exactly on that run and after it.
     """
 
-    def row(previous: Array, entries: tuple[Array, ...]) -> tuple[Array, Array]:
-        value = entries[0] * previous + entries[1]
-        if floor is not None:
-            value = jnp.where(value < entries[2], entries[2], value)
+    def row(previous: Array, entries: tuple[Any, ...]) -> tuple[Array, Array]:
+        alpha, beta, floor = entries
+        value = alpha * previous + beta
+        value = value if floor is None else jnp.where(value < floor, floor, value)
         return value, value
 
-    rows = tuple(jnp.moveaxis(array, -1, 0) for array in (alpha, beta, floor) if array is not None)
+    rows = jax.tree.map(lambda array: jnp.moveaxis(array, -1, 0), (alpha, beta, floor))
     return jnp.moveaxis(lax.scan(row, jnp.zeros_like(beta[..., 0]), rows)[1], 0, -1)
 
 

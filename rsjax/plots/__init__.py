@@ -6,13 +6,4 @@ from rsjax.plots.surface import surface
 from rsjax.plots.sweep import heat_map
 from rsjax.plots.volatility import smile
 
-__all__ = [
-    "boundary",
-    "fitted_smiles",
-    "greeks",
-    "heat_map",
-    "prices",
-    "smile",
-    "steps",
-    "surface",
-]
+__all__ = ["boundary", "fitted_smiles", "greeks", "heat_map", "prices", "smile", "steps", "surface"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot
 
-from rsjax.market.fitting import Fit
+from rsjax.calibration import Fit
 from rsjax.market.quotes import DAYS_PER_YEAR
 from rsjax.plots import style
 

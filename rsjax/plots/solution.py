@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
-from rsjax.checks import check_names
+from rsjax.inputs.checks import check_names
 from rsjax.plots import style
-from rsjax.readout import Greeks
-from rsjax.solution import Solution, check_regime
+from rsjax.pricing import Greeks, Solution
+from rsjax.pricing.check import check_regime
 
 _TIME = "time to expiry (years)"
 _BOUNDARY_TIMES = 41
@@ -125,9 +125,7 @@ def steps(solution: Solution, *, ax: Axes | None = None) -> Axes:
     rejected = np.isfinite(sizes) & ~accepted
     ax = style.axes(ax, _TIME, "step size (years)")
     ax.loglog(times[accepted], sizes[accepted], ".", ms=3, color="0.2", label=f"{accepted.sum()} accepted")
-    ax.loglog(
-        times[rejected], sizes[rejected], "x", ms=5, color="crimson", label=f"{rejected.sum()} rejected"
-    )
+    ax.loglog(times[rejected], sizes[rejected], "x", ms=5, c="crimson", label=f"{rejected.sum()} rejected")
     return style.legend(ax)
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot
 
+from rsjax.options import MaxButterfly
 from rsjax.plots import style
-from rsjax.two_assets.options import MaxButterfly
-from rsjax.two_assets.solution import TwoAssetSolution
+from rsjax.pricing import TwoAssetSolution
 
 _POINTS = 61
 

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from rsjax.checks import check_count, check_names
+from rsjax.inputs.checks import check_count, check_names
 from rsjax.plots import style
 
 if TYPE_CHECKING:

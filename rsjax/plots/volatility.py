@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from scipy.linalg import expm
 
-from rsjax.checks import SPOT
+from rsjax.inputs.checks import SPOT
 from rsjax.market.implied import implied_volatility
 from rsjax.methods.base import Method
 from rsjax.model import Model
 from rsjax.options import Option
 from rsjax.plots import style
 from rsjax.pricing import price
-from rsjax.solution import check_regime
+from rsjax.pricing.check import check_regime
 
 
 def smile(

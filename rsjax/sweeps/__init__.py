@@ -2,5 +2,3 @@
 
 from rsjax.sweeps.result_file import read_sweep
 from rsjax.sweeps.sweeping import sweep
-
-__all__ = ["read_sweep", "sweep"]

@@ -1,20 +1,19 @@
 """What a sweep varies: whole fields such as `volatility`, or entries such as `volatility_0`."""
 
 import re
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsjax import checks
-from rsjax.generators import check_rows
-from rsjax.model import FIELDS
+from rsjax.inputs import checks
+from rsjax.model import Model
+from rsjax.model.generators import check_rows
+from rsjax.options import TERMS
 
-TERMS = ("strike", "maturity", "wing")
-LIMITS = {
-    name: getattr(checks, {"generator": "switching", "dividend_yield": "yield"}.get(name, name).upper())
-    for name in (*FIELDS, *TERMS, "spot")
-}
+_FIELDS = {limit.name: limit for limit in Model._limits.values()}
+LIMITS = ChainMap({"spot": checks.SPOT}, TERMS, _FIELDS)
 _MATRICES = ("generator", "jumps")
 
 
@@ -80,10 +79,8 @@ def _column(name: str, given: Any, shapes: Mapping[str, tuple[int, ...]]) -> Col
     if entry:
         _check_entry(name, field, entry, shape)
     if field == "dividends" and not entry:
-        fits, wanted = (
-            values.ndim == 3 and values.shape[1] > 0 and values.shape[2] == 2,
-            "(time, amount) pairs",
-        )
+        fits = values.ndim == 3 and values.shape[1] > 0 and values.shape[2] == 2
+        wanted = "(time, amount) pairs"
     else:
         allowed = [()] if entry else [shape] if len(shape) != 1 else [(), shape]
         fits = values.shape[1:] in allowed
@@ -122,7 +119,7 @@ def _check_values(name: str, field: str, values: np.ndarray) -> None:
     stored = stored_values(field, values)
     limit = LIMITS[field]
     if not limit.holds(stored).reshape(len(stored), -1).all(axis=1).any():
-        checks.Limit(name, limit.low, limit.high, limit.remedy, limit.percent).check(stored[0])
+        limit.named(name).check(stored[0])
 
 
 def stored_values(field: str, values: np.ndarray) -> np.ndarray:

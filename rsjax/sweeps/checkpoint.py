@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rsjax.files import replacing
+from rsjax.inputs.files import replacing
 
 # The second form is what `replacing` leaves when it is killed.
 _CHUNK = re.compile(r"([0-9a-f]{16})-\d+\.npz|\.([0-9a-f]{16})-\d+-[0-9a-f]+\.npz")

@@ -10,15 +10,14 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from rsjax import pricing
-from rsjax.checks import SPOT
+from rsjax.inputs.checks import SPOT
 from rsjax.methods.base import Method
-from rsjax.methods.choice import able, candidates
 from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.methods.status import Status
 from rsjax.model import Model
 from rsjax.options import Option
-from rsjax.readout import Greeks
-from rsjax.solving import features
-from rsjax.status import Status
+from rsjax.pricing import Greeks
+from rsjax.pricing.choice import able, candidates
 
 # A chunk's results on one device hold about this many numbers at most, however many spots there are.
 _MOST_NUMBERS = 2**18
@@ -51,7 +50,7 @@ class Request:
         Raises:
             ValueError: If the method cannot price this kind of contract.
         """
-        methods = able(candidates(self.method, self.resolution), features(model, option))
+        methods = able(candidates(model, self.method, self.resolution), model, option)
         if platform != "cpu":
             size = width = 64 if self.sensitivities else 1024
         elif isinstance(methods[0], FixedGrid) and not self.sensitivities:

@@ -9,9 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from rsjax import checks
+from rsjax.inputs import checks
 from rsjax.model import FIELDS, Model, check_model
-from rsjax.options import Butterfly, Option, check_option
+from rsjax.options import Option, check_option
 from rsjax.sweeps.axes import Dimension, check_disjoint, make_dimension, stored_values
 from rsjax.sweeps.scenarios import read_scenarios
 
@@ -33,13 +33,8 @@ class Plan:
         check_option(option)
         self._model, self._option = model, option
         self.regimes = model.regimes
-        self._fixed: dict[str, np.ndarray] = {
-            name: np.asarray(value)
-            for name, value in (
-                {name: getattr(model, _leaf(name)) for name in FIELDS} | option._terms
-            ).items()
-            if value is not None
-        }
+        given = {name: getattr(model, _leaf(name)) for name in FIELDS} | option._terms
+        self._fixed = {name: np.asarray(value) for name, value in given.items() if value is not None}
         shapes = {"jumps": (self.regimes,) * 2, "dividends": (0, 2), "spot": (), "exercise": ()}
         shapes |= {name: value.shape if name in FIELDS else () for name, value in self._fixed.items()}
         self.options = [option]
@@ -49,9 +44,8 @@ class Plan:
             self.dimensions.append(make_dimension("scenario", columns, shapes, labels))
         self._add_chain(option, shapes)
         for name, values in axes.items():
-            self.dimensions.append(
-                self._styles(values) if name == "exercise" else make_dimension(name, {name: values}, shapes)
-            )
+            new = self._styles(values) if name == "exercise" else make_dimension(name, {name: values}, shapes)
+            self.dimensions.append(new)
         self._add_spot(spot, shapes)
         check_disjoint(self.dimensions)
 
@@ -60,14 +54,13 @@ class Plan:
                 if not entry:
                     self._fixed[field] = np.zeros(values.shape[1:] if field == "dividends" else shapes[field])
                 self._fixed.setdefault(field, np.zeros(shapes[field]))
-        # As in `grouping.group`: cash amounts and a wing do not scale with the strike.
-        scales = "dividends" not in self._fixed and not isinstance(option, Butterfly)
+        # As in `pricing.plan`: cash amounts and a wing do not scale with the strike.
+        scales = "dividends" not in self._fixed and option._scales
         self._per_point = {"spot", "strike"} if scales else {"spot"}
         inner = {d.name for d in self.dimensions if d.columns and d.columns.keys() <= self._per_point}
         self.inner = [d for d in self.dimensions if d.name in inner]
-        self.outer = sorted(
-            (d for d in self.dimensions if d.name not in inner), key=lambda d: bool(d.columns)
-        )
+        outer = [d for d in self.dimensions if d.name not in inner]
+        self.outer = sorted(outer, key=lambda d: bool(d.columns))
         self.solves = math.prod(dimension.size for dimension in self.outer)
         self.points = math.prod(dimension.size for dimension in self.inner)
 
@@ -117,11 +110,8 @@ class Plan:
                 fields[field][:] = values[at]
         fields["maturity"][len(solves) :] = np.nan
         option = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)), self.options[style])
-        return (
-            self._model._with(**{_leaf(name): fields.get(name) for name in FIELDS}),
-            option._with(**{name: fields[name] for name in option._terms}),
-            fields["spot"],
-        )
+        model = self._model._with(**{_leaf(name): fields.get(name) for name in FIELDS})
+        return model, option._with(**{name: fields[name] for name in option._terms}), fields["spot"]
 
     def description(self) -> str:
         """JSON of what is the same in every scenario, and of the fields of which single entries vary."""

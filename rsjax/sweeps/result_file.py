@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rsjax.cells import csv_cell
-from rsjax.files import PathLike, read_text, replacing
-from rsjax.status import Status
+from rsjax.inputs.cells import csv_cell
+from rsjax.inputs.files import PathLike, read_text, replacing
+from rsjax.methods.status import Status
 from rsjax.sweeps.axes import entry_name
 
 if TYPE_CHECKING:
@@ -37,15 +37,12 @@ def make_dataset(
     import xarray as xr
 
     dims = tuple(coordinates)
-    data: dict[str, Any] = {
-        name: (dims + MOVED[values.ndim - len(dims)], values)
-        for name, values in variables.items()
-        if name != "status"
-    }
+    axes = {name: dims + MOVED[each.ndim - len(dims)] for name, each in variables.items() if name != "status"}
+    data: dict[str, Any] = {name: (axes[name], variables[name]) for name in axes}
     meanings = {"flag_values": [int(code) for code in Status], "flag_meanings": " ".join(Status.__members__)}
     data["status"] = (dims[:-1], variables["status"][..., 0].astype(np.int8), meanings)
     labels = {name: (dim, values) for dim, named in coordinates.items() for name, values in named.items()}
-    for dim in (dim for variable in data.values() for dim in variable[0][len(dims) :]):
+    for dim in (dim for own in axes.values() for dim in own[len(dims) :]):
         labels[dim] = (dim, coordinates["regime"]["regime"])
     return xr.Dataset(data, labels, attributes)
 

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from rsjax.runtime import cores
 from rsjax.sweeps import cluster
 from rsjax.sweeps.kernel import Request, price_chunk
 from rsjax.sweeps.plan import Plan
-from rsjax.threads import cores
 
 
 def run(
@@ -35,9 +35,9 @@ def run(
     me = jax.process_index()
 
     def compile_once() -> None:
-        inputs = plan.inputs(pending[:1], size)
-        inputs[1].maturity[:] = np.nan  # pyright: ignore
-        price_chunk(request, width, mesh, inputs).block_until_ready()
+        model, option, spot = plan.inputs(pending[:1], size)
+        option.maturity[:] = np.nan  # pyright: ignore
+        price_chunk(request, width, mesh, (model, option, spot)).block_until_ready()
 
     def own_chunk(solves: np.ndarray) -> np.ndarray:
         own = solves[ends[me] : ends[me + 1]]

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from rsjax.checks import check_names
-from rsjax.files import read_text
-from rsjax.market.reading import numbers
+from rsjax.inputs import numbers
+from rsjax.inputs.checks import check_names
+from rsjax.inputs.files import read_text
+from rsjax.inputs.numbers import parse_number
 from rsjax.market.reading.rows import Row, is_total, sheet_cells, split_text, tidy_rows
-from rsjax.model_file import parse_number
-from rsjax.sweeps.axes import LIMITS, TERMS, split_name
+from rsjax.options import TERMS
+from rsjax.sweeps.axes import LIMITS, split_name
 
 _LABELS = ("scenario", "name", "label", "id")
 # Only these are skipped: another column of text, such as "exercise", may be meant to change the price.
@@ -121,18 +122,13 @@ def _read_file(path: Path) -> dict[str, list[Any]]:
                     f"line {row.line}: {cell!r:.40} is in no named column; name it, or if it is part of a "
                     "number with a decimal comma, write that with a point"
                 )
-    marks = numbers.marks_shown(
-        _bare(cell) for name, column in cells.items() if name not in _TEXTS for cell in column
-    )
-    return {
-        name: column
-        if name in _TEXTS
-        else [
-            _number(cell, name, "%" in header.cells[names.index(name)], marks, row.line)
-            for cell, row in zip(column, body, strict=True)
-        ]
-        for name, column in cells.items()
-    }
+    numeric = [cell for name, column in cells.items() if name not in _TEXTS for cell in column]
+    marks = numbers.marks_shown(map(_bare, numeric))
+    table: dict[str, list[Any]] = dict(cells)
+    for name in (name for name in cells if name not in _TEXTS):
+        in_percent, pairs = "%" in header.cells[names.index(name)], zip(cells[name], body, strict=True)
+        table[name] = [_number(cell, name, in_percent, marks, row.line) for cell, row in pairs]
+    return table
 
 
 def _bare(cell: str) -> str:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rsjax.files import PathLike
+from rsjax.inputs.files import PathLike
 from rsjax.methods.base import Method
 from rsjax.model import Model
-from rsjax.numerics.tracing import is_traced
 from rsjax.options import Option
+from rsjax.runtime import is_traced
 from rsjax.sweeps import cluster, result_file, running
 from rsjax.sweeps.checkpoint import Checkpoint
 from rsjax.sweeps.kernel import Request

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import rsjax
+from rsjax.calibration.descent import Descent
 from rsjax.cli import main
-from rsjax.market.fitting.descent import Descent
 
 FIT = "calibrate chain.csv --regimes 2 --jumps --rate 5% "
 

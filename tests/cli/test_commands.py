@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 import rsjax
 from rsjax.cli.output import write_table
 from tests.cli.running import EXAMPLE, PUT, rows, run
+from tests.comparing import tolerance
+from tests.reference import case
 from tests.sweeps import example
 from tests.sweeps.example import METHOD, MODEL, ROUNDING, single
 
@@ -50,10 +52,11 @@ def test_a_failed_solve_exits_with_1(monkeypatch):
 
 def test_greeks(tmp_path):
     (row,) = rows(f"greeks {PUT} --spot 9 --regime 1 --plot {tmp_path}/greeks.png")
-    bump = 0.05
-    down, at, up = (single(9 + move)[1] for move in (-bump, 0, bump))
-    assert_allclose(row["delta"], (up - down) / (2 * bump), rtol=1e-4)
-    assert_allclose(row["gamma"], (up - 2 * at + down) / bump**2, rtol=1e-3)
+    truth = case("risks", "two-regimes")
+    for name in ("delta", "gamma", "speed", "theta", "charm", "color"):
+        expected = getattr(truth, name)
+        error = tolerance(name, rsjax.FixedGrid()) * abs(expected).max()
+        assert_allclose(row[name], expected[truth.spot == 9, 1].item(), rtol=0, atol=error, err_msg=name)
     assert (tmp_path / "greeks.png").read_bytes().startswith(PNG)
 
 

@@ -7,6 +7,7 @@ import QuantLib as ql
 import rsjax
 from rsjax import Call, ImpliedStatus, Put, implied_volatility
 from tests import quantlib
+from tests.comparing import slope, tolerance
 
 COARSE = rsjax.FixedGrid(128, 32)
 
@@ -83,14 +84,14 @@ def test_gradients_match_differences_beside_bad_quotes(exercise):
         return (volatility**2)[np.array([0, 3])].sum()
 
     prices = np.array([9.0, 0.1, np.nan, 13.0])
+    # A European's volatility comes from a formula, and an American's from FixedGrid's prices and gradients.
+    error = 1e-7 if exercise == "european" else tolerance("d_rate", rsjax.FixedGrid())
     point = np.array([100.0, 0.05, 0.75])
     by_price, *others = jax.grad(total)((prices, *point))
-    slopes = [
-        (total((prices, *(point + h))) - total((prices, *(point - h)))) / 2e-3 for h in np.eye(3) * 1e-3
-    ]
-    np.testing.assert_allclose(others, slopes, rtol=1e-3)
-    slopes = [(total((prices + h, *point)) - total((prices - h, *point))) / 2e-3 for h in np.eye(4) * 1e-3]
-    np.testing.assert_allclose(by_price, slopes, rtol=1e-3)
+    slopes = [slope(lambda move, way=way: total((prices, *(point + move * way))), 2e-3) for way in np.eye(3)]
+    np.testing.assert_allclose(others, slopes, rtol=error)
+    slopes = [slope(lambda move, way=way: total((prices + move * way, *point)), 1e-2) for way in np.eye(4)]
+    np.testing.assert_allclose(by_price, slopes, rtol=error)
 
 
 @pytest.mark.parametrize(

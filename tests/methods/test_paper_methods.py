@@ -17,6 +17,10 @@ VARIANTS = [
     FrontFixing(nodes=400, theta=0.5),
     rsjax.CashKarp(h=0.025, x_max=5),
 ]
+# The largest relative error of each one's gradient, as measured against the reference.
+GRADIENT_ERRORS = dict(
+    zip(METHODS + VARIANTS, [4e-5, 1e-4, 1.5e-3, 1.5e-4, 2.7e-4, 4.3e-3, 1.2e-4], strict=True)
+)
 
 
 def name(value):
@@ -131,7 +135,7 @@ def test_epsilon_lowers_the_price_in_proportion():
 
 @pytest.mark.parametrize("method", [METHODS[2], *benchmarks([*METHODS[:2], METHODS[3], *VARIANTS])], ids=name)
 def test_gradients_under_jit(method):
-    example = case("risks", "two-regimes")
+    example, error = case("risks", "two-regimes"), 2 * GRADIENT_ERRORS[method]
 
     def price(model, option):
         return rsjax.price(model, option, 9.0, regime=0, method=method)
@@ -140,7 +144,7 @@ def test_gradients_under_jit(method):
     found = [d_model.volatility, d_model.rate, d_model.switching, -d_option.maturity]
     wanted = [example.d_volatility, example.d_rate, example.d_generator, example.theta]
     for value, expected in zip(found, wanted, strict=True):
-        np.testing.assert_allclose(value, expected[2, 0], rtol=0, atol=1e-2 * np.abs(expected[2, 0]).max())
+        np.testing.assert_allclose(value, expected[2, 0], rtol=0, atol=error * np.abs(expected[2, 0]).max())
 
 
 @pytest.mark.parametrize("method", [METHODS[3], *benchmarks(METHODS[:3])], ids=name)

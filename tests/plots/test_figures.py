@@ -57,7 +57,7 @@ def test_a_regime_keeps_its_colour(solution):
 
 def test_greeks_in_six_panels_or_one(solution):
     panels = plots.greeks(solution)
-    assert [ax.get_ylabel().split()[0] for ax in panels.flat] == list(rsjax.readout.Greeks._fields)
+    assert [ax.get_ylabel().split()[0] for ax in panels.flat] == list(rsjax.pricing.Greeks._fields)
     spot, gamma = lines(plots.greeks(solution, name="gamma"))["regime 0"].get_data()
     assert_allclose(gamma, solution.greeks(spot).gamma[:, 0])
 

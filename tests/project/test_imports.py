@@ -1,6 +1,7 @@
-"""Imports point one way, and `import rsjax` stays light."""
+"""The folders are the layers, JAX's insides stay in one of them, and `import rsjax` stays light."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -9,22 +10,24 @@ from pathlib import Path
 import rsjax
 
 PACKAGE = Path(rsjax.__file__).parent
-# From the bottom up. A module may import from its own layer and from those before it.
+# From the bottom up. A folder imports from itself and from earlier lines, but not from its neighbour.
 LAYERS = [
-    "numerics threads",
-    "black_scholes cells checks curve files frozen generators model model_file options problem status",
+    "runtime",
+    "inputs",
+    "numerics",
+    "model options",
     "methods",
-    "boundaries grouping readout solution solving",
-    "two_assets",
     "pricing",
     "market",
-    "sweeps",
+    "calibration sweeps",
     "plots",
     "__init__",
-    "cli __main__",
+    "cli",
+    "__main__",
 ]
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
+INSIDES = re.compile(r"jaxlib|jax\.(core|interpreters|extend|experimental|_src)\b")
 
 
 def resolve(dotted):
@@ -37,25 +40,52 @@ def resolve(dotted):
     )
 
 
-def imports(module, nodes=ast.walk):
+def imported_names(module, nodes=ast.walk):
     names = []
     for node in nodes(ast.parse(MODULES[module].read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import, which this test cannot follow"
             names += [f"{node.module}.{alias.name}" for alias in node.names]
         elif isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-    return {resolve(name) for name in names if name.split(".")[0] == "rsjax"}
+    return names
 
 
-def test_no_module_imports_a_higher_layer():
+def imports(module, nodes=ast.walk):
+    return {resolve(name) for name in imported_names(module, nodes) if name.split(".")[0] == "rsjax"}
+
+
+def test_the_top_holds_only_the_layers():
+    assert {module[0] for module in MODULES} == LAYER.keys()
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+
+
+def test_the_tests_mirror_the_layers():
+    tested = {path.parent.name for path in Path(__file__).parents[1].glob("*/test_*.py")}
+    assert tested == LAYER.keys() - {"__init__", "__main__"} | {"project", "promises"}
+
+
+def test_a_layer_imports_only_from_those_below_it():
     upward = {
         (".".join(module), ".".join(other))
         for module in MODULES
         for other in imports(module)
-        if LAYER[other[0]] > LAYER[module[0]]
+        if other[0] != module[0] and LAYER[other[0]] >= LAYER[module[0]]
     }
     # The API gives a fit a `plot` method, which imports the figure when it is called.
-    assert upward == {("market.fitting.fit", "__init__")}
+    assert upward == {("calibration.fit", "__init__")}
+
+
+def test_only_the_runtime_knows_the_insides_of_jax():
+    def knows(module):
+        return INSIDES.search(" ".join([MODULES[module].read_text("utf-8"), *imported_names(module)]))
+
+    assert {module[0] for module in MODULES if knows(module)} == {"runtime"}
+
+
+def test_the_runtime_is_used_through_its_few_functions():
+    used = {other for module in MODULES if module[0] != "runtime" for other in imports(module)}
+    assert {other[1] for other in used if other[0] == "runtime"} == {"__init__", "cache"}
 
 
 def test_there_is_no_cycle():

@@ -32,15 +32,15 @@ class Case:
         return np.abs(rsjax.price(self.model, self.option, self.spot, **settings) - self.price)
 
     def error(self, **settings):
-        """The largest error of `rsjax.price`, over the strike."""
+        """The largest error of `rsjax.price`, relative to the strike."""
         return self._misses(**settings).max() / self.strike
 
     def scaled_error(self):
-        """The same over max(strike, spot)."""
+        """The same relative to max(strike, spot)."""
         return (self._misses() / np.maximum(self.strike, self.spot)[:, None]).max()
 
     def estimated(self):
-        """Two rows, over the strike: each price's error beyond the reference's own, and its estimate."""
+        """Relative to the strike, each price's error beyond the reference's own, and its estimate."""
         true = np.maximum(self._misses() - self.price_error, 0)
         return (
             np.reshape([true, rsjax.estimate_error(self.model, self.option, self.spot)], (2, -1))

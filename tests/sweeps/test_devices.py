@@ -70,7 +70,6 @@ def test_a_refusal_ends_every_process(tmp_path):
     assert "choose another output" in first[2] and "process 0 could not go on" in second[2]
 
 
-@pytest.mark.benchmark
 def test_a_killed_sweep_resumes_on_other_devices(tmp_path):
     output = tmp_path / "out.csv"
     assert run_workers((output, 1), DIE_AFTER_A_CHUNK="1")[0][0] == -signal.SIGKILL

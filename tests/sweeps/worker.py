@@ -33,7 +33,8 @@ def main(output, devices, port=None, process="0"):
     def counting(*args):
         result = price_chunk(*args)
         assert len(result.sharding.device_set) == int(devices)
-        counts.append(np.isfinite(args[-1][1].maturity).sum())
+        _, option, _ = args[-1]
+        counts.append(np.isfinite(option.maturity).sum())
         return result
 
     def save_and_die(*args):

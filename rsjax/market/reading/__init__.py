@@ -5,7 +5,4 @@ gives a record per quote; `contracts`, `quote_date` and `spot` settle what the r
 them. Whatever is inferred or left out on the way becomes a note.
 """
 
-from rsjax.market.reading.notes import QuoteWarning
-from rsjax.market.reading.reader import read_quotes
-
-__all__ = ["QuoteWarning", "read_quotes"]
+from rsjax.market.reading.reader import QuoteWarning, read_quotes

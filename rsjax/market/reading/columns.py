@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rsjax.market.reading import numbers
+from rsjax.inputs import numbers
 from rsjax.market.reading.rows import Row
 from rsjax.market.reading.symbols import read_symbol
 from rsjax.market.reading.vocabulary import Name, read_name, squash

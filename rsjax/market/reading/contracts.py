@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsjax.inputs.messages import counted, listing, option
+from rsjax.inputs.numbers import Numbers
 from rsjax.market.reading import symbols
-from rsjax.market.reading.notes import counted, listing, option
-from rsjax.market.reading.numbers import Numbers
 from rsjax.market.reading.symbols import Symbol
 from rsjax.market.reading.table import Record
 from rsjax.market.reading.vocabulary import read_flag, read_kind

@@ -4,11 +4,11 @@ import datetime as dt
 import re
 from contextlib import suppress
 
+from rsjax.inputs.dates import Dates, find_dates, lacks_year, readings
+from rsjax.inputs.messages import counted, listing, option
+from rsjax.inputs.numbers import Numbers
 from rsjax.market.quotes import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
-from rsjax.market.reading.dates import Dates, find_dates, lacks_year, readings
-from rsjax.market.reading.notes import counted, listing, option
-from rsjax.market.reading.numbers import Numbers
 
 _TENOR = re.compile(r"(?i)([\d.,]+) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": DAYS_PER_YEAR, "w": DAYS_PER_YEAR / 7, "m": 12, "y": 1}

@@ -4,10 +4,10 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 
-from rsjax.market.reading import numbers
+from rsjax.inputs import numbers
+from rsjax.inputs.dates import Dates, readings, zone
+from rsjax.inputs.messages import counted, listing, option
 from rsjax.market.reading.contracts import Contract
-from rsjax.market.reading.dates import Dates, readings, zone
-from rsjax.market.reading.notes import counted, listing, option
 
 _US_OPEN = dt.time(9, 30)
 # With the market or the zone unknown, only the small hours are surely before the open.

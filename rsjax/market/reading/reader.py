@@ -6,13 +6,13 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rsjax.files import PathLike
+from rsjax.inputs.dates import Dates, read_argument
+from rsjax.inputs.files import PathLike
+from rsjax.inputs.messages import option
+from rsjax.inputs.numbers import Numbers
 from rsjax.market.quotes import DAYS_PER_YEAR, Quotes, read_exercise, read_spot
 from rsjax.market.reading import contracts as terms
-from rsjax.market.reading.dates import Dates, read_argument
 from rsjax.market.reading.expiries import set_expiries
-from rsjax.market.reading.notes import QuoteWarning, option
-from rsjax.market.reading.numbers import Numbers
 from rsjax.market.reading.quote_date import choose_date
 from rsjax.market.reading.sources import load
 from rsjax.market.reading.spot import find_spot
@@ -20,6 +20,10 @@ from rsjax.market.reading.table import Table, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class QuoteWarning(UserWarning):
+    """`read_quotes` inferred something, left rows out, or found that the file contradicts itself."""
 
 
 def read_quotes(

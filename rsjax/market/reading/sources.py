@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsjax.files import read_text
+from rsjax.inputs.files import read_text
+from rsjax.inputs.messages import listing, option
 from rsjax.market.reading.columns import is_header
-from rsjax.market.reading.notes import listing, option
 from rsjax.market.reading.rows import Row, sheet_cells, split_text, tidy_rows
 from rsjax.market.reading.vocabulary import read_kind
 

@@ -5,12 +5,14 @@ from collections import defaultdict
 from statistics import median
 from typing import NamedTuple
 
+from rsjax.inputs.messages import counted, option
+from rsjax.inputs.numbers import Numbers, readings
 from rsjax.market.quotes import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
-from rsjax.market.reading.notes import counted, option
-from rsjax.market.reading.numbers import Numbers, readings
 
 _PAIRS = 5
+# One underlying's stated spots may differ this much: as forwards do, or as the market moves in a download.
+_OVER_EXPIRIES, _WITHIN_EXPIRY = 1.25, 1.03
 # What may part the forward from the spot without a contradiction: rate less yield, and a moving market.
 _CARRY_PER_YEAR = 0.10
 _DRIFT = 0.0005
@@ -77,7 +79,7 @@ def _stated(contracts: list[Contract], numbers: Numbers, notes: list[str]) -> fl
     low, high = min(map(min, spots.values())), max(map(max, spots.values()))
     # Some sources give each expiry its forward, and the nearest is closest to the spot.
     nearest = spots[min(spots)]
-    if high > 1.25 * low or max(nearest) > 1.03 * min(nearest):
+    if high > _OVER_EXPIRIES * low or max(nearest) > _WITHIN_EXPIRY * min(nearest):
         raise ValueError(
             f"the stated spot runs from {low:g} to {high:g}; keep one underlying at one time in the file, "
             f"or give {option('spot')}"
@@ -104,11 +106,8 @@ def _from_moneyness(contracts: list[Contract]) -> float | None:
             share = min(found.values(), key=abs) / (100 if "%" in text else 1)
             if abs(share) < 0.5:
                 spots.append(contract.strike / (1 - share if contract.is_call else 1 + share))
-    if (
-        len({contract.strike for contract in contracts}) < 3
-        or len(spots) < 3
-        or max(spots) > 1.001 * min(spots)
-    ):
+    strikes = {contract.strike for contract in contracts}
+    if min(len(strikes), len(spots)) < 3 or max(spots) > 1.001 * min(spots):
         return None
     return float(f"{median(spots):.4g}" if median(spots) < 10 else f"{median(spots):.2f}")
 

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
-from rsjax.market.reading import dates
+from rsjax.inputs import dates
 
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./_]{0,11}?)"
 _STRIKE = r"\$?(?P<strike>\d+(?:\.\d+)?)"

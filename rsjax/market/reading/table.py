@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from rsjax.market.reading import dates, numbers
+from rsjax.inputs import dates, numbers
+from rsjax.inputs.messages import counted, listing
 from rsjax.market.reading.columns import Header, Side, is_header, read_header
-from rsjax.market.reading.notes import counted, listing
 from rsjax.market.reading.rows import Row, is_total
 from rsjax.market.reading.sources import Grid
 from rsjax.market.reading.symbols import read_symbol

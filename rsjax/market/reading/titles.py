@@ -2,7 +2,7 @@
 
 import re
 
-from rsjax.market.reading import dates, numbers
+from rsjax.inputs import dates, numbers
 from rsjax.market.reading.rows import Row
 from rsjax.market.reading.vocabulary import read_kind, read_name, squash
 

@@ -1,5 +1,3 @@
 """Front-fixing, compact differences and adaptive Cash–Karp steps, after Nwankwo and Dai."""
 
 from rsjax.methods.cash_karp.method import CashKarp
-
-__all__ = ["CashKarp"]

@@ -7,12 +7,28 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rsjax.checks import check_count, check_number
-from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, adaptive_outcome, one_boundary
+from rsjax.inputs.checks import check_count, check_number
+from rsjax.methods.base import (
+    MAX_NODES,
+    MAX_STEPS,
+    Given,
+    Method,
+    Outcome,
+    adaptive_outcome,
+    given_grid,
+    one_boundary,
+)
 from rsjax.methods.cash_karp import paper, scaled
+from rsjax.methods.problem import Problem
+from rsjax.methods.uniform_grid import grid_conditions
 from rsjax.numerics.adaptive import Integrator, integrate
 from rsjax.numerics.runge_kutta import CASH_KARP
-from rsjax.problem import Problem
+
+# The march starts at τ/T = 3e-4 with 96 nodes, and earlier with more, since the start's error must fall with
+# the grid's. The first step, in ln τ, is short, and the controller soon lengthens it.
+_START, _START_NODES, _FIRST_STEP = 3e-4, 96, 1e-3
+# Past this ratio of volatilities, or this share of `max_steps`, FixedGrid is more accurate or quicker.
+_PREFERRED_RATIO, _PREFERRED_STEPS = 8, 1 / 4
 
 
 @dataclass(frozen=True)
@@ -47,14 +63,12 @@ class CashKarp(Method):
             check_number("h", h, x_max / MAX_NODES, x_max / 14)
 
     @property
-    def _uniform(self) -> tuple[float, float] | None:
-        if self.h is None and self.x_max is None:
-            return None
-        return 0.025 if self.h is None else self.h, 3.0 if self.x_max is None else self.x_max
+    def _uniform(self) -> Given | None:
+        return given_grid(self.h, self.x_max, Given(0.025, 3.0))
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         if self._uniform:
-            return paper.uniform_conditions(problem, *self._uniform)
+            return grid_conditions(problem, *self._uniform)
         # Past these limits the boundary, and then the price, lose accuracy; docs/accuracy.md has the figures.
         sigma, root = problem.model.volatility, problem.maturity**0.5
         rate = "dividend_yield" if problem.mirrored else "rate"
@@ -69,29 +83,24 @@ class CashKarp(Method):
 
     def _preferred(self, problem: Problem) -> Array:
         sigma = problem.model.volatility
-        return (scaled.expected_steps(problem, self.nodes) <= self.max_steps / 4) & (
-            sigma.max() <= 8 * sigma.min()
-        )
+        quick = scaled.expected_steps(problem, self.nodes) <= _PREFERRED_STEPS * self.max_steps
+        return quick & (sigma.max() <= _PREFERRED_RATIO * sigma.min())
 
     def _solve(self, problem: Problem) -> Outcome:
         if self._uniform:
             return paper.solve_on_uniform_grid(problem, *self._uniform, self.tolerance, self.max_steps)
         market = scaled.market_of(problem, self.tolerance)
-        # The rough start leaves an error that must fall with the grid's.
-        u = jnp.float64(math.log(3e-4 * (96 / self.nodes)))
-        integrator = Integrator(
-            CASH_KARP, scaled.velocity, scaled.error_ratio, scaled.largest_step, self.max_steps
-        )
-        state, steps = integrate(
-            integrator, market, scaled.start(market, u, self.nodes), (u, 0 * u, 0 * u + 1e-3)
-        )
+        u = jnp.float64(math.log(_START * (_START_NODES / self.nodes)))
+        system = scaled.velocity, scaled.error_ratio, scaled.largest_step
+        integrator = Integrator(CASH_KARP, *system, self.max_steps)
+        span = u, 0 * u, 0 * u + _FIRST_STEP
+        state, steps = integrate(integrator, market, scaled.start(market, u, self.nodes), span)
         times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)
-        return adaptive_outcome(
-            scaled.today(market, state), steps, times, times * jnp.expm1(jnp.abs(steps.sizes))
-        )
+        sizes = times * jnp.expm1(jnp.abs(steps.sizes))
+        return adaptive_outcome(scaled.today(market, state), steps, times, sizes)
 
     def _refined(self, factor: float) -> Self:
         steps = min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS)
         if self._uniform:
-            return replace(self, h=self._uniform[0] / factor, max_steps=steps)
+            return replace(self, h=self._uniform.h / factor, max_steps=steps)
         return replace(self, nodes=round(self.nodes * factor), max_steps=steps)

@@ -1,22 +1,28 @@
 """The Cash–Karp method as its paper runs it: the system of `methods.uniform` under the adaptive loop."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rsjax.methods import uniform
 from rsjax.methods.base import Outcome, adaptive_outcome
-from rsjax.methods.uniform_grid import Market, Profile, at_expiry, cells_of, grid_conditions, market_of
+from rsjax.methods.problem import Problem
+from rsjax.methods.uniform_grid import Market, Profile, at_expiry, cells_of, market_of
 from rsjax.numerics.adaptive import Integrator, integrate
-from rsjax.numerics.runge_kutta import CASH_KARP
-from rsjax.problem import Problem
+from rsjax.numerics.runge_kutta import CASH_KARP, CASH_KARP_STABLE
 
-# The market, the maturity and the tolerance. Time is τ over the maturity.
-_Params = tuple[Market, Array, Array]
+# Near expiry the boundary hangs on an excess far under the tolerance, which the controller cannot see. So the
+# steps start at 1/_FIRST of the stable one, and reach it after about twice _RAMP steps.
+_RAMP, _FIRST = 200, 800
 
 
-def uniform_conditions(problem: Problem, h: float, x_max: float) -> dict[str, Array]:
-    """What the paper's grid needs of a problem, for `Method._conditions`."""
-    return grid_conditions(problem, h, x_max, "a smaller h", 2.5)
+class _Params(NamedTuple):
+    """What the system needs. Its time is τ / maturity."""
+
+    market: Market
+    maturity: Array
+    tolerance: Array
 
 
 def solve_on_uniform_grid(
@@ -24,7 +30,7 @@ def solve_on_uniform_grid(
 ) -> Outcome:
     """The algorithm of Nwankwo and Dai's section 3.3."""
     market = market_of(problem, h)
-    params = market, problem.maturity, jnp.asarray(tolerance, float)
+    params = _Params(market, problem.maturity, jnp.asarray(tolerance, float))
     start = at_expiry(problem.model.regimes, cells_of(h, x_max))
     integrator = Integrator(CASH_KARP, _velocity, _error_ratio, _largest_step, max_steps)
     zero, maturity = jnp.zeros(()), lax.stop_gradient(problem.maturity)
@@ -40,14 +46,12 @@ def _velocity(params: _Params, _time: Array, state: Profile) -> Profile:
 
 def _error_ratio(params: _Params, _time: Array, error: Profile) -> Array:
     """(33c). The first node is 1 − s, so this covers the boundary too."""
-    return jnp.abs(error.values).max() / params[2]
+    return jnp.abs(error.values).max() / params.tolerance
 
 
 def _largest_step(params: _Params, time: Array, _state: Profile) -> Array:
-    """Just inside the stability limit, which spares rejections and keeps noise out of gamma.
-
-    The first steps are shorter: the boundary then hangs on an excess far smaller than the tolerance.
-    """
+    """Just inside the stability limit, which spares rejections and keeps noise out of gamma."""
     market, maturity, _ = params
-    stable = 3.3 / (maturity * uniform.fastest_rate(market.diffusion, market.rate, market.outflow, market.h))
-    return jnp.minimum(stable, jnp.sqrt(stable * time / 200) + stable / 800)
+    fastest = uniform.fastest_rate(market.diffusion, market.rate, market.outflow, market.h)
+    stable = CASH_KARP_STABLE / (maturity * fastest)
+    return jnp.minimum(stable, jnp.sqrt(stable * time / _RAMP) + stable / _FIRST)

@@ -1,5 +1,3 @@
 """Front-fixing with compact differences and Crank–Nicolson steps, for price, delta, gamma and speed."""
 
 from rsjax.methods.crank_nicolson.method import CompactCrankNicolson
-
-__all__ = ["CompactCrankNicolson"]

@@ -6,15 +6,15 @@ from typing import ClassVar, Self
 
 import jax.numpy as jnp
 
-from rsjax.checks import check_count, check_number
+from rsjax.inputs.checks import check_count, check_number
 from rsjax.methods.base import MAX_STEPS, Outcome, fixed_step_outcome
 from rsjax.methods.crank_nicolson.scheme import Level, Settings, step
+from rsjax.methods.problem import Problem
 from rsjax.methods.uniform_grid import UniformMethod, at_expiry, curve_of, inflow, market_of
 from rsjax.numerics.clock import Clock, make_clock
 from rsjax.numerics.interpolation import hermite
-from rsjax.numerics.loops import march
 from rsjax.numerics.osculation import quintic_hermite
-from rsjax.problem import Problem
+from rsjax.runtime import march
 
 _CHOICES = {"iteration": ("newton", "gauss-seidel"), "interpolation": ("cubic", "quintic")}
 
@@ -73,12 +73,11 @@ class CompactCrankNicolson(UniformMethod):
         interpolant = hermite if self.interpolation == "cubic" else quintic_hermite
         settings = Settings(interpolant, self.iteration == "gauss-seidel", self.tolerance)
         price = at_expiry(problem.model.regimes, self._cells())
-        first = Level(
-            price, price.values, price.values, inflow(market, price.boundary, price, hermite, order=1)
-        )
+        switched = inflow(market, price.boundary, price, hermite, order=1)
+        first = Level(price, price.values, price.values, *switched)
         count = clock.allowed(self.max_steps)
         final, _ = march(partial(step, settings), (market, clock), (first, price), count, self.max_steps)
-        curve = curve_of(market, final.price, final.y, final.switched[0])
+        curve = curve_of(market, final.price, final.y, final.u_in)
         return fixed_step_outcome(curve, clock.steps, self.max_steps)
 
     def _refined(self, factor: float) -> Self:

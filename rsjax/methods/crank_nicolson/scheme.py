@@ -15,15 +15,18 @@ from rsjax.methods.uniform_grid import Market, Profile, inflow
 from rsjax.numerics.block_tridiagonal import solve_pair
 from rsjax.numerics.clock import Clock
 from rsjax.numerics.compact import apply_stencil, compact_stencil
-from rsjax.numerics.fusion import read, write
 from rsjax.numerics.iteration import bordered_newton, iterate
 from rsjax.numerics.osculation import Interpolant
 from rsjax.numerics.tridiagonal import eliminate, substitute
+from rsjax.runtime import read, write
 
 # Y and Z start as a spike and its derivative, which no grid holds. So for this share of the maturity they
 # are differences of W, and only then follow their own equations.
 _SETTLING = 1 / 4
+# Until the grid resolves the payoff's kink, there may be no boundary that pastes smoothly. So its motion
+# meets this drag, which fades once diffusion has crossed a cell. More would hold the boundary back.
 _DRAG = 0.05
+# A step whose iteration has not converged after this many turns fails the solve.
 _ITERATIONS = 24
 
 
@@ -33,7 +36,8 @@ class Level(NamedTuple):
     price: Profile
     y: Array
     z: Array
-    switched: list[Array]
+    u_in: Array
+    w_in: Array
 
 
 class Settings(NamedTuple):
@@ -83,8 +87,6 @@ def _newton(
     """A Newton step for the price of some regimes, with those that they can reach held at the guess."""
     (time, k, settled), a, h = when, market.diffusion, market.h
     (old_u, old_w, old_s), (side, middle) = old.price, _diagonals(market, k)
-    # Until the grid resolves the payoff's kink, there may be no boundary that pastes smoothly. So its motion
-    # meets a drag, which fades once diffusion has crossed a cell.
     cell = h**2 + a * k
     drag = _DRAG * cell**2 / (a * (cell + a * time) ** 1.5)
     remainder = jnp.where(settled, h**2 / 72 * (old.z[:, 1:2] - old.z[:, :1]), 0.0)
@@ -93,16 +95,16 @@ def _newton(
         u_in, w_in = inflow(market, s, guess, interpolant, order=1)
         xi, mean = _frame_drift(market, k, old_s, s), (s + old_s) / 2
         # (46a) and (46b) together: with either one lagging, the iteration needs k near h² and many turns.
-        inner = solve_pair(
+        inner_u, inner_w = solve_pair(
             ((side, -xi / 12), (-xi / h**2, side)),
             ((middle, -xi * 10 / 12), (2 * xi / h**2, middle)),
             (
-                _average(2 / k * old_u + (old.switched[0] + u_in) / 2),
-                _average(2 / k * old_w + (old.switched[1] + w_in) / 2),
+                _average(2 / k * old_u + (old.u_in + u_in) / 2),
+                _average(2 / k * old_w + (old.w_in + w_in) / 2),
             ),
             (1 - mean, -mean),
         )
-        u, w = 2 * _with_ends(1 - mean, inner[0]) - old_u, 2 * _with_ends(-mean, inner[1]) - old_w
+        u, w = 2 * _with_ends(1 - mean, inner_u) - old_u, 2 * _with_ends(-mean, inner_w) - old_w
         # (37a) and its remainder tie the first cell to the boundary. They are asked of the new level: at the
         # mean level, as in (44), the boundary rings.
         slope = (u[:, 1:2] - u[:, :1]) / h - (2 * w[:, :1] + w[:, 1:2]) / 3
@@ -117,23 +119,21 @@ def _complete(
 ) -> Level:
     """The new level around a new price: (46c) and (46d)."""
     (k, settled), h, (_, w, s) = when, market.h, price
-    switched = inflow(market, s, price, interpolant, order=1)
+    u_in, w_in = inflow(market, s, price, interpolant, order=1)
     xi, (side, middle) = _frame_drift(market, k, old.price.boundary, s), _diagonals(market, k)
     y, z = (apply_stencil(compact_stencil(w.shape[1], j), w) / h**j for j in (1, 2))
 
-    def follow(first: Array, before: Array, previous: Array, j: int) -> Array:
+    def follow(first: Array, before: Array, previous: Array, old_in: Array, new_in: Array) -> Array:
         # Differencing the coupling keeps the spike that another regime's jump in gamma puts into speed.
-        right = _average(2 / k * before) + jnp.diff(xi * previous + old.switched[j] + switched[j], 2) / (
-            2 * h**2
-        )
+        right = _average(2 / k * before) + jnp.diff(xi * previous + old_in + new_in, 2) / (2 * h**2)
         mean, ones = (first + before[:, :1]) / 2, jnp.ones_like(right)
         right -= side * mean * (np.arange(right.shape[1])[None] == 0)
         inner = substitute(*eliminate(-side * ones, middle * ones, -side * ones, right))
         return 2 * _with_ends(mean, inner) - before
 
-    y = jnp.where(settled, follow(_first_y(market, s, switched[0]), old.y, old.price.slopes + w, 0), y)
-    z = jnp.where(settled, follow(z[:, :1], old.z, old.y + y, 1), z)
-    return Level(price, y, z, switched)
+    y = jnp.where(settled, follow(_first_y(market, s, u_in), old.y, old.price.slopes + w, old.u_in, u_in), y)
+    z = jnp.where(settled, follow(z[:, :1], old.z, old.y + y, old.w_in, w_in), z)
+    return Level(price, y, z, u_in, w_in)
 
 
 def _first_y(market: Market, s: Array, u_in: Array) -> Array:

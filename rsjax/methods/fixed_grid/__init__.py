@@ -1,5 +1,3 @@
 """Finite differences on one stretched grid for all regimes, which need no exercise boundary."""
 
 from rsjax.methods.fixed_grid.method import FixedGrid
-
-__all__ = ["FixedGrid"]

@@ -6,9 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.inputs.checks import INSTANT
 from rsjax.methods.fixed_grid.operator import resampler
 from rsjax.methods.fixed_grid.stepping import STEP_SPREAD, Obstacle
-from rsjax.problem import INSTANT, Problem
+from rsjax.methods.problem import Problem
+
+# The extrapolated coupling is stable while q·Δτ < 2/3, and this leaves a tenth to spare.
+_STABLE = 0.6
+# Bounds on a span's steps, as multiples of `steps`: a short span still has a kink to diffuse, and a long one
+# must end in bounded time.
+_FEWEST, _MOST = 1 / 8, 32.0
 
 
 class Schedule(NamedTuple):
@@ -38,16 +45,16 @@ def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
     starts = jnp.append(0.0, ends[:-1])
     lengths = ends - starts
 
-    # Extrapolated coupling is stable while q·Δτ < 2/3. Discounting and a moving grid need steps for accuracy.
-    switching = STEP_SPREAD / 0.6 * model.switching.sum(axis=1).max() * lengths
+    switching = STEP_SPREAD / _STABLE * model.switching.sum(axis=1).max() * lengths
+    # A negative rate, a moving grid and a large variance need `steps` steps per unit that they add up to.
     pace = (jnp.maximum(-model.rate.min(), 0) + jnp.abs(speed) + model.volatility.max() ** 2 / 32) * lengths
-    wanted = steps * jnp.maximum(jnp.sqrt(jnp.abs(lengths) / maturity), jnp.minimum(pace, 32.0))
-    counts = jnp.ceil(lax.stop_gradient(jnp.clip(jnp.maximum(wanted - 1e-9, switching), steps / 8, 2**29)))
+    wanted = steps * jnp.maximum(jnp.sqrt(jnp.abs(lengths) / maturity), jnp.minimum(pace, _MOST))
+    wanted = lax.stop_gradient(jnp.maximum(wanted - 1e-9, switching))
+    counts = jnp.ceil(jnp.clip(wanted, _FEWEST * steps, 2**29))
     counts = jnp.where(lengths > INSTANT * maturity, counts, 0).astype(jnp.int32)
     today = american | (is_date & (times <= INSTANT)).any()
-    return Schedule(
-        starts, lengths, counts, jnp.append(amounts[order], 0.0), jnp.append(exercise[order], today)
-    )
+    amounts, exercise = jnp.append(amounts[order], 0.0), jnp.append(exercise[order], today)
+    return Schedule(starts, lengths, counts, amounts, exercise)
 
 
 def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Schedule) -> Array:
@@ -69,13 +76,13 @@ def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Sched
 
 def rounded_payoff(problem: Problem, spots: Array) -> Array:
     """The payoff at expiry, with the kinks that fall between nodes rounded."""
-    if problem.wing is None:
+    if problem.payoff.peak is None:
         return problem.payoff(spots)
-    return _rounded(problem.wing - jnp.abs(spots - 1), spots, jnp.asarray(True))
+    return _rounded(problem.payoff.gain(spots), spots, jnp.asarray(True))
 
 
 def _rounded(excess: Array, spots: Array, where: Array) -> Array:
-    """max(excess, 0), averaged over the cell where it changes sign, so that its error ignores where."""
+    """max(excess, 0), averaged over the cell where it changes sign, so that its place there adds no error."""
     change = jnp.abs(jnp.pad(excess[:, 3:] - excess[:, 1:-2], ((0, 0), (2, 1)))) / 4
     inside = where & (jnp.abs(excess) < change)
     average = (excess + change) ** 2 / (4 * jnp.where(inside, change, 1.0))

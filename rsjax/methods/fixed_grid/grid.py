@@ -6,12 +6,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.methods.problem import Problem, expiry_region
 from rsjax.model import Model
 from rsjax.numerics.stretching import Focus, stretched_grid
-from rsjax.problem import Problem, expiry_region
 
 # Under this ln S a put is linear in S, to within about 1e-7 of the strike.
 _DEEPEST = -16.0
+# A lower volatility counts as this, so that the grid keeps a width.
+_CALMEST = 1e-5
+# The rest are empirical; `python -m benchmarks.constants` shows the error with each halved and doubled.
+# The width of the fine part at a kink, in the calmest regime's standard deviations. Less starves the tails.
+_FOCUS = 0.7
+# How much of the decay rate narrows that width, as switching, discounting and drift stop a bend spreading.
+_NARROWING = 0.1
+# The width's least share of the wildest regime's deviation, so that a calm regime cannot take every node.
+_LEAST_FOCUS = 2e-3
+# Standard deviations from a kink to each end of the grid. More forgets the ends better, but widens the cells.
+_REACH_DOWN, _REACH_UP = 5.5, 5
+# With jumps, the further reach in deviations of their sum, and in sizes of the largest one.
+_REACH_SCATTER, _REACH_JUMPS = 4, 3
+# Standard deviations that a boundary has fallen by today, if it starts at the strike, or under it.
+_FALL_FROM_STRIKE, _FALL_FROM_BELOW = 1.1, 0.6
+# A boundary gets nodes of its own once it is this many widths of its layer from the strike, and its full
+# weight after that many more. The strike's weight is 1, so a larger one takes nodes from there.
+_DISTANT, _FULLY_DISTANT, _BOUNDARY_WEIGHT = 3, 12, 3.5
 
 
 class Grid(NamedTuple):
@@ -34,14 +52,12 @@ def make_grid(problem: Problem, cells: int) -> Grid:
     speed = _speed(problem)
     drift, shift = _lasting_drift(problem) - speed, speed * time
 
-    # Switching, discounting and drift each stop a regime's bends from spreading.
     variance = model.volatility**2
-    decay = (
-        model.switching.sum(axis=1) + 2 * jnp.abs(model.rate) + 2 * drift**2 / jnp.maximum(variance, 1e-20)
-    )
-    spread = jnp.maximum(jnp.sqrt(variance.max() * time), 1e-5 * jnp.sqrt(time))
-    scale = 0.7 * jnp.sqrt(variance * time / (1 + 0.1 * decay * time)).min()
-    scale = jnp.clip(scale, jnp.maximum(2e-3 * spread, 1e-5 * jnp.sqrt(time)), 0.5)
+    outflow = model.switching.sum(axis=1)
+    decay = outflow + 2 * jnp.abs(model.rate) + 2 * drift**2 / jnp.maximum(variance, 1e-20)
+    spread = jnp.maximum(jnp.sqrt(variance.max() * time), _CALMEST * jnp.sqrt(time))
+    scale = _FOCUS * jnp.sqrt(variance * time / (1 + _NARROWING * decay * time)).min()
+    scale = jnp.clip(scale, jnp.maximum(_LEAST_FOCUS * spread, _CALMEST * jnp.sqrt(time)), 0.5)
     margin, high = _reach(model, drift, spread, time)
     low, foci = margin, [_focus(jnp.zeros(1), scale, 1.0)]
 
@@ -55,11 +71,11 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         low += starts.min() + jnp.minimum(shift, 0)
         # If only some regimes gain by exercising early, their boundaries can fall all the way to 0.
         if model.regimes > 1:
-            low = jnp.where((upper.max() > 0) & (model.rate.min() <= 0), jnp.minimum(low, -8.0), low)
-    if problem.wing is not None:
-        corners = jnp.log1p(problem.wing * np.array([-1.0, 1.0]))
+            low = jnp.where((upper.max() > 0) & (model.rate.min() <= 0), jnp.minimum(low, _DEEPEST / 2), low)
+    if problem.payoff.peak is not None:
+        corners = jnp.log1p(problem.payoff.corners)
         foci.append(_focus(corners, scale, 0.5))
-        low, high = low + corners[0], high + corners[1]
+        low, high = low + jnp.minimum(corners.min(), 0), high + corners.max()
     if model.dividends is not None:
         # Paying the dividends carries the kink away from the strike.
         times, amounts = model.dividends.T
@@ -95,20 +111,20 @@ def _speed(problem: Problem) -> Array:
     speed = (drift.min() + drift.max()) / 2
     if problem.style != "american":
         return speed
-    # Exercise at the strike pins the kink there: for a butterfly always, and for a put if S drifts up.
-    return jnp.minimum(speed, 0.0) if problem.wing is None else 0 * speed
+    # Exercise at the strike pins the kink there: for a peak always, and for a put if S drifts up.
+    return jnp.minimum(speed, 0.0) if problem.payoff.peak is None else 0 * speed
 
 
 def _reach(model: Model, drift: Array, spread: Array, time: Array) -> tuple[Array, Array]:
     """How far under and over a kink, in ln S, it can still be felt."""
-    spread += 0.05 * jnp.abs(drift).max() * time  # what the grid itself diffuses
-    low = -5.5 * spread - jnp.maximum(drift.max(), 0) * time
-    high = 5 * spread + spread**2 / 2 - jnp.minimum(drift.min(), 0) * time
+    spread += 0.05 * jnp.abs(drift).max() * time  # allows for the diffusion that `operator` adds to a drift
+    low = -_REACH_DOWN * spread - jnp.maximum(drift.max(), 0) * time
+    high = _REACH_UP * spread + spread**2 / 2 - jnp.minimum(drift.min(), 0) * time
     if model.jumps is not None:
         jumps = jnp.where(model.switching > 0, model.jumps, 0.0)
         scatter = jnp.sqrt((model.switching * jumps**2).sum(axis=1).max() * time)
-        low -= 4 * scatter + 3 * jumps.max()
-        high += 4 * scatter + scatter**2 / 2 - 3 * jumps.min()
+        low -= _REACH_SCATTER * scatter + _REACH_JUMPS * jumps.max()
+        high += _REACH_SCATTER * scatter + scatter**2 / 2 - _REACH_JUMPS * jumps.min()
     return low, high
 
 
@@ -119,11 +135,10 @@ def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: A
     mixed = jnp.linalg.solve(np.eye(model.regimes) - model.generator * time / 2, variance)
     moved = jnp.minimum(jnp.sqrt(jnp.maximum(mixed, 0) * time), 1.0)
     layer = jnp.sqrt(variance * time / (1 + 2 * decay * time))
-    centre = starts - jnp.where(starts < 0, 0.6, 1.1) * moved
-    need = jnp.clip((-centre / jnp.maximum(layer, 1e-9) - 3) / 12, 0, 1) * jnp.exp(starts / 8)
+    centre = starts - jnp.where(starts < 0, _FALL_FROM_BELOW, _FALL_FROM_STRIKE) * moved
+    need = jnp.clip((-centre / jnp.maximum(layer, 1e-9) - _DISTANT) / _FULLY_DISTANT, 0, 1)
+    need *= jnp.exp(starts / 8)  # a boundary far under the strike moves prices less
     width = jnp.maximum(moved / 2, scale)
-    # A narrow focus takes many nodes for its weight.
-    weight = (
-        3.5 * need**2 / jnp.maximum(need.sum(), 1) / jnp.maximum(1 + jnp.log(-centre / width / 2 + 1e-9), 1)
-    )
-    return Focus(centre, width, weight)
+    # A focus takes nodes in proportion to the logarithm of its distance over its width, so divide that out.
+    appetite = jnp.maximum(1 + jnp.log(-centre / width / 2 + 1e-9), 1)
+    return Focus(centre, width, _BOUNDARY_WEIGHT * need**2 / jnp.maximum(need.sum(), 1) / appetite)

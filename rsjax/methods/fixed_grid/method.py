@@ -2,25 +2,34 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.checks import check_count
-from rsjax.curve import obstacle_curve
+from rsjax.inputs.checks import check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
+from rsjax.methods.curve import obstacle_curve
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, drift_of, make_grid
 from rsjax.methods.fixed_grid.operator import Operator, make_operator, spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
-from rsjax.problem import Problem
-from rsjax.status import Status
+from rsjax.methods.problem import Problem
+from rsjax.methods.status import Status
 
 # The most that added diffusion may change a price, in units of the strike, before the solve fails.
 _SMEAR = 1e-4
+
+
+class _Today(NamedTuple):
+    """One grid's result. `growth` is in τ, and `smear` is about what added diffusion did to the value."""
+
+    value: Array
+    growth: Array
+    exercised: Array
+    smear: Array
 
 
 @dataclass(frozen=True)
@@ -55,38 +64,31 @@ class FixedGrid(Method):
         allowed = plan._replace(steps=plan.steps * (2 * plan.steps.max() <= self.max_steps))
         # The coarser grid runs on to the finer one's size, so that one compiled march serves both.
         half = len(grid.x) // 2
-        longer = jnp.append(
-            grid.x[::2],
-            grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1),
-        )
+        beyond = grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1)
 
-        def run(level: tuple[Array, Array]) -> tuple[Array, ...]:
-            return _run(
-                problem,
-                grid._replace(x=level[0]),
-                allowed._replace(steps=level[1] * allowed.steps),
-                self.max_steps,
-            )
+        def run(level: tuple[Array, Array]) -> _Today:
+            x, steps = level
+            own = allowed._replace(steps=steps * allowed.steps)
+            return _run(problem, grid._replace(x=x), own, self.max_steps)
 
-        both = lax.map(run, (jnp.stack([grid.x, longer]), np.array([2, 1], np.int32)))
-        # Both grids have S = 0 before their nodes.
-        fine = [jnp.concatenate([part[0, :, :1], part[0, :, 1::2]], axis=1) for part in both]
-        coarse = [part[1, :, : half + 2] for part in both]
-        value, growth = (f + (f - c) / 3 for f, c in zip(fine[:2], coarse[:2], strict=True))
+        grids = jnp.stack([grid.x, jnp.append(grid.x[::2], beyond)])
+        both = lax.map(run, (grids, np.array([2, 1], np.int32)))
+        # Keep the nodes that the grids share. Both have S = 0 before their others.
+        fine = _Today(*(jnp.concatenate([on_fine[:, :1], on_fine[:, 1::2]], axis=1) for on_fine, _ in both))
+        coarse = _Today(*(on_coarse[:, : half + 2] for _, on_coarse in both))
+        value = fine.value + (fine.value - coarse.value) / 3
+        growth = fine.growth + (fine.growth - coarse.growth) / 3
         nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value[:, 1:].shape)
-        curve = obstacle_curve(problem, nodes, value, growth, fine[2] | coarse[2], plan.steps[-1] == 0)
-        outcome = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
+        exercised = fine.exercised | coarse.exercised
+        curve = obstacle_curve(problem, nodes, value, growth, exercised, kinked=plan.steps[-1] == 0)
+        _, status, stats = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
         # Added diffusion is of first order, so where it acts the grids differ by about the error. With jumps
         # it is taken back. Whoever asks for a coarser grid accepts more of it.
         if problem.model.jumps is None:
-            error = jnp.minimum(fine[3], jnp.abs(fine[0] - coarse[0])).max()
-            smeared = (error > _SMEAR * max(FixedGrid.nodes / self.nodes, 1) ** 2) & (
-                outcome.status == Status.OK
-            )
-            outcome = outcome._replace(status=jnp.where(smeared, Status.UNRESOLVED, outcome.status))
-        return outcome._replace(
-            stats=outcome.stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32))
-        )
+            error = jnp.minimum(fine.smear, jnp.abs(fine.value - coarse.value)).max()
+            smeared = error > _SMEAR * max(FixedGrid.nodes / self.nodes, 1) ** 2
+            status = jnp.where(smeared & (status == Status.OK), Status.UNRESOLVED, status)
+        return Outcome(curve, status, stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32)))
 
     def _after(self, status: Status) -> Self | None:
         if status == Status.OUT_OF_STEPS and self.max_steps < MAX_STEPS:
@@ -95,23 +97,19 @@ class FixedGrid(Method):
 
     def _refined(self, factor: float) -> Self:
         limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
-        return replace(
-            self, nodes=round(self.nodes * factor), steps=round(self.steps * factor), max_steps=limit
-        )
+        nodes, steps = round(self.nodes * factor), round(self.steps * factor)
+        return replace(self, nodes=nodes, steps=steps, max_steps=limit)
 
 
-def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Array, ...]:
-    """March one grid to today: the value, its growth with τ, where it is exercised, and the smear.
-
-    The smear is about what added diffusion has done to the value.
-    """
+def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> _Today:
+    """March one grid from expiry to today."""
     operator = make_operator(problem, grid.x, grid.speed)
     obstacle = _obstacle(problem, grid, operator)
     binding = obstacle if problem.style == "american" else None
     values = jnp.broadcast_to(rounded_payoff(problem, obstacle.spots), operator.lower.shape)
 
     def span(values: Array, part: Schedule) -> Array:
-        return advance(operator, binding, values, (part.start, part.length), part.steps, limit)
+        return advance(operator, binding, values, part, limit)
 
     @jax.checkpoint
     def to_event(values: Array, part: Schedule) -> tuple[Array, None]:
@@ -127,33 +125,22 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> tuple[Arra
     growth = still.local(values) + still.sharpening(values) + inflow - still.outflow * values
     payoff, cost = obstacle.at(problem.maturity)
     # Without a cost of waiting, a value that rounds to the payoff is no sign of exercise.
-    costly = (
-        (cost + still.outflow * payoff - inflow > 1e-13) | (problem.wing is not None) | (len(plan.steps) > 1)
-    )
+    costly = cost + still.outflow * payoff - inflow > 1e-13
+    costly |= problem.payoff.peak is not None or len(plan.steps) > 1
     exercised = (values <= payoff) & (payoff > 0) & costly & plan.exercise[-1]
-    return (
-        values,
-        growth,
-        exercised,
-        problem.maturity * jnp.where(exercised, 0.0, jnp.abs(operator.smearing(values))),
-    )
+    smear = problem.maturity * jnp.where(exercised, 0.0, jnp.abs(operator.smearing(values)))
+    return _Today(values, growth, exercised, smear)
 
 
 def _obstacle(problem: Problem, grid: Grid, operator: Operator) -> Obstacle:
     model = problem.model
-    # This is h/σ where the grid resolves the diffusion, and fades to 0 where time or drift is in the way.
+    # `reach` is h/σ, and fades to 0 where the drift or a short maturity keeps diffusion from crossing a cell.
     lower, upper, time = lax.stop_gradient((operator.lower, operator.upper, problem.maturity))
     total = lower + upper + 1e-100
     reach = 2 * jnp.sqrt(jnp.abs(lower * upper) / total) * time / (total * time + 2)
-    two_sided = (model.rate.min() <= 0) & (model.dividend_yield.min() < 0)
-    if problem.wing is not None or model.dividends is not None or model.jumps is not None:
-        two_sided |= (problem.wing is not None) | (model.dividends is not None) | (model.rate.min() <= 0)
-    income = (model.rate - drift_of(model))[:, None]
-    return Obstacle(
-        spots_of(grid.x)[None],
-        grid.speed,
-        problem.wing,
-        *lax.stop_gradient((model.rate[:, None], income)),
-        reach,
-        two_sided,
-    )
+    if problem.payoff.peak is not None or model.dividends is not None:
+        two_sided = jnp.asarray(True)
+    else:
+        two_sided = (model.rate.min() <= 0) & ((model.dividend_yield.min() < 0) | (model.jumps is not None))
+    rate, income = lax.stop_gradient((model.rate[:, None], (model.rate - drift_of(model))[:, None]))
+    return Obstacle(spots_of(grid.x)[None], grid.speed, problem.payoff, rate, income, reach, two_sided)

@@ -5,18 +5,20 @@ differences are exact for anything linear in S, the payoff included.
 """
 
 import math
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.generators import off_diagonal, rotations
 from rsjax.methods.fixed_grid.grid import drift_of
-from rsjax.numerics.fusion import stored
+from rsjax.methods.problem import Problem
+from rsjax.model.generators import off_diagonal, rotations
 from rsjax.numerics.interpolation import take
 from rsjax.numerics.tridiagonal import shifted
-from rsjax.problem import Problem
+from rsjax.runtime import stored
 
 
 class Resampler(NamedTuple):
@@ -26,10 +28,7 @@ class Resampler(NamedTuple):
     weights: list[Array]
 
     def __call__(self, values: Array) -> Array:
-        return sum(
-            (w * take(values, self.first + k) for k, w in enumerate(self.weights[1:], 1)),
-            self.weights[0] * take(values, self.first),
-        )
+        return reduce(add, (weight * take(values, self.first + k) for k, weight in enumerate(self.weights)))
 
 
 def resampler(spots: Array, targets: Array, rows: np.ndarray) -> Resampler:
@@ -55,8 +54,8 @@ class Operator(NamedTuple):
     """V_τ = lower·V[j−1] − (lower + upper + rate)·V[j] + upper·V[j+1] + coupling(V).
 
     `switching` is the matrix of rates. With jumps, its entry k is instead the rate from each regime m to
-    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime. `added` holds
-    the parts of `lower` and `upper` that are added diffusion.
+    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime. The last two
+    are the parts of `lower` and `upper` that are added diffusion.
     """
 
     lower: Array
@@ -65,21 +64,19 @@ class Operator(NamedTuple):
     switching: Array
     outflow: Array
     jumps: Resampler | None
-    added: tuple[Array, Array]
+    added_lower: Array
+    added_upper: Array
 
     def local(self, values: Array) -> Array:
         """The part of V_τ within each regime. Beyond the last node V is 0."""
         padded = jnp.pad(values, ((0, 0), (1, 1)))
-        return (
-            self.lower * (padded[:, :-2] - values)
-            + self.upper * (padded[:, 2:] - values)
-            - self.rate * values
-        )
+        below, above = padded[:, :-2], padded[:, 2:]
+        return self.lower * (below - values) + self.upper * (above - values) - self.rate * values
 
     def smearing(self, values: Array) -> Array:
         """The part of `local` that is only there to prevent oscillation."""
-        under, over = self.added
-        return under * (shifted(values, -1) - values) + over * (shifted(values, 1) - values)
+        below, above = shifted(values, -1), shifted(values, 1)
+        return self.added_lower * (below - values) + self.added_upper * (above - values)
 
     def sharpening(self, values: Array) -> Array:
         """Takes the added diffusion back wherever the values are smooth, which restores second order.
@@ -91,7 +88,7 @@ class Operator(NamedTuple):
             return jnp.zeros_like(values)
         padded = stored(jnp.pad(self.smearing(values), ((0, 0), (3, 3))))
         size = values.shape[1]
-        return -sum(math.comb(6, k) / 64 * padded[:, k : k + size] for k in range(7)) * (self.added[0] > 0)
+        return -sum(math.comb(6, k) / 64 * padded[:, k : k + size] for k in range(7)) * (self.added_lower > 0)
 
     def inflow(self, values: Array) -> Array:
         """Σ q_ml·V_l over the other regimes, each read where the jump lands."""
@@ -116,19 +113,16 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
     least = jnp.where(drift > 0, drift * up, -drift * down)
     excess = jnp.where(variance < least, least - variance, 0.0)
     variance = variance + excess
-    lower, upper = (
-        (variance - drift * up) / (down * (down + up)),
-        (variance + drift * down) / (up * (down + up)),
-    )
+    lower = (variance - drift * up) / (down * (down + up))
+    upper = (variance + drift * down) / (up * (down + up))
 
     others, rows = rotations(model.regimes)[1:], np.arange(model.regimes)[None]
     switching, jumps = off_diagonal(model.switching), None
     outflow = switching.sum(axis=1, keepdims=True)
     if model.jumps is not None and model.regimes > 1:
         spots, switching = spots_of(x), switching[rows, others][..., None]
-        jumps = resampler(
-            spots, spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None], others[..., None]
-        )
+        landings = spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None]
+        jumps = resampler(spots, landings, others[..., None])
     lower, upper = (jnp.pad(side, ((0, 0), (1, 0))) for side in (lower, upper))
     under, over = (jnp.pad((excess / (side * (down + up)))[:, 1:-1], ((0, 0), (2, 1))) for side in (down, up))
-    return Operator(lower, upper, model.rate[:, None], switching, outflow, jumps, (under, over))
+    return Operator(lower, upper, model.rate[:, None], switching, outflow, jumps, under, over)

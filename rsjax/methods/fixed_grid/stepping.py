@@ -1,16 +1,19 @@
 """BDF2 steps on FixedGrid between two events, each solving its complementarity problem exactly."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from rsjax.methods.fixed_grid.operator import Operator
-from rsjax.numerics.loops import march
 from rsjax.numerics.obstacle import Complementarity, solve_complementarity
 from rsjax.numerics.tridiagonal import solve_tridiagonal
+from rsjax.options import Payoff
+from rsjax.runtime import march
 
-# The largest step over the mean one, under `_clock`.
+# Shortens the last steps: 0 would make them the longest, and 2 would shrink them to nothing.
+_EASING = 1.4
+# A bound on the largest step, relative to the mean one, that follows from it.
 STEP_SPREAD = 1.5
 
 
@@ -19,7 +22,6 @@ class Obstacle(NamedTuple):
 
     Attributes:
         spots: S at expiry, shape (1, nodes). At time τ it is that times exp(−speed·τ).
-        wing: A butterfly's, or None for a put.
         rate, dividend_yield: Shape (regimes, 1). Waiting costs the holder of a put r − d·S a year; with
             jumps, d also holds their compensation.
         reach: h/σ. Next to the boundary, the root of the excess over the payoff rises by √cost times
@@ -29,7 +31,7 @@ class Obstacle(NamedTuple):
 
     spots: Array
     speed: Array
-    wing: Array | None
+    payoff: Payoff
     rate: Array
     dividend_yield: Array
     reach: Array
@@ -38,68 +40,61 @@ class Obstacle(NamedTuple):
     def at(self, tau: Array) -> tuple[Array, Array]:
         """The payoff, and what waiting costs a year before any gain from switching."""
         spots = self.spots * jnp.exp(-self.speed * tau)
-        if self.wing is None:
-            side, level = 1.0, 1.0
-        else:
-            side = jnp.sign(spots - 1)
-            level = side + self.wing
-        payoff = jnp.maximum(
-            level - side * spots if self.wing is None else self.wing - jnp.abs(spots - 1), 0.0
-        )
-        cost = self.rate * level - self.dividend_yield * side * spots
-        return payoff, jnp.where((payoff > 0) & (side != 0), cost, 0.0)
+        payoff, peak = self.payoff(spots), self.payoff.peak
+        if peak is None:
+            return payoff, jnp.where(payoff > 0, self.rate - self.dividend_yield * spots, 0.0)
+        # On each side of the peak the payoff is so much cash, and so many shares.
+        shares = jnp.where(spots < 1, self.payoff.slope, -1.0)
+        cost = self.rate * (peak - shares) + self.dividend_yield * shares * spots
+        return payoff, jnp.where((payoff > 0) & (spots != 1), cost, 0.0)
 
 
 def _clock(fraction: Array) -> Array:
     """Time against the step number: steps start small, for the kink, and end small, for the Greeks."""
-    return fraction**2 * (1 + 1.4 * (1 - fraction))
+    return fraction**2 * (1 + _EASING * (1 - fraction))
 
 
-def advance(
-    operator: Operator,
-    obstacle: Obstacle | None,
-    values: Array,
-    span: tuple[Array, Array],
-    steps: Array,
-    limit: int,
-) -> Array:
-    """Carry the values across a span of time to expiry, given as its start and its length."""
-    return march(_step, (operator, obstacle, span, steps), (values, values), steps, limit, recall=True)[0]
+class _Span(NamedTuple):
+    """What stays fixed between two events. `obstacle` is None if the holder cannot exercise there."""
+
+    operator: Operator
+    obstacle: Obstacle | None
+    start: Array
+    length: Array
+    steps: Array
 
 
-def _step(
-    params: tuple, k: Array, state: tuple[Array, Array], after: tuple[Array, Array] | None = None
-) -> tuple[Array, Array]:
-    operator, obstacle, (start, length), steps = params
-    now, before = state
-    earlier, current, later = (
-        _clock((k + offset) / jnp.maximum(steps, 1).astype(float)) for offset in (-1.0, 0.0, 1.0)
-    )
+class _Levels(NamedTuple):
+    now: Array
+    before: Array
+
+
+def advance(operator: Operator, obstacle: Obstacle | None, values: Array, span: Any, limit: int) -> Array:
+    """Carry the values across one row of a `Schedule`."""
+    fixed = _Span(operator, obstacle, span.start, span.length, span.steps)
+    return march(_step, fixed, _Levels(values, values), span.steps, limit, recall=True).now
+
+
+def _step(span: _Span, k: Array, levels: _Levels, after: _Levels | None = None) -> _Levels:
+    (operator, obstacle, start, length, steps), (now, before) = span, levels
+    count = jnp.maximum(steps, 1).astype(float)
+    earlier, current, later = (_clock((k + offset) / count) for offset in (-1.0, 0.0, 1.0))
     # A ratio of 0 makes the first step implicit Euler.
     ratio = jnp.where(k > 0, (later - current) / (current - earlier), 0.0)
     weight = length * (later - current) * (1 + ratio) / (1 + 2 * ratio)
     guess = now + ratio * (now - before)
     # The coupling is extrapolated as a whole: unlike its parts, it stays small however fast the switching.
     inflow = operator.inflow(guess)
-    right = (
-        now
-        + ratio**2 / (1 + 2 * ratio) * (now - before)
-        + weight * (inflow - operator.outflow * guess + operator.sharpening(guess))
-    )
+    explicit = inflow - operator.outflow * guess + operator.sharpening(guess)
+    right = now + ratio**2 / (1 + 2 * ratio) * (now - before) + weight * explicit
     lower, upper = weight * operator.lower, weight * operator.upper
     diagonal = 1 + weight * operator.rate + lower + upper
     if obstacle is None:
-        return solve_tridiagonal(lower, diagonal, upper, right), now
+        return _Levels(solve_tridiagonal(lower, diagonal, upper, right), now)
 
     payoff, cost = obstacle.at(start + length * later)
     cost = jnp.where(cost != 0, cost + operator.outflow * payoff - inflow, 0.0)
     root = jnp.sqrt(lax.stop_gradient(jnp.maximum(cost, 0.0)))
-    problem = Complementarity(
-        lower,
-        diagonal,
-        upper,
-        right,
-        jnp.broadcast_to(payoff, now.shape),
-        root * obstacle.reach,
-    )
-    return solve_complementarity(problem, obstacle.two_sided, after[0] if after else None), now
+    floor, known = jnp.broadcast_to(payoff, now.shape), after.now if after else None
+    problem = Complementarity(lower, diagonal, upper, right, floor, root * obstacle.reach)
+    return _Levels(solve_complementarity(problem, obstacle.two_sided, known), now)

@@ -1,4 +1,4 @@
-"""The settings of the penalty method, and its run on one asset."""
+"""The settings of the penalty method, and its run from expiry to today."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,16 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.checks import check_count, check_number
-from rsjax.curve import obstacle_curve
-from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
+from rsjax.inputs.checks import check_count, check_number
+from rsjax.methods.base import MAX_NODES, MAX_STEPS, Given, Method, Outcome, fixed_step_outcome, given_grid
+from rsjax.methods.curve import obstacle_curve
 from rsjax.methods.fixed_grid.grid import make_grid
 from rsjax.methods.fixed_grid.operator import spots_of
+from rsjax.methods.penalty_etd import plane
 from rsjax.methods.penalty_etd.scheme import System, advance, growth, make_axis
+from rsjax.methods.problem import Problem
+from rsjax.methods.surface import Surface
+from rsjax.model import BaseModel, TwoAssetModel
 from rsjax.numerics.clock import Clock, make_clock
-from rsjax.problem import Problem
 
 _NODES, _STEPS = 800, 400
+# The work of two assets goes with the square of the nodes, so they get fewer: a solve takes some seconds.
+_PLANE_NODES, _PLANE_STEPS = 200, 100
+# Regimes times nodes on the plane, which make about 1.5 GB of working arrays.
+_MAX_VALUES = 2**22
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class PenaltyETD(Method):
     steps: int | None = None
     max_steps: int = 8192
 
-    _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "butterflies"})
+    _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "butterflies", "two assets"})
 
     def __post_init__(self) -> None:
         if self.nodes is not None:
@@ -60,22 +67,40 @@ class PenaltyETD(Method):
         if self.k is not None:
             check_number("k", self.k, 1e-9, 100)
         if given := self._given():
-            check_number("x_max", given[1], 1.01, 1e4)
-            check_number("h", given[0], given[1] / MAX_NODES, given[1] / 16)
+            check_number("x_max", given.x_max, 1.01, 1e4)
+            check_number("h", given.h, given.x_max / MAX_NODES, given.x_max / 16)
 
-    def _given(self) -> tuple[float, float] | None:
-        """h and x_max, with the paper's value for one that is left out; None if both are."""
-        if self.h is None and self.x_max is None:
-            return None
-        return 1 / 18 if self.h is None else self.h, 11.0 if self.x_max is None else self.x_max
+    def _given(self) -> Given | None:
+        return given_grid(self.h, self.x_max, Given(1 / 18, 11.0))
 
     def _uniform_spots(self) -> np.ndarray | None:
         """The uniform grid's nodes over S = 0, in units of the strike."""
         given = self._given()
-        return None if given is None else (given[0] * np.arange(1, round(given[1] / given[0]) + 1)).round(14)
+        return None if given is None else (given.h * np.arange(1, round(given.x_max / given.h) + 1)).round(14)
+
+    def _for(self, model: BaseModel) -> Self:
+        if not isinstance(model, TwoAssetModel):
+            return self
+        return replace(self, nodes=self.nodes or _PLANE_NODES, steps=self.steps or _PLANE_STEPS)
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
-        model, root = problem.model, problem.maturity**0.5
+        if problem.payoff.on == "spot":
+            return self._asset_conditions(problem)
+        first, second = map(self._asset_conditions, plane.each_asset(problem))
+        conditions = {name: first[name] & second[name] for name in first}
+        if self._given() is None:
+            need = "more nodes: the payoff's kink must spread over 2 cells by maturity, in every regime"
+            conditions[need] = plane.resolves_kink(problem, self.nodes or _PLANE_NODES)
+        return conditions
+
+    def _refusal(self, problem: Problem) -> str | None:
+        if problem.payoff.on == "spot":
+            return super()._refusal(problem)
+        unmet = next((name for name, holds in self._conditions(problem).items() if not holds), None)
+        return unmet and f"at maturity {problem.maturity:g} on two assets, PenaltyETD needs {unmet}"
+
+    def _asset_conditions(self, problem: Problem) -> dict[str, Array]:
+        model, root, peak = problem.model, problem.maturity**0.5, problem.payoff.peak
         spread = model.volatility * root
         conditions = {
             "|rate − dividend_yield| × √maturity < 3 × volatility in every regime": (
@@ -88,23 +113,24 @@ class PenaltyETD(Method):
                 self.k * model.switching.sum(axis=1).max() <= 1
             )
         if given := self._given():
-            width = spread.min() if problem.wing is None else (spread.min() ** -2 + problem.wing**-2) ** -0.5
-            conditions["a smaller h: at most half of volatility × √maturity, and of a butterfly's wing"] = (
-                2 * given[0] <= width
-            )
+            width = spread.min() if peak is None else (spread.min() ** -2 + peak**-2) ** -0.5
+            need = "a smaller h: at most half of volatility × √maturity, and of a butterfly's wing"
+            conditions[need] = 2 * given.h <= width
             conditions["a larger x_max: at least exp(2.5 × volatility × √maturity) times the last strike"] = (
-                math.log(given[1]) >= 2.5 * spread.max() + (0 if problem.wing is None else problem.wing)
+                math.log(given.x_max) >= 2.5 * spread.max() + (0 if peak is None else peak)
             )
         return conditions
 
     def _clock(self, maturity: Array, switching: Array) -> Clock:
         if self.k is not None:
             return make_clock(maturity, maturity / self.k)
-        # The coupling is explicit, and stable while q·k ≤ 1.
+        # The coupling is explicit, and stable while q·k ≤ 1. The longest step is 5/3 of the mean.
         steps = jnp.maximum(self.steps or _STEPS, 3 * switching.sum(axis=1).max() * maturity)
         return make_clock(maturity, steps, 2 * steps)
 
     def _solve(self, problem: Problem) -> Outcome:
+        if problem.payoff.on != "spot":
+            return self._solve_plane(problem)
         uniform, model = self._uniform_spots(), problem.model
         if uniform is None:
             x = make_grid(problem, (self.nodes or _NODES) // 2 * 2).x
@@ -112,7 +138,7 @@ class PenaltyETD(Method):
             x = jnp.asarray(np.log(uniform))
         epsilon = jnp.asarray(self.epsilon, float) if problem.style == "american" else None
         payoff = problem.payoff(spots_of(x))[None]
-        ridge = None if epsilon is None or problem.wing is None else spots_of(x)[None] == 1
+        ridge = None if epsilon is None or problem.payoff.peak is None else spots_of(x)[None] == 1
         system = System((make_axis(problem, x),), model.generator, payoff, epsilon, ridge)
         clock = self._clock(problem.maturity, model.switching)
         values, penalty = advance(system, clock, self.max_steps)
@@ -122,11 +148,24 @@ class PenaltyETD(Method):
         curve = obstacle_curve(problem, nodes, values, change, exercised)
         return fixed_step_outcome(curve, clock.steps, self.max_steps)
 
+    def _solve_plane(self, problem: Problem) -> Outcome:
+        uniform, regimes = self._uniform_spots(), problem.model.regimes
+        cells = (self.nodes or _PLANE_NODES) if uniform is None else len(uniform)
+        if cells > (most := math.isqrt(_MAX_VALUES // regimes)):
+            raise ValueError(
+                f"nodes is {cells} per asset, too many for {regimes} regimes; use at most {most}"
+            )
+        spots = plane.stretched_spots(problem, cells) if uniform is None else jnp.asarray(uniform)
+        clock = self._clock(problem.maturity, problem.model.switching)
+        system = plane.make_system(problem, spots, jnp.asarray(self.epsilon, float))
+        values, _ = advance(system, clock, self.max_steps)
+        return fixed_step_outcome(Surface(jnp.append(0.0, spots), values), clock.steps, self.max_steps)
+
     def _refined(self, factor: float) -> Self:
         given = self._given()
         return replace(
             self,
-            h=given[0] / factor if given else None,
+            h=given.h / factor if given else None,
             k=self.k and self.k / factor,
             epsilon=min(self.epsilon / factor**2, 0.1),
             nodes=round((self.nodes or _NODES) * factor),

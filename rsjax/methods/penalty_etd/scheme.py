@@ -13,10 +13,10 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.methods.fixed_grid.operator import make_operator
+from rsjax.methods.problem import Problem
 from rsjax.numerics.clock import Clock
-from rsjax.numerics.loops import march
 from rsjax.numerics.tridiagonal import eliminate, substitute
-from rsjax.problem import Problem
+from rsjax.runtime import march
 
 # With z = k·A, each factor of (34) is 2·Re(weight / (z − pole)). Section 4.2 misprints the pole and weights.
 _POLE = -1 + 1j
@@ -63,10 +63,10 @@ def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
     return Axis(operator.lower, operator.upper * inner, share * operator.rate)
 
 
-def advance(system: System, clock: Clock, max_steps: int, needed: Array | bool = True) -> tuple[Array, Array]:
+def advance(system: System, clock: Clock, max_steps: int) -> tuple[Array, Array]:
     """Today's values, and the penalty on them, which off a ridge is above 0 where the holder exercises."""
     values = jnp.broadcast_to(system.payoff, (len(system.generator), *system.payoff.shape[1:]))
-    return march(_step, (system, clock), (values, 0 * values), clock.allowed(max_steps) * needed, max_steps)
+    return march(_step, (system, clock), (values, 0 * values), clock.allowed(max_steps), max_steps)
 
 
 def growth(system: System, values: Array) -> Array:
@@ -92,9 +92,9 @@ def _step(params: tuple[System, Clock], n: Array, state: tuple[Array, Array]) ->
             right = 2 * (weight * _solve(axis, place, free * k, free * right)).real
         return (values + k * scale * right, _forcing(system, k * scale * right)), None
 
-    # The corrector's factor starts at 1/2, so a second one is doubled.
+    # Each asset's corrector is 1/2 for a short step, and so must their product be: hence the scale of 2.
     factors = np.array([_PREDICTOR, _CORRECTOR]), np.array([1.0, len(system.axes)])
-    values = lax.scan(stage, (values, rise + penalty), jax.tree.map(jnp.asarray, factors))[0][0]
+    (values, _), _ = lax.scan(stage, (values, rise + penalty), jax.tree.map(jnp.asarray, factors))
     if system.epsilon is None:
         return values, penalty
 

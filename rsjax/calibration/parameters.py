@@ -1,0 +1,198 @@
+"""The entries of a model that a fit may move, as a point in the unit cube.
+
+Each coordinate runs from one bound to the other: evenly in the logarithm for volatilities and switching
+rates, and evenly for the rest. So every point of the cube is a valid model.
+"""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rsjax.inputs import checks
+from rsjax.model import Model, check_model
+
+_LIMITS = {limit.name: limit for limit in Model._limits.values()}
+_SWITCHES = {"jumps": "jumps=True (--jumps)", "dividend_yield": "fit_yield=True (--fit-yield)"}
+# The scatter of random starts, in the logarithm. The quotes say most about today's regime, least of rates.
+_SCATTER_TODAY, _SCATTER_OTHERS, _SCATTER_RATES = 0.3, 0.6, 1.2
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One parameter. `index` is empty for the yield, which all regimes share."""
+
+    field: str
+    index: tuple[int, ...]
+    low: float = 0.0
+    high: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.field + (f"[{','.join(map(str, self.index))}]" if self.index else "")
+
+    @property
+    def stored(self) -> str:
+        """The attribute of `Model` that holds it."""
+        return "switching" if self.field == "generator" else self.field
+
+    @property
+    def is_log(self) -> bool:
+        return self.field in ("volatility", "generator")
+
+    @property
+    def span(self) -> float:
+        return np.log(self.high / self.low) if self.is_log else self.high - self.low
+
+    def value(self, place: float) -> float:
+        value = self.low * np.exp(place * self.span) if self.is_log else self.low + place * self.span
+        return self.high if place >= 1 else float(np.clip(value, self.low, self.high))
+
+    def place(self, value: float) -> float:
+        value = np.clip(value, self.low, self.high)
+        return (np.log(value / self.low) if self.is_log else value - self.low) / self.span
+
+    def slope(self, place: float) -> float:
+        """The derivative of `value`."""
+        return self.span * (self.value(place) if self.is_log else 1.0)
+
+    def read(self, model: Model) -> float:
+        return float(np.asarray(getattr(model, self.stored))[self.index or 0])
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The free entries, the fixed ones with their values, and the model that holds everything else."""
+
+    template: Model
+    free: tuple[Entry, ...]
+    fixed: dict[Entry, float]
+    start: dict[str, float]
+
+    def model(self, point: np.ndarray) -> Model:
+        """The model at a point, with NumPy arrays."""
+        values = {entry: entry.value(place) for entry, place in zip(self.free, point, strict=True)}
+        fields: dict[str, np.ndarray] = {}
+        for entry, value in (values | self.fixed).items():
+            if entry.stored not in fields:
+                fields[entry.stored] = np.array(getattr(self.template, entry.stored))
+            fields[entry.stored][entry.index] = value
+        return self.template._with(**fields)
+
+    def pull(self, point: np.ndarray, derivatives: Model) -> np.ndarray:
+        """Derivatives in the point, on a last axis, from those in the fields, on each field's last axes."""
+        columns = []
+        for entry, place in zip(self.free, point, strict=True):
+            field = np.asarray(getattr(derivatives, entry.stored))
+            own = field[..., *entry.index] if entry.index else field.sum(axis=-1)
+            columns.append(own * entry.slope(place))
+        return np.stack(columns, axis=-1)
+
+    def starts(self, count: int, seed: int, volatility: float) -> list[np.ndarray]:
+        """Random points around a typical volatility. The first takes what the caller gave."""
+        rng = np.random.default_rng(seed)
+
+        def draw(entry: Entry) -> float:
+            if entry.field == "volatility":
+                return volatility * rng.lognormal(
+                    0, _SCATTER_TODAY if entry.index == (0,) else _SCATTER_OTHERS
+                )
+            if entry.field == "generator":
+                return rng.lognormal(np.log(2), _SCATTER_RATES)
+            if entry.field == "jumps":
+                return rng.normal(-0.02, 0.4 * volatility)  # mostly falls, of two months' deviation
+            return entry.read(self.template)
+
+        return [
+            np.array([entry.place(given.get(entry.name, draw(entry))) for entry in self.free])
+            for given in [self.start] + [{}] * (count - 1)
+        ]
+
+
+def default_bounds(field: str, volatility: float) -> tuple[float, float]:
+    """The range of a parameter, which widens for a market of very low or very high volatility."""
+    if field == "volatility":
+        return min(0.05, float(f"{volatility / 4:.1g}")), min(max(2.0, np.ceil(3 * volatility)), 5.0)
+    return {"generator": (0.01, 100.0), "jumps": (-1.0, 1.0), "dividend_yield": (-0.1, 0.2)}[field]
+
+
+def make_parameters(
+    template: Model, volatility: float, fit_yield: bool, start: Any, fix: Any, bounds: Any
+) -> Parameters:
+    """Check what the caller asked of each parameter."""
+    regimes = range(template.regimes)
+    pairs = list(itertools.permutations(regimes, 2))
+    entries = [Entry("volatility", (m,)) for m in regimes] + [Entry("generator", pair) for pair in pairs]
+    entries += [Entry("jumps", pair) for pair in pairs if template.jumps is not None]
+    entries += [Entry("dividend_yield", ())] * fit_yield
+
+    is_warm = isinstance(start, Model)
+    start = _values_of(start, template, entries) if is_warm else start
+    starts, fixed = _assign("start", start, entries, template), _assign("fix", fix, entries, template)
+    ranges = _assign("bounds", bounds, entries, template)
+    free = []
+    for entry in (entry for entry in entries if entry not in fixed):
+        low, high = map(float, ranges.get(entry, default_bounds(entry.field, volatility)))
+        if not low < high or (entry.is_log and low <= 0):
+            above = "0 < " if entry.is_log else ""
+            raise ValueError(
+                f"bounds of {entry.name} are ({low:g}, {high:g}); give {above}low < high, or use fix"
+            )
+        if entry in starts and not (low <= starts[entry] <= high or (is_warm and entry in ranges)):
+            if entry in ranges:
+                raise ValueError(
+                    f"start of {entry.name} is {starts[entry]:g}, outside its bounds ({low:g}, {high:g}); "
+                    "change one of them"
+                )
+            # Yesterday's model must be a valid start, whatever its own bounds were. Default bounds
+            # widen for it, and it moves inside the caller's.
+            least = starts[entry] if starts[entry] > 0 or not entry.is_log else low
+            low, high = min(low, float(least)), max(high, float(starts[entry]))
+        free.append(replace(entry, low=low, high=high))
+    if not free:
+        raise ValueError("fix leaves no parameter to fit; free one, or use price_quotes for a known model")
+    fixed = {entry: float(value) for entry, value in fixed.items()}
+    return Parameters(template, tuple(free), fixed, {entry.name: float(v) for entry, v in starts.items()})
+
+
+def _values_of(start: Model, template: Model, entries: list[Entry]) -> dict[str, float]:
+    check_model(start)
+    if start.regimes != template.regimes:
+        raise ValueError(
+            f"start has {start.regimes} regimes, and regimes is {template.regimes}; make them agree"
+        )
+    if start.jumps is not None and template.jumps is None:
+        raise ValueError(f"start has jumps, and the fit has none; add {_SWITCHES['jumps']}")
+    return {entry.name: entry.read(start) for entry in entries if getattr(start, entry.stored) is not None}
+
+
+def _assign(what: str, given: Any, entries: list[Entry], template: Model) -> dict[Entry, Any]:
+    """A value or a pair of bounds for each entry that is named, alone or by its field."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        example = "(0.1, 0.5)" if what == "bounds" else "0.2"
+        raise ValueError(f"{what} is {given!r:.80}; give a dictionary such as {{'volatility[0]': {example}}}")
+    assigned: dict[Entry, Any] = {}
+    # Whole fields come first, so that a single entry overrides its field.
+    for key in sorted(given, key=lambda key: "[" in str(key)):
+        name = str(key).replace(" ", "").replace("][", ",").replace("-", "_").lower()
+        field = name.partition("[")[0]
+        if field in _SWITCHES and all(entry.field != field for entry in entries):
+            raise ValueError(f"{what} names {key}, which is not being fitted; add {_SWITCHES[field]}")
+        known = dict.fromkeys([entry.field for entry in entries] + [entry.name for entry in entries])
+        checks.check_names("parameter", [name], known)
+        value = np.asarray(checks.as_floats(f"{what} of {name}", given[key]))
+        for entry in (entry for entry in entries if name in (entry.field, entry.name)):
+            whole = (template.regimes,) * len(entry.index) if name == entry.field else ()
+            if value.shape not in ([(2,)] if what == "bounds" else [(), whole]):
+                wanted = "one number" + (f", or shape {whole}" if whole else "")
+                wanted = "a pair (low, high)" if what == "bounds" else wanted
+                raise ValueError(f"{what} of {name} is {given[key]!r:.80}; give {wanted}")
+            own = value if what == "bounds" or value.ndim == 0 else value[entry.index]
+            for number in np.ravel(own):
+                _LIMITS[field].named(f"{what} of {entry.name}").check(number)
+            assigned[entry] = own
+    return assigned

@@ -1,0 +1,1 @@
+"""What users give and get as text or raw numbers: limits, messages, dates and files."""

@@ -1,0 +1,64 @@
+"""The base of the immutable pytrees that users construct."""
+
+from typing import Any, ClassVar, NoReturn, Self
+
+import jax
+import numpy as np
+
+from rsjax.runtime import is_traced
+
+
+class Frozen:
+    """An immutable pytree whose constructor checks its input.
+
+    JAX rebuilds pytrees around gradients and placeholders, so rebuilding bypasses the constructor.
+    A subclass names its array fields in `_leaves`, and its hashable ones in `_static`.
+    """
+
+    _leaves: ClassVar[tuple[str, ...]] = ()
+    _static: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+
+    def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+        leaves = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in self._leaves]
+        return leaves, tuple(getattr(self, name) for name in self._static)
+
+    @classmethod
+    def _unflatten(cls, static: Any, leaves: Any) -> Self:
+        value = object.__new__(cls)
+        value._set(**dict(zip(cls._leaves + cls._static, (*leaves, *static), strict=True)))
+        return value
+
+    def _set(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    def _with(self, **fields: Any) -> Self:
+        """A copy with some stored fields changed, unchecked."""
+        value = object.__new__(type(self))
+        value._set(**(vars(self) | fields))
+        return value
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable; make a new one to change {name}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __eq__(self, other: object) -> bool:
+        (mine, structure), (theirs, their_structure) = jax.tree.flatten(self), jax.tree.flatten(other)
+        return structure == their_structure and all(map(np.array_equal, mine, theirs))
+
+    def __hash__(self) -> int:
+        return hash(jax.tree.structure(self))
+
+
+def show(value: Any) -> str:
+    """An array as a short list, for a `repr`; anything else as itself."""
+    if not isinstance(value, jax.Array | np.ndarray) or is_traced(value):
+        return repr(value)
+    number = {"float_kind": lambda x: f"{x:.8g}"}
+    text = np.array2string(np.asarray(value), separator=", ", threshold=64, formatter=number)  # pyright: ignore
+    return " ".join(text.split())

@@ -1,0 +1,19 @@
+"""Phrases that messages and reports share."""
+
+from collections.abc import Iterable
+
+
+def option(name: str) -> str:
+    """A function's keyword, with the command line's flag for it."""
+    return f"{name}= (--{name.replace('_', '-')})"
+
+
+def listing(items: Iterable[object], limit: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:limit]) + (f" and {len(words) - limit:,} more" if len(words) > limit else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, as in "1 quote" and "2 quotes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,7 @@
+"""The markets, of one asset and of two."""
+
+from rsjax.model.base import BaseModel
+from rsjax.model.one_asset import FIELDS, Model, check_model
+from rsjax.model.two_assets import TwoAssetModel
+
+__all__ = ["Model", "TwoAssetModel"]

@@ -1,0 +1,184 @@
+"""The entry points. Each checks its input, and `_solve` takes it along the rest of the road."""
+
+import math
+from typing import Any, NamedTuple, overload
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from rsjax.inputs import checks
+from rsjax.methods.base import Method
+from rsjax.model import Model, TwoAssetModel
+from rsjax.options import Contract, Option
+from rsjax.pricing.check import check, check_request
+from rsjax.pricing.choice import candidates
+from rsjax.pricing.plan import plan
+from rsjax.pricing.read import Greeks, Solved, pick_regime
+from rsjax.pricing.run import run
+from rsjax.pricing.solution import Solution, TwoAssetSolution
+from rsjax.runtime import is_traced
+
+# If the error goes like resolution⁻³, the first turns the gap to the finer solve into the error. The second
+# gives a third of it from the coarser solve, which is only a safeguard. The last allows for rounding.
+_FINER, _COARSER, _LEAST_ERROR = 1.5, 1 / 8, 1e-10
+
+
+class Sensitivities(NamedTuple):
+    """Derivatives of the price in the model's fields, per unit of each: a volatility of 1 is 100 %.
+
+    Attributes:
+        volatility, rate, dividend_yield: The shape of the price, then `(I,)` for the regime that moves.
+        generator: The shape of the price, then `(I, I)`. The diagonal moves with each rate, and reports 0.
+        jumps: Like `generator`; None if the model has no jumps.
+    """
+
+    volatility: Array
+    rate: Array
+    dividend_yield: Array
+    generator: Array
+    jumps: Array | None
+
+
+@overload
+def solve(
+    model: Model, option: Option, *, method: Method | None = None, resolution: float = 1
+) -> Solution: ...
+@overload
+def solve(
+    model: TwoAssetModel, option: Contract, *, method: Method | None = None, resolution: float = 1
+) -> TwoAssetSolution: ...
+def solve(
+    model: Any, option: Any, *, method: Method | None = None, resolution: float = 1
+) -> Solution | TwoAssetSolution:
+    """Solve once, to read prices, Greeks and boundaries at any spot.
+
+    Args:
+        model: The market: a `Model`, or a `TwoAssetModel` with a `BasketPut` or a `MaxButterfly`.
+        option: A `Put`, `Call` or `Butterfly`. Each distinct maturity costs one solve, whatever the strikes.
+        method: The method to run. None picks `CashKarp` wherever it applies, and `FixedGrid` for the rest.
+        resolution: Multiplies the method's nodes, from 0.25 to 8. With 2 the error is about a tenth, and
+            with 0.5 the solve is several times faster.
+
+    Raises:
+        ValueError: On invalid input that is not traced, or if the named method cannot price it.
+        SolverError: If the solve fails. A traced one gives NaN instead, and `Solution.status` says why.
+    """
+    check(model, option)
+    return _solve(model, option, method, resolution)
+
+
+def _solve(model: Any, option: Contract, method: Method | None, resolution: float) -> Any:
+    solves = plan(model._until(option.maturity), option, candidates(model, method, resolution))
+    outcome, used = run(solves)
+    solved = Solved(solves.model, option, outcome.curve, outcome.status, solves.which)
+    kind = Solution if option._assets == 1 else TwoAssetSolution
+    return kind(solved, outcome.stats, used, solves.allowed)
+
+
+def price(
+    model: Any,
+    option: Any,
+    spot: Any,
+    *,
+    regime: Any = None,
+    method: Method | None = None,
+    resolution: float = 1,
+) -> Array:
+    """Price an option in each starting regime.
+
+    Args:
+        model, option, method, resolution: As for `solve`.
+        spot: The asset's price today, in the strike's currency. It broadcasts with strike and maturity.
+            Two assets' prices lie along a last axis of length 2, which the result does not have.
+        regime: Pick one starting regime, counted from 0, and drop that axis.
+
+    Returns:
+        Prices of shape `(*broadcast(strike, maturity, spot), regimes)`.
+
+    Example:
+        >>> import rsjax
+        >>> model = rsjax.Model([[-6, 6], [9, -9]], rate=[0.10, 0.05], volatility=[0.8, 0.3])
+        >>> print(rsjax.price(model, rsjax.Put(strike=9, maturity=1), spot=9).round(4))
+        [1.972  1.8825]
+    """
+    spot = check_request(model, option, spot, regime, two_assets=True)
+    return _solve(model, option, method, resolution).price(spot, regime=regime)
+
+
+def greeks(
+    model: Model,
+    option: Option,
+    spot: Any,
+    *,
+    regime: Any = None,
+    method: Method | None = None,
+    resolution: float = 1,
+) -> Greeks:
+    """Delta, gamma, speed, theta, charm and color from one solve, each shaped like `price`.
+
+    The arguments are those of `price`. Theta, charm and color are per year of calendar time.
+    """
+    spot = check_request(model, option, spot, regime)
+    return _solve(model, option, method, resolution).greeks(spot, regime=regime)
+
+
+def sensitivities(
+    model: Model,
+    option: Option,
+    spot: Any,
+    *,
+    regime: Any = None,
+    method: Method | None = None,
+    resolution: float = 1,
+) -> Sensitivities:
+    """Derivatives of `price` in every regime's parameters, by automatic differentiation.
+
+    The arguments are those of `price`, and `Sensitivities` gives the shapes.
+    """
+    spot = check_request(model, option, spot, regime)
+    if not is_traced(model, option):
+        _solve(model, option, method, resolution)  # a derivative is traced, so it could not raise on failure
+    names = ("volatility", "rate", "dividend_yield", "switching", "jumps")
+    fields = [getattr(model, name) for name in names]
+
+    def prices(fields: list[Any]) -> tuple[Array, Array]:
+        moved = model._with(**dict(zip(names, fields, strict=True)))
+        values = price(moved, option, spot, regime=regime, method=method, resolution=resolution)
+        return values, values
+
+    # Forward mode costs a pass per parameter, and reverse mode one per price, which counts as twice as dear.
+    outputs = math.prod(checks.broadcast_shape(**option._terms, spot=spot))
+    outputs *= model.regimes if regime is None else 1
+    jacobian = jax.jacrev if 2 * outputs < sum(leaf.size for leaf in jax.tree.leaves(fields)) else jax.jacfwd
+    derivatives, values = jacobian(prices, has_aux=True)(fields)
+
+    def masked(derivative: Array) -> Array:
+        extra = derivative.ndim - values.ndim
+        return jnp.where(jnp.isnan(values).reshape(values.shape + (1,) * extra), jnp.nan, derivative)
+
+    return Sensitivities(*jax.tree.map(masked, derivatives))
+
+
+def estimate_error(
+    model: Model,
+    option: Option,
+    spot: Any,
+    *,
+    regime: Any = None,
+    method: Method | None = None,
+    resolution: float = 1,
+) -> Array:
+    """An estimate of the absolute error of `price`, in the strike's currency and shaped like it.
+
+    The arguments are those of `price`. It compares with a finer and a coarser solve, at about five times
+    the cost of the price.
+    """
+    spot = check_request(model, option, spot, regime)
+    checks.check_number("resolution", resolution, 0.375, 5)
+    resolutions = (resolution * factor for factor in (2 / 3, 1, 3 / 2))
+    coarse, own, fine = (price(model, option, spot, method=method, resolution=each) for each in resolutions)
+    # Two solves can agree by chance, where the error changes sign; the third seldom does too.
+    estimate = jnp.maximum(_FINER * jnp.abs(own - fine), _COARSER * jnp.abs(own - coarse))
+    least = _LEAST_ERROR * jnp.broadcast_to(option.strike[..., None], own.shape)
+    return pick_regime(estimate + least, regime)

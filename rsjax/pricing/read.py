@@ -1,0 +1,153 @@
+"""Step 4: read prices and Greeks off the solved curves, in the caller's units."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.inputs.checks import SPOT
+from rsjax.methods.problem import unit_problem
+from rsjax.methods.status import Status
+from rsjax.model import BaseModel
+from rsjax.numerics.osculation import derivatives
+from rsjax.options import Contract
+from rsjax.pricing.check import check_regime
+from rsjax.pricing.plan import EXPIRED
+from rsjax.runtime import select
+
+# A call is read at strike / spot, so a spot of 0 counts as this share of the strike.
+_LEAST_SPOT = 1e-60
+# Relative rounding in a value that is the payoff, computed at strike 1 and scaled back.
+_ROUNDING = 1e-13
+
+
+class Greeks(NamedTuple):
+    """Derivatives of the price in the spot S and in calendar time t, in years. Each is shaped like the price.
+
+    Attributes:
+        delta: ∂V/∂S.
+        gamma: ∂²V/∂S².
+        speed: ∂³V/∂S³.
+        theta: ∂V/∂t.
+        charm: ∂delta/∂t.
+        color: ∂gamma/∂t.
+    """
+
+    delta: Array
+    gamma: Array
+    speed: Array
+    theta: Array
+    charm: Array
+    color: Array
+
+
+class Solved(NamedTuple):
+    """A chain and its solves: stacked curves, their statuses, and the solve that serves each contract."""
+
+    model: BaseModel
+    option: Contract
+    curves: Any
+    status: Array
+    which: Array
+
+
+class _Points(NamedTuple):
+    """Every combination of contract and spot, as columns of shape (n, 1) that hold nothing invalid.
+
+    `read` takes `moneyness` to the value and growth at strike 1, and `finish` takes a result of shape
+    (n, regimes) to the caller's shape, with NaN where it belongs.
+    """
+
+    option: Contract
+    spot: Array
+    moneyness: Array
+    expired: Array
+    read: Callable[[Array], tuple[Array, Array]]
+    finish: Callable[[Array], Array]
+
+
+def poison(failed: Array, model: BaseModel, inputs: Any = 0.0) -> Array:
+    """0, or where a solve failed a NaN that also reaches the gradient in the model and the other inputs."""
+    return jnp.where(failed, jnp.nan, 0.0) * (sum(leaf.sum() for leaf in jax.tree.leaves(model)) + inputs)
+
+
+def _points(solved: Solved, spot: Array) -> _Points:
+    model, option = solved.model, solved.option
+    # Two assets' spots keep their last axis, behind the column's two.
+    pair, pair_axis = ((), ()) if option._assets == 1 else ((2,), (2,))
+    shape = np.broadcast_shapes(spot.shape[: spot.ndim - len(pair)], *map(np.shape, option._terms.values()))
+
+    def column(array: Array, behind: tuple[int, ...] = ()) -> Array:
+        return jnp.broadcast_to(array, shape + behind).reshape(-1, 1, *behind)
+
+    shared = sum(leaf.sum() for leaf in jax.tree.leaves(option._with(**dict.fromkeys(option._terms))))
+    option = option._with(**{name: column(term) for name, term in option._terms.items()})
+    spot, which = column(spot, pair), column(solved.which)
+    valid = option._valid() & SPOT.holds(spot).all(pair_axis)
+    # A bad spot or strike must not get a NaN gradient, which would spoil its neighbours'.
+    inputs = jnp.where(valid, spot.sum(pair_axis) + sum(option._terms.values()) + shared, 0.0)
+    nans = poison(valid & (solved.status[which] != Status.OK), model, inputs)
+
+    safe, expired = option._stand_in(), valid & (option.maturity < EXPIRED)
+    terms = select(valid, option._terms, safe._terms)
+    option = option._with(**terms | {"maturity": jnp.where(expired, safe.maturity, terms["maturity"])})
+    problem = unit_problem(select(model._valid(), model, model._stand_in()), option)
+    spot = jnp.where(jnp.expand_dims(valid, pair_axis), spot, 1.0)
+    if option._mirrored:
+        spot = jnp.where(spot < _LEAST_SPOT * option.strike, _LEAST_SPOT * option.strike, spot)
+
+    def read(moneyness: Array) -> tuple[Array, Array]:
+        value, growth = solved.curves.read(problem, which[:, 0], moneyness)
+        return jnp.where(expired, problem.payoff(moneyness), value), jnp.where(expired, 0.0, growth)
+
+    def finish(result: Array) -> Array:
+        return jnp.where(valid, result + nans, jnp.nan).reshape(*shape, model.regimes)
+
+    return _Points(option, spot, option._moneyness(spot), expired, read, finish)
+
+
+@jax.jit(static_argnames="floored")
+def prices(solved: Solved, spot: Array, floored: bool = True) -> Array:
+    """Shape (*broadcast(terms, spot), regimes). Unless `floored`, the grid's error may break the payoff."""
+    option, spot, moneyness, expired, read, finish = _points(solved, spot)
+    value, _ = read(moneyness)
+    value *= spot if option._mirrored else option.strike
+    floor = jnp.where(expired | (option.style == "american"), option.payoff(spot), 0.0)
+    return finish(jnp.where(expired | (value <= floor * (1 + _ROUNDING)), floor, value) if floored else value)
+
+
+@jax.jit(static_argnames="floored")
+def greeks(solved: Solved, spot: Array, floored: bool = True) -> Greeks:
+    """Each shaped like `prices`, for one asset. Unless `floored`, gamma may be a little negative."""
+    option, spot, y, _, read, finish = _points(solved, spot)
+    # The value u and its growth w with the time to expiry, and their derivatives in the moneyness y.
+    (u, w), (u1, w1), (u2, w2), (u3, _) = derivatives(read, y, 3)
+    if option._mirrored:
+        # The call is S·u(y) with y = K/S. Where it is exercised, delta is 1 exactly.
+        delta = jnp.where((u1 == -1) & (u == 1 - y), 1.0, u - y * u1)
+        in_spot = delta, y**2 * u2 / spot, -((y / spot) ** 2) * (3 * u2 + y * u3)
+        result = Greeks(*in_spot, -spot * w, y * w1 - w, -(y**2) * w2 / spot)
+    else:
+        strike = option.strike
+        result = Greeks(u1, u2 / strike, u3 / strike**2, -strike * w, -w1, -w2 / strike)
+    # A peak bends the value the other way, and so does a dividend that can take a put's whole spot.
+    kinked = "cash dividends" in solved.model._features and not option._mirrored
+    convex = option._form.peak is None and not kinked
+    if floored and convex:
+        # A negative gamma is then only the grid's error far out in a tail.
+        result = result._replace(gamma=jnp.where(result.gamma < 0, 0.0, result.gamma))
+    return Greeks(*map(finish, result))
+
+
+def pick_regime(values: Array, regime: Any) -> Array:
+    """One regime's values, or all of them for None. A traced regime out of range gives NaN."""
+    check_regime(regime, values.shape[-1])
+    return values if regime is None else _take(values, regime)
+
+
+@jax.jit
+def _take(values: Array, regime: Array) -> Array:
+    return jnp.where(regime >= 0, jnp.take(values, regime, axis=-1, mode="fill"), jnp.nan)

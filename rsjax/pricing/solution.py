@@ -1,0 +1,175 @@
+"""A solved contract or chain, to be read at any spot."""
+
+from typing import Any, Generic, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.inputs.frozen import Frozen
+from rsjax.methods.base import Method, Stats
+from rsjax.methods.status import Status
+from rsjax.model import Model, TwoAssetModel
+from rsjax.options import Contract, Option
+from rsjax.pricing import boundaries, read
+from rsjax.pricing.read import Greeks, Solved, pick_regime
+from rsjax.runtime import is_traced
+
+_HISTORY = ("step_times", "step_sizes", "step_accepted")
+M = TypeVar("M")
+C = TypeVar("C", bound=Contract)
+
+
+class _Result(Frozen, Generic[M, C]):
+    """What the solutions of one asset and of two share."""
+
+    _leaves = ("_solved", "_stats", "_used")
+    _static = ("_methods",)
+    _solved: Solved
+    _stats: Stats
+    _used: Array
+    _methods: tuple[Method, ...]
+
+    def __init__(self, solved: Solved, stats: Stats, used: Array, methods: tuple[Method, ...]) -> None:
+        self._set(_solved=solved, _stats=stats, _used=used, _methods=methods)
+
+    @property
+    def model(self) -> M:
+        """The model that was solved."""
+        return cast(M, self._solved.model)
+
+    @property
+    def option(self) -> C:
+        """The contracts that were solved."""
+        return cast(C, self._solved.option)
+
+    def price(self, spot: Any, *, regime: Any = None) -> Array:
+        """Prices in the strike's currency, shape `(*broadcast(terms, spot), regimes)`.
+
+        `regime=m` picks one starting regime and drops that axis.
+        """
+        return pick_regime(read.prices(self._solved, self._spot(spot)), regime)
+
+    @property
+    def status(self) -> Array:
+        """The `Status` code of each contract, shape `broadcast(terms)`."""
+        function = _status
+        for _ in range(self._used.ndim - 1):
+            function = jax.vmap(function)
+        return function(self._solved)
+
+    @property
+    def ok(self) -> Array:
+        """Whether each contract was solved, shape `broadcast(terms)`."""
+        return self.status == Status.OK
+
+    @property
+    def method(self) -> Any:
+        """The name of the method that ran, such as `"CashKarp"`; an array of names for several maturities.
+
+        Text cannot be traced, so under `jit` or `vmap` return the `Solution` and read it outside.
+        """
+        if is_traced(self._used, self._solved.which):
+            raise ValueError(
+                "method is text, which jit cannot trace; return the Solution and read it outside"
+            )
+        names = np.take([type(method).__name__ for method in self._methods], self._each(self._used))
+        return names if names.ndim else str(names)
+
+    @property
+    def stats(self) -> Stats:
+        """The step counts and history. Unless it is traced, a history ends with the longest solve."""
+        stats = self._stats
+        if not is_traced(stats):
+            longest = np.max(np.asarray(stats.accepted_steps) + np.asarray(stats.rejected_steps), initial=0)
+            history = {name: np.asarray(getattr(stats, name))[..., :longest] for name in _HISTORY}
+            stats = stats._replace(**history)
+        return Stats(*map(self._each, stats))
+
+    def _each(self, per_solve: Array) -> Array:
+        """Spread a value of each solve over the contracts that it serves, behind any batch axes."""
+        batch, which = self._used.ndim - 1, self._solved.which
+        rest = per_solve.shape[batch + 1 :]
+        index = which.reshape(*which.shape[:batch], -1, *[1] * len(rest))
+        backend = jnp if is_traced(per_solve, which) else np
+        return backend.take_along_axis(per_solve, index, axis=batch).reshape(which.shape + rest)  # pyright: ignore
+
+    def _require_single(self) -> None:
+        if self._used.ndim > 1:
+            raise ValueError(
+                "this Solution is a batch; read it inside jax.vmap, as in vmap(lambda s: s.price(spot))"
+            )
+
+    def _spot(self, spot: Any) -> Array:
+        self._require_single()
+        return self.option._read_spot(spot)
+
+    def __repr__(self) -> str:
+        if is_traced(self) or not isinstance(self._used, jax.Array | np.ndarray):
+            return f"{type(self).__name__}(traced)"
+        codes, counts = np.unique(np.asarray(self.status), return_counts=True)
+        tallies = [f" × {count}" if counts.sum() > 1 else "" for count in counts]
+        status = ", ".join(Status(code).name + tally for code, tally in zip(codes, tallies, strict=True))
+        accepted, rejected = np.sum(self._stats.accepted_steps), np.sum(self._stats.rejected_steps)
+        return (
+            f"{type(self).__name__} of {self.option!r}\n"
+            f"  regimes  {self._solved.model.regimes}\n"
+            f"  method   {', '.join(np.unique(self.method))}\n"
+            f"  status   {status}\n"
+            f"  steps    {accepted} accepted, {rejected} rejected"
+        )
+
+
+class Solution(_Result[Model, Option]):
+    """What `solve` returns. An immutable pytree, so it can leave `jit` and `vmap`.
+
+    Below, "the terms" are the option's strike and maturity, and a butterfly's wing.
+    """
+
+    def greeks(self, spot: Any, *, regime: Any = None) -> Greeks:
+        """Delta, gamma, speed, theta, charm and color, each shaped like `price`."""
+        return Greeks(*(pick_regime(each, regime) for each in read.greeks(self._solved, self._spot(spot))))
+
+    def boundary(self, time_to_expiry: Any) -> Array:
+        """The spot at which exercise begins, in the strike's currency.
+
+        A put is exercised at and under it, and a call at and over it. Where there is no boundary, a put
+        has 0 and a call infinity. Of two boundaries this is the one nearer the strike, and for a butterfly
+        the upper one; `exercise_region` gives both. Each distinct time costs one solve.
+
+        Args:
+            time_to_expiry: Years, from 0 to the maturity, which is today.
+
+        Returns:
+            Shape `(*broadcast(terms, time_to_expiry), regimes)`.
+        """
+        lowest, highest = self.exercise_region(time_to_expiry)
+        return lowest if self.option._mirrored else highest
+
+    def exercise_region(self, time_to_expiry: Any) -> tuple[Array, Array]:
+        """The lowest and the highest spot at which the holder exercises, each shaped like `boundary`.
+
+        With one boundary a put's region starts at 0 and a call's ends at infinity. With none, both are that.
+        """
+        self._require_single()
+        return boundaries.exercise_region(self._methods, self.model, self.option, time_to_expiry)
+
+
+class TwoAssetSolution(_Result[TwoAssetModel, Contract]):
+    """What `solve` returns for two assets. An immutable pytree, so it can leave `jit` and `vmap`.
+
+    A spot has both assets' prices on a last axis of length 2, which prices do not have. The step counts are
+    shaped like the terms broadcast together.
+    """
+
+    def __init__(self, solved: Solved, *rest: Any) -> None:
+        shape = np.broadcast_shapes(*map(np.shape, solved.option._terms.values()))
+        backend = jnp if is_traced(solved.which) else np
+        super().__init__(solved._replace(which=backend.broadcast_to(solved.which, shape)), *rest)
+
+
+@jax.jit
+def _status(solved: Solved) -> Array:
+    valid = solved.option._valid()
+    return jnp.where(valid, jnp.broadcast_to(solved.status[solved.which], valid.shape), Status.INVALID_INPUT)

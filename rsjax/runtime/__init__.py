@@ -1,0 +1,20 @@
+"""All that knows JAX's or XLA's insides, behind the functions below. Importing it turns on float64."""
+
+import jax
+
+from rsjax.runtime.loops import march
+from rsjax.runtime.optional import fused, own_loop, stored
+from rsjax.runtime.threads import cores, thread_pool
+from rsjax.runtime.tracing import (
+    at_once,
+    batch_max,
+    is_staging,
+    is_traced,
+    known_values,
+    read,
+    run_if,
+    select,
+    write,
+)
+
+jax.config.update("jax_enable_x64", True)

@@ -1,1 +1,0 @@
-"""American options on two correlated assets under regime switching."""

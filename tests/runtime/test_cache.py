@@ -1,0 +1,73 @@
+"""The compilation cache, in processes of their own, whose cache folder is a scratch one."""
+
+import os
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from rsjax.runtime import cache
+from tests.cli.running import EXAMPLE
+
+# It builds a model, which compiles small programs, and is then refused before any solve.
+QUICK = f"price --model {EXAMPLE} --put --strike 9 --maturity 1 --spot -1"
+REFUSAL = (2, "", "rsjax: error: spot is -1; give a finite price that is not negative\n")
+
+
+def run(command, home, **environment):
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    done = subprocess.run(
+        [sys.executable, "-m", "rsjax", *shlex.split(command)],
+        env=plain | {"XDG_CACHE_HOME": str(home)} | environment,
+        capture_output=True,
+        text=True,
+    )
+    return done.returncode, done.stdout, done.stderr
+
+
+def entries(home):
+    return {path: path.stat().st_size for path in home.glob("rsjax/*-cache")}
+
+
+def test_a_corrupt_cache_is_quietly_replaced(tmp_path):
+    assert run(QUICK, tmp_path) == REFUSAL
+    stored = entries(tmp_path)
+    assert stored
+    for path in stored:
+        path.write_bytes(path.read_bytes()[:20])
+    assert run(QUICK, tmp_path) == REFUSAL
+    assert entries(tmp_path).keys() == stored.keys() and min(entries(tmp_path).values()) > 20
+
+
+def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
+    (tmp_path / "file").touch()
+    assert run(QUICK, tmp_path / "file") == REFUSAL
+
+
+def test_the_oldest_entries_go_first(tmp_path, monkeypatch):
+    for age, name in enumerate(["new-cache", "old-cache", "oldest-cache", "not-ours"]):
+        (tmp_path / name).write_bytes(bytes(10))
+        os.utime(tmp_path / name, (1e9 - age, 1e9 - age))
+    monkeypatch.setattr(cache, "_MOST_BYTES", 25)
+    cache._trim(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["new-cache", "not-ours", "old-cache"]
+
+
+@pytest.mark.benchmark
+def test_jax_own_settings_move_the_cache_or_turn_it_off(tmp_path):
+    (tmp_path / "file").touch()
+    assert run(QUICK, tmp_path, JAX_ENABLE_COMPILATION_CACHE="false") == REFUSAL
+    assert run(QUICK, tmp_path, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "file" / "cache")) == REFUSAL
+    assert run(QUICK, tmp_path, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "mine")) == REFUSAL
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "mine"]
+
+
+@pytest.mark.benchmark
+def test_a_second_run_compiles_nothing_even_for_other_values(tmp_path):
+    command = QUICK.replace("-1", "9")
+    first = run(command, tmp_path)
+    stored = entries(tmp_path)
+    assert first[0] == 0 and run(command, tmp_path) == first
+    assert run(command + " --volatility 0.5 0.2", tmp_path)[1] != first[1]
+    assert entries(tmp_path) == stored
