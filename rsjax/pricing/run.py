@@ -28,20 +28,25 @@ def run(plan: Plan) -> tuple[Outcome, Any]:
         outcome, chosen = _solve_batch(plan.needed, plan.model, plan.contracts)
         return outcome, jnp.array([plan.allowed.index(method) for method in plan.needed], jnp.int32)[chosen]
     # Batches of one serve chains of every length with one compiled program for each method in use.
-    outcome, *others = _same_shape([_solve_now(plan, row, pick) for row, pick in enumerate(plan.picks)])
+    # All start before any status is read, so that Python's work overlaps the solves.
+    started = [_start(plan, row, method) for row, method in enumerate(plan.picks)]
+    outcome, *others = _same_shape([_finish(plan, row, plan.picks[row], o) for row, o in enumerate(started)])
     if others:
         outcome = jax.tree.map(lambda *parts: np.concatenate(parts), outcome, *others)
     return outcome, np.array([plan.allowed.index(method) for method in plan.picks], np.int32)
 
 
-def _solve_now(plan: Plan, row: int, method: Method) -> Outcome:
-    """One solve, which must succeed. A method that the caller did not name may try other settings."""
-    outcome, _ = _solve_batch((method,), plan.model, rows_of(plan.contracts, slice(row, row + 1)))
+def _start(plan: Plan, row: int, method: Method) -> Outcome:
+    return _solve_batch((method,), plan.model, rows_of(plan.contracts, slice(row, row + 1)))[0]
+
+
+def _finish(plan: Plan, row: int, method: Method, outcome: Outcome) -> Outcome:
+    """Wait for a solve, which must succeed. A method that the caller did not name may try other settings."""
     status = Status(np.asarray(outcome.status).item())
     if status == Status.OK:
         return outcome
     if len(plan.allowed) > 1 and (retry := method._after(status)):
-        return _solve_now(plan, row, retry)
+        return _finish(plan, row, retry, _start(plan, row, retry))
     raise SolverError(f"{method} failed at maturity {plan.contracts.maturity[row]:g}: {status.message}")
 
 
@@ -88,6 +93,8 @@ def _blank(shapes: Outcome) -> Outcome:
 
 def _same_shape(outcomes: list[Outcome]) -> list[Outcome]:
     """Pad the nodes and the step histories of different methods to one length."""
+    if len({(o.curve.nodes.shape, o.stats.step_times.shape) for o in outcomes}) == 1:
+        return outcomes
 
     def pad(array: Array, like: Array, **how: Any) -> Array:
         missing = like.shape[-1] - array.shape[-1] if array.ndim else 0
