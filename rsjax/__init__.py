@@ -4,7 +4,7 @@ import importlib as _importlib
 import sys as _sys
 import typing as _typing
 
-from rsjax.calibration import Fit, calibrate, calibration_loss
+from rsjax.calibration import Fit, calibrate, calibration_loss, fit_chain
 from rsjax.market.chain import price_quotes
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
@@ -13,11 +13,12 @@ from rsjax.market.selection import select_quotes
 from rsjax.methods.cash_karp import CashKarp
 from rsjax.methods.crank_nicolson import CompactCrankNicolson
 from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.methods.fourier import Fourier
 from rsjax.methods.front_fixing import FrontFixing
 from rsjax.methods.penalty_etd import PenaltyETD
 from rsjax.methods.runge_kutta4 import RungeKutta4
 from rsjax.methods.status import SolverError, Status
-from rsjax.model import Model, TwoAssetModel
+from rsjax.model import Model, TermStructure, TwoAssetModel
 from rsjax.options import BasketPut, Butterfly, Call, MaxButterfly, Put
 from rsjax.pricing import Solution, TwoAssetSolution, estimate_error, greeks, price, sensitivities, solve
 from rsjax.sweeps import read_sweep, sweep
@@ -30,6 +31,7 @@ __all__ = [
     "CompactCrankNicolson",
     "Fit",
     "FixedGrid",
+    "Fourier",
     "FrontFixing",
     "ImpliedStatus",
     "MaxButterfly",
@@ -42,11 +44,13 @@ __all__ = [
     "Solution",
     "SolverError",
     "Status",
+    "TermStructure",
     "TwoAssetModel",
     "TwoAssetSolution",
     "calibrate",
     "calibration_loss",
     "estimate_error",
+    "fit_chain",
     "greeks",
     "implied_volatility",
     "plots",

@@ -1,10 +1,10 @@
 """Fit a model to quotes.
 
-`target` chooses and weights the quotes, and `parameters` says what may move. `search` finds a start among
-many with the cheap European prices of `fourier`; `descent` takes it to the minimum of the American loss;
-`uncertainty` and `fit` give the account. `fitting` joins them.
+`target` chooses and weights the quotes, `setting` has the rate and the forwards, and `parameters` says what
+may move. `search` finds a start among many with the cheap prices of `european`; `descent` takes it to the
+minimum of the American loss; `uncertainty`, `fit` and `report` give the account. `fitting` joins them.
 """
 
 from rsjax.calibration.fit import Fit
-from rsjax.calibration.fitting import calibrate
+from rsjax.calibration.fitting import calibrate, fit_chain
 from rsjax.calibration.target import calibration_loss

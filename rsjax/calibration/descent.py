@@ -1,9 +1,7 @@
 """Minimise the loss of the true prices with an optax optimiser, by reverse-mode gradients."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +10,11 @@ import optax
 from jax import Array
 from scipy.optimize import lsq_linear
 
+from rsjax.calibration.precision import FULL
 from rsjax.calibration.search import Search
-from rsjax.market.chain import Group, Kind, group_quotes, kind_of, price_group
+from rsjax.market.repricing import Repricer
 from rsjax.methods.base import Method
-from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.status import SolverError
-from rsjax.model import Model
 
 # A fit has converged when a Gauss–Newton step promises less than this share of the loss, plus the square
 # of a ten-thousandth of a volatility point.
@@ -26,33 +23,23 @@ _RELATIVE, _ABSOLUTE = 5e-4, 1e-8
 _LINE_SEARCH = 6
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _group_gradient(
-    kind: Kind, exercise: str, method: Method, model: Model, group: Group, spot: Array, columns: Array
-) -> tuple[Model, Array]:
-    """The gradient of one group's share of the loss, and its prices. One program serves every chain."""
-    strikes, wanted, weights = columns
-
-    def loss(model: Model) -> tuple[Array, Array]:
-        model = model._with(dividends=jax.lax.stop_gradient(model.dividends))
-        prices = price_group(model, group, strikes, spot, kind, exercise, method)[:, 0]
-        return (weights * (prices - wanted) ** 2).sum(), prices
-
-    return jax.grad(loss, has_aux=True)(model)
+class _Value(NamedTuple):
+    loss: float
+    gradient: np.ndarray
+    prices: np.ndarray
 
 
 class Descent:
     """Runs the optimiser from a start. `Search.best` follows the best point, and `iterations` the work."""
 
-    def __init__(self, search: Search, method: Method) -> None:
-        self.search, self.method, self.iterations = search, method, 0
-        self._groups = group_quotes(search.target.quotes, search.parameters.template.dividends)
+    def __init__(self, search: Search, method: Method | None) -> None:
+        self.search, self.iterations, self._name = search, 0, method or FULL.method
+        self.pricer = search.quick
+        if method is not None:
+            dividends = search.parameters.template.dividends
+            self.pricer = Repricer(search.target.quotes, dividends, FULL._replace(method=method), search.pool)
         self._offset = np.zeros(len(search.target.quotes))
-        self._seen: dict[bytes, tuple[float, np.ndarray]] = {}
-        # The gradient compiles while the search runs.
-        model = search.parameters.model(np.full(len(search.parameters.free), 0.5))
-        firsts = {kind_of(group, model.dividends is None): group for group in reversed(self._groups)}
-        self._compiling = [self._submit(model, group) for group in firsts.values()]
+        self._seen: dict[bytes, _Value] = {}
 
     def run(self, start: np.ndarray, optimizer: Any, max_iterations: int) -> bool:
         """Whether the best point is a minimum."""
@@ -60,23 +47,20 @@ class Descent:
             line_search = optax.scale_by_zoom_linesearch(_LINE_SEARCH, initial_guess_strategy="one")
             optimizer = optax.lbfgs(linesearch=line_search, scale_init_precond=False)
         optimizer, search, point = optax.with_extra_args_support(optimizer), self.search, start
-        for compiling in self._compiling:
-            compiling.result()
         while True:
             # Adding the method's own error makes its prices the accurate ones here, and nearly so nearby.
-            if self.method != FixedGrid():
-                self._offset = search.prices(point) - self._sweep(point)[0]
+            self._offset = search.prices(point) - self.pricer.prices(search.parameters.model(point))
             self._seen = {}
-            if not np.isfinite(self._evaluate(point)[0]):
+            if not np.isfinite(self._evaluate(point).loss):
                 raise SolverError(
-                    f"{self.method} failed on the quotes at {search.parameters.model(point)}; "
+                    f"{self._name} failed on the quotes at {search.parameters.model(point)}; "
                     "narrow the bounds, or leave method out"
                 )
             if self._is_minimum(point):
                 return True
             self._iterate(point, optimizer, max_iterations)
             assert search.best is not None
-            before, after = (search.target.loss(search.prices(at)) for at in (point, search.best))
+            before, after = (search.loss(at, search.prices(at)) for at in (point, search.best))
             if after >= before:
                 search.best = point
                 return False
@@ -84,45 +68,30 @@ class Descent:
             if self.iterations >= max_iterations:
                 return self._is_minimum(point)
 
-    def _submit(self, model: Model, group: Group) -> Future[tuple[Model, Array]]:
-        """Start one group's gradient. A thread is also out of reach of the optimiser's JAX settings."""
-        target = self.search.target
-        quotes, rows = target.quotes, group.rows
-        weights = (np.arange(len(rows)) < group.count) / target.point[rows] ** 2 / len(quotes)
-        columns = np.stack([np.asarray(quotes.strike)[rows], (target.mid - self._offset)[rows], weights])
-        program = (kind_of(group, model.dividends is None), quotes.exercise, self.method)
-        inputs = model, group, quotes.spot, columns
-        return self.search.pool.submit(lambda: jax.device_get(_group_gradient(*program, *inputs)))
-
-    def _sweep(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The method's prices, and the gradient of the loss."""
-        parameters = self.search.parameters
-        model, prices, gradient = parameters.model(point), np.empty(len(self._offset)), np.zeros(len(point))
-        for group, future in [(group, self._submit(model, group)) for group in self._groups]:
-            derivatives, prices[group.rows] = future.result()
-            gradient += parameters.pull(point, derivatives)
-        return prices, gradient
-
-    def _evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        key = point.tobytes()
+    def _evaluate(self, point: np.ndarray) -> _Value:
+        key, search = point.tobytes(), self.search
         if key not in self._seen:
-            prices, gradient = self._sweep(point)
-            loss = self.search.target.loss(prices + self._offset)
+            parameters, target, model = search.parameters, search.target, search.parameters.model(point)
+            prices = self.pricer.prices(model) + self._offset
+            loss, pull = search.loss(point, prices), target.noise * parameters.restraint
+            in_prices = 2 * target.residuals(prices) * target.slopes(prices) / len(prices)
+            gradient = parameters.pull(point, self.pricer.gradient(model, in_prices))
+            gradient += 2 * pull.T @ pull @ (point - parameters.rest)
             if not np.isfinite(loss + gradient.sum()):
                 loss, gradient = np.inf, np.zeros_like(gradient)
-            if all(loss < other for other, _ in self._seen.values()):
-                self.search.best = point
-            self._seen[key] = loss, gradient
+            if all(loss < other.loss for other in self._seen.values()):
+                search.best = point
+            self._seen[key] = _Value(loss, gradient, prices)
         return self._seen[key]
 
     def _curvature(self, point: np.ndarray) -> np.ndarray:
         """Gauss and Newton's Hessian from the European prices, damped along flat valleys."""
-        jacobian = self.search.jacobian(point)
-        damping = self._evaluate(point)[0] + _ABSOLUTE
-        return 2 * jacobian.T @ jacobian / len(jacobian) + damping * np.eye(len(point))
+        loss, _, prices = self._evaluate(point)
+        jacobian = self.search.jacobian(prices, self.search.european_slopes(point))
+        return 2 * jacobian.T @ jacobian + (loss + _ABSOLUTE) * np.eye(len(point))
 
     def _is_minimum(self, point: np.ndarray) -> bool:
-        loss, gradient = self._evaluate(point)
+        loss, gradient, _ = self._evaluate(point)
         root = np.linalg.cholesky(self._curvature(point))
         step = lsq_linear(root.T, -np.linalg.solve(root, gradient), (-point, 1 - point), method="bvls").x
         promised = -gradient @ step - np.sum((root.T @ step) ** 2) / 2
@@ -134,7 +103,7 @@ class Descent:
         A point is sin² of an angle, so no step leaves the bounds, and a minimum on a bound is a smooth one.
         The variables are the angles, scaled and turned so that the loss starts out as a round bowl.
         """
-        gradient = self._evaluate(start)[1]
+        gradient = self._evaluate(start).gradient
         # On a bound the angle's gradient vanishes, even if the loss falls inward.
         start = np.clip(start, np.where(gradient < 0, 1e-3, 0), np.where(gradient > 0, 1 - 1e-3, 1))
         origin = np.arcsin(np.sqrt(start))
@@ -153,7 +122,7 @@ class Descent:
 
         def value_and_grad(variables: Any) -> tuple[Array, Array]:
             point, jacobian = locate(variables)
-            loss, gradient = self._evaluate(point)
+            loss, gradient, _ = self._evaluate(point)
             return jnp.asarray(np.float64(loss)), jnp.asarray(gradient @ jacobian)
 
         @jax.custom_jvp

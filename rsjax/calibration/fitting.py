@@ -1,27 +1,27 @@
-"""`calibrate`: check the request, then run the steps of a fit in order."""
+"""`calibrate` and `fit_chain`: check the request, then run the steps of a fit in order."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import wait
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from rsjax.calibration.fit import Fit
 from rsjax.calibration.parameters import Parameters, make_parameters
 from rsjax.calibration.search import Search
-from rsjax.calibration.target import choose_quotes, make_target
+from rsjax.calibration.setting import Setting
+from rsjax.calibration.target import choose_quotes, make_target, read_weights
 from rsjax.calibration.uncertainty import estimates
 from rsjax.inputs import checks
 from rsjax.market.quotes import Quotes
 from rsjax.market.selection import Selection, check_flags
 from rsjax.methods.base import Method
-from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.problem import unit_problem
-from rsjax.model import Model
+from rsjax.model import Model, TermStructure
 from rsjax.options import Call, Put
 from rsjax.pricing.choice import able, check_method
 from rsjax.runtime import thread_pool
@@ -29,15 +29,37 @@ from rsjax.runtime import thread_pool
 _MOST_REGIMES = 8
 
 
+def fit_chain(quotes: Quotes | Selection, **keywords: Any) -> Fit:
+    """Fit a real chain with no hints: `calibrate`, with the defaults that a market needs.
+
+    Those are three regimes with jumps, a term structure, weights from the spreads, and the rate and the
+    forwards from the quotes. A model as `start` sets the number of regimes instead.
+
+    Args:
+        quotes: A chain, such as `read_quotes` returns, or a `select_quotes` result.
+        **keywords: Any of `calibrate`'s.
+
+    Returns:
+        A `Fit`, whose model has the chain's date and starts in regime 0.
+    """
+    start = keywords.get("start")
+    regimes = keywords.get("regimes", start.regimes if isinstance(start, Model) else 3)
+    defaults = {"regimes": regimes, "jumps": regimes != 1, "term_structure": True, "weights": "spread"}
+    fit = calibrate(quotes, **defaults | keywords)
+    return replace(fit, model=fit.model.replace(date=fit.quotes.date))
+
+
 def calibrate(
     quotes: Quotes | Selection,
     *,
     regimes: int,
-    rate: Any,
+    rate: Any = None,
     dividend_yield: Any = 0.0,
     jumps: bool = False,
     dividends: Any = None,
     fit_yield: bool = False,
+    term_structure: bool | TermStructure = False,
+    weights: Any = "vega",
     start: Model | Mapping[str, Any] | None = None,
     fix: Mapping[str, Any] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
@@ -54,17 +76,24 @@ def calibrate(
     It minimises `calibration_loss`: the mean squared error of the prices, each divided by its vega. Ctrl-C
     returns the best fit so far, if there is one yet.
 
-    A parameter is named like `"volatility[0]"`, `"generator[0,1]"`, `"jumps[1,0]"` or `"dividend_yield"`.
-    A field's name alone stands for all its entries.
+    A parameter is named like `"volatility[0]"`, `"generator[0,1]"`, `"jumps[1,0]"`, `"dividend_yield"` or, with
+    the index of an expiry, `"volatility_scale[2]"`. A field's name alone stands for all its entries.
 
     Args:
         quotes: A chain, or a `select_quotes` result, which is fitted as it is.
         regimes: How many, from 1 to 8.
-        rate: A continuously compounded decimal per year; one number, or one per regime. It is not fitted.
-        dividend_yield: Given like `rate`.
+        rate: A continuously compounded decimal per year; one number, or one per regime. None infers it
+            from the pairs of a put and a call at one strike.
+        dividend_yield: One number, or one per regime.
         jumps: Also fit a jump in the price at each switch. A skew needs them.
-        dividends: Pairs of time in years and cash amount, as in `Model`.
-        fit_yield: Also fit one yield for all regimes, starting from `dividend_yield`.
+        dividends: Pairs of time and cash amount, as in `Model`. Dated quotes take dates too.
+        fit_yield: Also fit one yield for all regimes, starting from `dividend_yield`. The pairs then set
+            no forwards.
+        term_structure: With True, take a forward for each expiry from the pairs, fit a volatility scale for
+            each, and return a model with the chain's date. A `TermStructure` does the same on top of its own
+            shifts and scales. If it shifts the rate, it is the curve, and no rate is inferred.
+        weights: `"vega"` counts every error in volatility points alike. `"spread"` counts tight quotes more,
+            and gives way to stale ones. An array has a factor for each given quote's squared error.
         start: A model, such as yesterday's, or values by name.
         fix: Values by name, which stay as they are.
         bounds: Pairs of lowest and highest value, by name.
@@ -74,15 +103,15 @@ def calibrate(
         optimizer: An optax optimiser. None is `optax.lbfgs()`. Its variables are scaled so that a step of 1
             moves the prices by about a volatility point.
         max_iterations: The most steps of the optimiser.
-        method: The pricer that is differentiated. None is `FixedGrid()`, which also gives every reported
-            price and corrects the error of any other method.
+        method: The pricer that is differentiated. None is a coarse `FixedGrid`. The default `FixedGrid()`
+            corrects its error, and gives every reported price.
         select: Apply `select_quotes` with its defaults; if every bid equals its ask, drop only what is
             expired, adjusted or priced at 0. With False, fit every live quote. American quotes under
             intrinsic value always go. The fit counts what was dropped.
         progress: Show a bar on standard error. By default, only on a terminal.
 
     Raises:
-        ValueError: On invalid input, or if no quote is left to fit.
+        ValueError: On invalid input, if no quote is left to fit, or if too few pairs give the rate.
         SolverError: If the method cannot price the quotes at the start.
     """
     from rsjax.calibration.descent import Descent  # loads optax
@@ -98,27 +127,36 @@ def calibrate(
         raise ValueError(f"optimizer is {optimizer!r:.80}; give one from optax, such as optax.adam(0.05)")
     if jumps and regimes == 1:
         raise ValueError("jumps happen at switches, and regimes is 1; give 2 or more, or leave jumps out")
-    zeros = np.zeros((regimes, regimes))
-    template = Model(zeros, rate, 0.2, dividend_yield, zeros if jumps else None, dividends)
-    if fit_yield and np.ptp(np.asarray(template.dividend_yield)) > 0:
+    selection = choose_quotes(quotes, select)
+    weighting = read_weights(weights, selection._kept)
+    given, infers_rate = _market(regimes, jumps, rate, dividend_yield, dividends, term_structure, selection.quotes)
+    if fit_yield and np.ptp(np.asarray(given.dividend_yield)) > 0:
         raise ValueError(
             f"dividend_yield is {dividend_yield}; fit_yield fits one for all regimes, so give one"
         )
 
-    selection = choose_quotes(quotes, select)
-    target = make_target(selection.quotes, template)
-    template = jax.tree.map(np.asarray, template)
-    parameters = make_parameters(template, target.volatility, fit_yield, start, fix, bounds)
-    method = _check_method(FixedGrid() if method is None else method, parameters, selection.quotes)
-
-    with _progress(sys.stderr.isatty() if progress is None else progress) as report, thread_pool() as pool:
-        search = Search(target, parameters, pool, report)
+    shown = sys.stderr.isatty() if progress is None else progress
+    with thread_pool() as pool, thread_pool() as background, _progress(shown) as report:
+        setting = Setting(given, selection, infers_rate, fit_yield, pool)
+        target = make_target(selection.quotes, setting.template, weighting)
+        parameters = make_parameters(setting, target.volatility, fit_yield, start, fix, bounds)
+        if method is not None:
+            _check_method(method, parameters, selection.quotes)
+        search = Search(setting, target, parameters, pool, report)
         descent = Descent(search, method)
+        points = parameters.starts(starts, seed, target.volatility)
         report("compiling the pricer", 0)
-        flat = search.flat(template)
+        model = parameters.model(points[0])
+        # The search needs the first at once, and the others compile while it runs.
+        needs = search.quick.compilations(model), search.full.compilations(model)
+        compiling = [background.submit(job) for job in descent.pricer.compilations(model, gradient=True)]
+        list(pool.map(lambda job: job(), needs[0]))
+        compiling += [background.submit(job) for job in needs[1]]
         try:
-            point = search.explore(parameters.starts(starts, seed, target.volatility), flat.premium)
+            point = search.explore(points)
             report("compiling the gradient", 0)
+            wait(compiling)
+            search.settle(search.parameters.model(point), accurate=True)
             converged, interrupted = descent.run(point, optimizer, max_iterations), False
             point = point if search.best is None else search.best
             found = estimates(search, point, with_errors=True)
@@ -127,23 +165,42 @@ def calibrate(
                 raise
             point, converged, interrupted = search.best, False, True
             found = estimates(search, point, with_errors=False)
-        model = parameters.model(point)
-        flat = search.flat(model) if fit_yield else flat
+        model = search.parameters.model(point)
+        flat = search.flat(model)
         return Fit(
-            model=jax.tree.map(jnp.asarray, model),
+            model=jax.tree.map(checks.constant, model),
             prices=search.prices(point),
             parameters=found,
             converged=converged,
             interrupted=interrupted,
             iterations=descent.iterations,
             flat_volatility=flat.volatility,
-            flat_rmse=math.sqrt(flat.loss),
+            flat_rmse=search.target.rmse(search.full.prices(flat.model)),
             dropped=selection.dropped,
-            _target=target,
+            _target=search.target,
+            _inferred=setting.inferred,
         )
 
 
-def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> Method:
+def _market(
+    regimes: int, jumps: bool, rate: Any, income: Any, dividends: Any, pieces: Any, quotes: Quotes
+) -> tuple[Model, bool]:
+    """The market as far as the caller gives it, and whether the rate is still to be inferred."""
+    if isinstance(rate, TermStructure):
+        raise ValueError("rate is a TermStructure; give a curve as term_structure=, and leave rate out")
+    if isinstance(pieces, bool | np.bool_) or pieces is None:
+        pieces = TermStructure([1.0]) if pieces else None
+    elif not isinstance(pieces, TermStructure):
+        raise ValueError(f"term_structure is {pieces!r:.80}; give True, False or an rsjax.TermStructure")
+    zeros = np.zeros((regimes, regimes))
+    fields = (0.0 if rate is None else rate, 0.2, income, zeros if jumps else None, dividends, pieces)
+    market = Model(zeros, *fields, date=quotes.date)
+    if market.term_structure is None:
+        return market.replace(date=None), rate is None
+    return market, rate is None and not np.any(market.term_structure.rate_shift)
+
+
+def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> None:
     """Refuse at once a method that could not price every model within the bounds."""
     methods = (check_method(method),)
     for name in np.unique(quotes.kind):
@@ -153,7 +210,6 @@ def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> Met
             model = parameters.model(np.full(len(parameters.free), corner))
             if refusal := method._refusal(unit_problem(model, option)):
                 raise ValueError(f"for the {name}s among the quotes, within the bounds, {refusal}")
-    return method
 
 
 @contextmanager

@@ -1,28 +1,40 @@
 """The entries of a model that a fit may move, as a point in the unit cube.
 
-Each coordinate runs from one bound to the other: evenly in the logarithm for volatilities and switching
-rates, and evenly for the rest. So every point of the cube is a valid model.
+Each coordinate runs from one bound to the other: evenly in the logarithm for volatilities, their scales and
+switching rates, and evenly for the rest. So every point of the cube is a valid model.
 """
 
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 
+from rsjax.calibration.setting import Setting
 from rsjax.inputs import checks
 from rsjax.model import Model, check_model
+from rsjax.model.term_structure import PIECE_LIMITS
 
-_LIMITS = {limit.name: limit for limit in Model._limits.values()}
-_SWITCHES = {"jumps": "jumps=True (--jumps)", "dividend_yield": "fit_yield=True (--fit-yield)"}
+SCALE = "volatility_scale"
+_LIMITS = {limit.name: limit for limit in Model._limits.values()} | PIECE_LIMITS
+_SWITCHES = {
+    "jumps": "jumps=True (--jumps)",
+    "dividend_yield": "fit_yield=True (--fit-yield)",
+    SCALE: "term_structure=True (--term-structure)",
+}
+# Scales whose logarithms have a mean square of 1 cost as much as missing every quote by this many typical
+# half-spreads. Their mean is held this many times harder, or the volatilities would mean nothing.
+_RESTRAINT, _MEAN_RESTRAINT = 1.0, 100.0
 # The scatter of random starts, in the logarithm. The quotes say most about today's regime, least of rates.
 _SCATTER_TODAY, _SCATTER_OTHERS, _SCATTER_RATES = 0.3, 0.6, 1.2
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One parameter. `index` is empty for the yield, which all regimes share."""
+    """One parameter. `index` is empty for the yield, which all regimes share, and a scale's is its expiry."""
 
     field: str
     index: tuple[int, ...]
@@ -40,7 +52,7 @@ class Entry:
 
     @property
     def is_log(self) -> bool:
-        return self.field in ("volatility", "generator")
+        return self.field in ("volatility", "generator", SCALE)
 
     @property
     def span(self) -> float:
@@ -64,31 +76,63 @@ class Entry:
 
 @dataclass(frozen=True)
 class Parameters:
-    """The free entries, the fixed ones with their values, and the model that holds everything else."""
+    """The free entries, the fixed ones with their values, and the model that holds everything else.
+
+    A scale multiplies the template's own in the pieces whose entry of `owners` is its expiry.
+    """
 
     template: Model
+    owners: np.ndarray | None
     free: tuple[Entry, ...]
     fixed: dict[Entry, float]
     start: dict[str, float]
 
     def model(self, point: np.ndarray) -> Model:
         """The model at a point, with NumPy arrays."""
+        model = jax.tree.map(np.array, self.template)
         values = {entry: entry.value(place) for entry, place in zip(self.free, point, strict=True)}
-        fields: dict[str, np.ndarray] = {}
         for entry, value in (values | self.fixed).items():
-            if entry.stored not in fields:
-                fields[entry.stored] = np.array(getattr(self.template, entry.stored))
-            fields[entry.stored][entry.index] = value
-        return self.template._with(**fields)
+            self._write(model, entry, value)
+        return model
 
-    def pull(self, point: np.ndarray, derivatives: Model) -> np.ndarray:
-        """Derivatives in the point, on a last axis, from those in the fields, on each field's last axes."""
-        columns = []
-        for entry, place in zip(self.free, point, strict=True):
-            field = np.asarray(getattr(derivatives, entry.stored))
-            own = field[..., *entry.index] if entry.index else field.sum(axis=-1)
-            columns.append(own * entry.slope(place))
-        return np.stack(columns, axis=-1)
+    def directions(self, point: np.ndarray, steps: np.ndarray | None = None) -> Model:
+        """The model's derivatives in each coordinate, or along each column of `steps`, on a first axis."""
+        stack = jax.tree.map(lambda leaf: np.zeros((len(point), *leaf.shape)), self.template)
+        for k, (entry, place) in enumerate(zip(self.free, point, strict=True)):
+            self._write(stack, entry, entry.slope(place), k)
+        return stack if steps is None else jax.tree.map(lambda leaf: np.tensordot(steps.T, leaf, 1), stack)
+
+    def _write(self, model: Any, entry: Entry, value: float, *row: int) -> None:
+        if entry.field != SCALE:
+            getattr(model, entry.stored)[*row, *entry.index] = value
+        elif self.template.term_structure is not None:
+            own, given = self.owners == entry.index[0], self.template.term_structure.volatility_scale
+            model.term_structure.volatility_scale[*row, own] = value * given[own]
+
+    def pull(self, point: np.ndarray, gradient: Model) -> np.ndarray:
+        """The gradient in the point, from that in the model."""
+        pairs = zip(jax.tree.leaves(self.directions(point)._with(_day=None)), jax.tree.leaves(gradient), strict=True)
+        return np.sum([np.tensordot(steps, leaf, leaf.ndim) for steps, leaf in pairs], axis=0)
+
+    def ties(self, groups: np.ndarray) -> np.ndarray:
+        """The matrix that takes a shorter point, with one scale for each group of expiries, to a whole one."""
+        keys = [groups[e.index] if e.field == SCALE else -1 - k for k, e in enumerate(self.free)]
+        return np.equal.outer(keys, list(dict.fromkeys(keys))).astype(float)
+
+    @cached_property
+    def rest(self) -> np.ndarray:
+        """The coordinates at which the scales are 1, which may lie outside their bounds."""
+        return np.array([-np.log(e.low) / e.span if e.field == SCALE else 0.0 for e in self.free])
+
+    @cached_property
+    def restraint(self) -> np.ndarray:
+        """The matrix that takes point − rest to the residuals which hold the scales towards 1."""
+        logs = np.diag([entry.span for entry in self.free])[[entry.field == SCALE for entry in self.free]]
+        rows = _RESTRAINT * logs / np.sqrt(max(len(logs), 1))
+        # A fixed volatility or scale already says what the others mean.
+        if len(logs) and not any(entry.field in ("volatility", SCALE) for entry in self.fixed):
+            rows = np.vstack([rows, _MEAN_RESTRAINT * logs.mean(axis=0)])
+        return rows
 
     def starts(self, count: int, seed: int, volatility: float) -> list[np.ndarray]:
         """Random points around a typical volatility. The first takes what the caller gave."""
@@ -103,7 +147,7 @@ class Parameters:
                 return rng.lognormal(np.log(2), _SCATTER_RATES)
             if entry.field == "jumps":
                 return rng.normal(-0.02, 0.4 * volatility)  # mostly falls, of two months' deviation
-            return entry.read(self.template)
+            return 1.0 if entry.field == SCALE else entry.read(self.template)
 
         return [
             np.array([entry.place(given.get(entry.name, draw(entry))) for entry in self.free])
@@ -115,23 +159,26 @@ def default_bounds(field: str, volatility: float) -> tuple[float, float]:
     """The range of a parameter, which widens for a market of very low or very high volatility."""
     if field == "volatility":
         return min(0.05, float(f"{volatility / 4:.1g}")), min(max(2.0, np.ceil(3 * volatility)), 5.0)
-    return {"generator": (0.01, 100.0), "jumps": (-1.0, 1.0), "dividend_yield": (-0.1, 0.2)}[field]
+    others = {"generator": (0.01, 100.0), "jumps": (-1.0, 1.0), "dividend_yield": (-0.1, 0.2), SCALE: (0.2, 5.0)}
+    return others[field]
 
 
 def make_parameters(
-    template: Model, volatility: float, fit_yield: bool, start: Any, fix: Any, bounds: Any
+    setting: Setting, volatility: float, fit_yield: bool, start: Any, fix: Any, bounds: Any
 ) -> Parameters:
     """Check what the caller asked of each parameter."""
+    template = setting.template
     regimes = range(template.regimes)
     pairs = list(itertools.permutations(regimes, 2))
     entries = [Entry("volatility", (m,)) for m in regimes] + [Entry("generator", pair) for pair in pairs]
     entries += [Entry("jumps", pair) for pair in pairs if template.jumps is not None]
     entries += [Entry("dividend_yield", ())] * fit_yield
+    entries += [Entry(SCALE, (k,)) for k in range(len(setting.expiries)) if setting.owners is not None]
 
     is_warm = isinstance(start, Model)
-    start = _values_of(start, template, entries) if is_warm else start
-    starts, fixed = _assign("start", start, entries, template), _assign("fix", fix, entries, template)
-    ranges = _assign("bounds", bounds, entries, template)
+    start = _values_of(start, setting, entries) if is_warm else start
+    starts, fixed = _assign("start", start, entries), _assign("fix", fix, entries)
+    ranges = _assign("bounds", bounds, entries)
     free = []
     for entry in (entry for entry in entries if entry not in fixed):
         low, high = map(float, ranges.get(entry, default_bounds(entry.field, volatility)))
@@ -154,10 +201,11 @@ def make_parameters(
     if not free:
         raise ValueError("fix leaves no parameter to fit; free one, or use price_quotes for a known model")
     fixed = {entry: float(value) for entry, value in fixed.items()}
-    return Parameters(template, tuple(free), fixed, {entry.name: float(v) for entry, v in starts.items()})
+    return Parameters(template, setting.owners, tuple(free), fixed, {entry.name: float(v) for entry, v in starts.items()})
 
 
-def _values_of(start: Model, template: Model, entries: list[Entry]) -> dict[str, float]:
+def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str, float]:
+    template = setting.template
     check_model(start)
     if start.regimes != template.regimes:
         raise ValueError(
@@ -165,10 +213,22 @@ def _values_of(start: Model, template: Model, entries: list[Entry]) -> dict[str,
         )
     if start.jumps is not None and template.jumps is None:
         raise ValueError(f"start has jumps, and the fit has none; add {_SWITCHES['jumps']}")
-    return {entry.name: entry.read(start) for entry in entries if getattr(start, entry.stored) is not None}
+    values = {e.name: e.read(start) for e in entries if getattr(start, e.stored, None) is not None}
+    if template.term_structure is None:
+        return values
+    # The scales carry over by date: each expiry gets the mean variance of the days that lead up to it.
+    start, edges = start._on(template._day or 0), np.append(0, setting.expiries)
+    ratios = np.sqrt(_variances(start, edges) / _variances(template, edges))
+    return values | {entry.name: float(ratios[entry.index]) for entry in entries if entry.field == SCALE}
 
 
-def _assign(what: str, given: Any, entries: list[Entry], template: Model) -> dict[Entry, Any]:
+def _variances(model: Model, edges: np.ndarray) -> np.ndarray:
+    """The squared scale, added up between each pair of edges."""
+    pieces = model.term_structure
+    return np.diff(edges if pieces is None else pieces._lengths(edges) @ np.square(pieces.volatility_scale))
+
+
+def _assign(what: str, given: Any, entries: list[Entry]) -> dict[Entry, Any]:
     """A value or a pair of bounds for each entry that is named, alone or by its field."""
     if given is None:
         return {}
@@ -185,8 +245,9 @@ def _assign(what: str, given: Any, entries: list[Entry], template: Model) -> dic
         known = dict.fromkeys([entry.field for entry in entries] + [entry.name for entry in entries])
         checks.check_names("parameter", [name], known)
         value = np.asarray(checks.as_floats(f"{what} of {name}", given[key]))
-        for entry in (entry for entry in entries if name in (entry.field, entry.name)):
-            whole = (template.regimes,) * len(entry.index) if name == entry.field else ()
+        named = [entry for entry in entries if name in (entry.field, entry.name)]
+        whole = (max(max(e.index, default=0) for e in named) + 1,) * len(named[0].index) * (name == field)
+        for entry in named:
             if value.shape not in ([(2,)] if what == "bounds" else [(), whole]):
                 wanted = "one number" + (f", or shape {whole}" if whole else "")
                 wanted = "a pair (low, high)" if what == "bounds" else wanted

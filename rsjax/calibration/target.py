@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,12 +16,20 @@ from rsjax.market.quotes import Quotes
 from rsjax.market.selection import Selection, select_quotes
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
-from rsjax.model import Model
+from rsjax.model import Model, TermStructure
 from rsjax.options import Call, Put
 from rsjax.runtime import is_traced
 
 # Far from the money a price says nothing of volatility, and must not be divided by next to nothing.
 _LEAST_VEGA = 0.01
+# In volatility points: about what a good model misses by. No quote counts as tighter than this, so that a
+# locked quote, or a plain price, does not take all the weight.
+_TIGHTEST = 0.1
+# An error counts as its square up to about this many half-spreads, and beyond that only in proportion.
+_KNEE = 2.0
+# In volatility points: the noise of quotes that have no spread.
+_LEAST_NOISE = 0.02
+_WEIGHTS = checks.Limit("weights", 0, 1e100, "give finite numbers that are not negative")
 _ANY_RANGE = {"min_days": 0, "max_days": math.inf, "min_moneyness": 0, "max_moneyness": math.inf}
 _EVERYTHING: dict[str, Any] = _ANY_RANGE | {"min_mid": 0, "keep_in_the_money": True}
 
@@ -32,6 +41,10 @@ class Target(NamedTuple):
         point: What one volatility point is worth to each price.
         spot: The spot less the present value of the cash dividends before each expiry.
         volatility: The median of the quotes' Black–Scholes volatilities.
+        weighting: `"vega"`, `"spread"`, or the caller's weights.
+        weight: Multiplies each squared error. Its mean is 1.
+        knee: The error, in volatility points, past which a quote counts as stale; it may be infinite.
+        noise: The median half-spread, in volatility points.
     """
 
     quotes: Quotes
@@ -39,14 +52,33 @@ class Target(NamedTuple):
     point: np.ndarray
     spot: np.ndarray
     volatility: float
+    weighting: str | np.ndarray
+    weight: np.ndarray
+    knee: np.ndarray
+    noise: float
 
-    def errors(self, prices: Any) -> Any:
-        """Model less market, in volatility points."""
-        return (prices - self.mid) / self.point
+    def errors(self, prices: Any, rows: Any = None) -> Any:
+        """Model less market, in volatility points, for all the quotes or for some rows."""
+        return (prices - _at(self.mid, rows)) / _at(self.point, rows)
 
-    def loss(self, prices: Any) -> Any:
-        """The mean squared error."""
-        return (self.errors(prices) ** 2).mean()
+    def rmse(self, prices: np.ndarray) -> float:
+        """The root mean square of the errors, with no weights."""
+        return float(np.sqrt(np.mean(self.errors(prices) ** 2)))
+
+    def residuals(self, prices: Any, rows: Any = None) -> Any:
+        """The errors, weighted and softened so that their mean square is the pseudo-Huber loss."""
+        errors = self.errors(prices, rows)
+        excess = (1 + (errors / _at(self.knee, rows)) ** 2) ** 0.5
+        return errors * np.sqrt(_at(self.weight, rows)) * (2 / (1 + excess)) ** 0.5
+
+    def slopes(self, prices: np.ndarray, rows: Any = None) -> np.ndarray:
+        """The derivative of each residual in its price."""
+        excess = np.hypot(1, self.errors(prices, rows) / _at(self.knee, rows))
+        return np.sqrt(_at(self.weight, rows) * (1 + excess) / 2) / excess / _at(self.point, rows)
+
+
+def _at(values: np.ndarray, rows: Any) -> np.ndarray:
+    return values if rows is None else values[rows]
 
 
 def calibration_loss(
@@ -55,73 +87,103 @@ def calibration_loss(
     rate: float,
     dividend_yield: float = 0.0,
     dividends: Any = None,
+    term_structure: TermStructure | None = None,
+    weights: Any = "vega",
     method: Method | None = None,
 ) -> Callable[[Model], Array]:
     """The function that `calibrate` minimises, for those who write their own loop.
 
+    It lacks only the term that holds fitted volatility scales towards 1.
+
     Args:
         quotes: Quotes that are not traced. All of them count, so select them first.
-        rate, dividend_yield, dividends: These set the weights, once; prices use the model's own.
+        rate, dividend_yield, dividends, term_structure: These set the vegas, once; prices use the model's own.
+        weights: As for `calibrate`.
         method: The pricer. None is `FixedGrid()`.
 
     Returns:
-        A function from a `Model` that starts in regime 0 to the mean of ((price − mid) / vega)², in squared
-        volatility points. It works under `jit`, `grad` and `vmap`.
+        A function from a `Model` that starts in regime 0 to the weighted mean of ((price − mid) / vega)², in
+        squared volatility points. It works under `jit`, `grad` and `vmap`.
     """
     quotes = quotes.quotes if isinstance(quotes, Selection) else quotes
-    target = make_target(quotes, Model([[0.0]], rate, 0.0, dividend_yield, dividends=dividends))
+    _check_untraced(quotes)
+    market = Model([[0.0]], rate, 0.0, dividend_yield, None, dividends, term_structure, quotes.date)
+    target = make_target(quotes, market, read_weights(weights, np.ones(len(quotes), bool)))
     method = FixedGrid() if method is None else method
 
     def loss(model: Model) -> Array:
-        return jnp.asarray(target.loss(price_quotes(model, quotes, method=method)[:, 0]))
+        return jnp.mean(target.residuals(price_quotes(model, quotes, method=method)[:, 0]) ** 2)
 
     return loss
 
 
-def choose_quotes(quotes: Quotes | Selection, select: bool) -> Selection:
-    """The quotes to fit, and a count of the rest."""
-    dropped: dict[str, int] = {}
-    if isinstance(quotes, Selection):
-        quotes, dropped, select = quotes.quotes, quotes.dropped, False
+def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:
+    """The quotes to fit, and a count of the rest. Its mask is over the quotes that were given."""
+    earlier = given if isinstance(given, Selection) else Selection(given, {})
+    quotes = earlier.quotes
     _check_untraced(quotes)
-    if not select:
+    if not select or earlier is given:
         doubtful: dict[str, Any] = {"keep_zero_bid": True, "keep_crossed": True, "keep_adjusted": True}
         chosen = select_quotes(quotes, **_EVERYTHING | doubtful)
     else:
         # Prices with no spread are somebody's chosen table, not a market's whole listing.
         chosen = select_quotes(quotes, **(_EVERYTHING if np.array_equal(quotes.bid, quotes.ask) else {}))
-    quotes, dropped = chosen.quotes, dropped | chosen.dropped
-    strike, spot, mid = np.asarray(quotes.strike), float(quotes.spot), _mid(quotes)
+    strike, spot, dropped = np.asarray(quotes.strike), float(quotes.spot), earlier.dropped | chosen.dropped
     payoff = np.where(np.asarray(quotes.is_call), spot - strike, strike - spot)
-    below = (mid < payoff - 1e-9 * strike) & (quotes.exercise == "american")
+    below = chosen._kept & (_mid(quotes) < payoff - 1e-9 * strike) & (quotes.exercise == "american")
     if below.any():
-        quotes, dropped = quotes[~below], dropped | {"below intrinsic value": int(below.sum())}
-    selection = Selection(quotes, dropped)
-    if len(quotes) == 0:
+        dropped |= {"below intrinsic value": int(below.sum())}
+    kept = chosen._kept & ~below
+    chosen = replace(chosen, quotes=quotes[kept], dropped=dropped, _chain=earlier._chain or quotes, _kept=kept)
+    if not kept.any():
         raise ValueError(
-            "no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n"
-            f"{selection}"
+            f"no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n{chosen}"
         )
-    return selection
+    return chosen
 
 
-def make_target(quotes: Quotes, market: Model) -> Target:
-    """Weigh each quote by its Black–Scholes vega, at the rate, yield and dividends of regime 0."""
-    _check_untraced(quotes)
+def read_weights(weights: Any, kept: np.ndarray) -> str | np.ndarray:
+    """A caller's weights, as a name or as an array over the quotes that a mask keeps."""
+    if isinstance(weights, str):
+        if weights not in ("vega", "spread"):
+            raise ValueError(f"weights is {weights!r:.80}; give 'vega', 'spread', or a number for each quote")
+        return weights
+    array = np.asarray(_WEIGHTS.read(weights))
+    if array.shape not in (kept.shape, (kept.sum(),)):
+        raise ValueError(f"weights has shape {array.shape}; give one for each of the {len(kept)} quotes")
+    array = array[kept] if array.shape == kept.shape else array
+    if not array.any():
+        raise ValueError("weights is 0 for every quote that is fitted; give some a weight above 0")
+    return array
+
+
+def carry_to(market: Model, spot: float, maturity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For regime 0 and each maturity: the spot less the dividends' present value, the mean rate and yield."""
+
+    def added_up(times: np.ndarray) -> list[np.ndarray]:
+        totals = [np.asarray(field)[0] * times for field in (market.rate, market.dividend_yield)]
+        if (pieces := market.term_structure) is not None:
+            shifts = np.stack([pieces.rate_shift, pieces.yield_shift])
+            totals = list(totals + shifts @ np.asarray(pieces._lengths(times)).T)
+        return totals
+
+    dates, amounts = np.zeros((2, 0)) if market.dividends is None else np.asarray(market.dividends).T
+    left = spot - (dates <= maturity[:, None]) @ (amounts / np.exp(np.subtract(*added_up(dates))))
+    if left.min() <= 0:
+        raise ValueError(f"dividends add up to {amounts.sum():g}, and the spot is {spot:g}; give cash per share")
+    earned, paid = added_up(maturity)
+    return left, earned / maturity, paid / maturity
+
+
+def make_target(quotes: Quotes, market: Model, weighting: str | np.ndarray = "vega") -> Target:
+    """Measure each quote by its Black–Scholes vega, at the rate, yield and dividends of regime 0."""
     if is_traced(market):
         raise ValueError("rate, dividend_yield or dividends is traced; the weights need plain numbers")
     if len(quotes) == 0:
         raise ValueError("quotes is empty; give at least one")
     checks.Limit("maturity", 1e-12, 100, "drop expired quotes, as select_quotes does").check(quotes.maturity)
     strike, maturity, mid = np.asarray(quotes.strike), np.asarray(quotes.maturity), _mid(quotes)
-    r, d = np.asarray(market.rate)[0], np.asarray(market.dividend_yield)[0]
-    dates, amounts = np.zeros((2, 0)) if market.dividends is None else np.asarray(market.dividends).T
-    spot = float(quotes.spot) - (dates <= maturity[:, None]) @ (amounts * np.exp((d - r) * dates))
-    if spot.min() <= 0:
-        raise ValueError(
-            f"dividends add up to {amounts.sum():g}, and the spot is {quotes.spot:g}; give cash per share"
-        )
-
+    spot, r, d = carry_to(market, float(quotes.spot), maturity)
     puts, calls = (
         implied_volatility(mid, kind(strike, maturity, "european"), spot, rate=r, dividend_yield=d)
         for kind in (Put, Call)
@@ -136,7 +198,17 @@ def make_target(quotes: Quotes, market: Model) -> Target:
     width = np.nan_to_num(volatility, nan=median) * np.sqrt(maturity)
     d1 = (np.log(spot / strike) + (r - d) * maturity) / width + width / 2
     peak = spot * np.exp(-d * maturity) * np.sqrt(maturity / (2 * np.pi))
-    return Target(quotes, mid, peak * np.maximum(np.exp(-(d1**2) / 2), _LEAST_VEGA) / 100, spot, median)
+    point = peak * np.maximum(np.exp(-(d1**2) / 2), _LEAST_VEGA) / 100
+
+    half_spread = np.abs(np.asarray(quotes.ask) - np.asarray(quotes.bid)) / 2 / point
+    weight, knee = np.ones(len(quotes)), np.full(len(quotes), np.inf)
+    if not isinstance(weighting, str):
+        weight = weighting
+    elif weighting == "spread":
+        tolerance = np.hypot(half_spread, _TIGHTEST)
+        weight, knee = tolerance**-2, _KNEE * tolerance
+    noise = max(float(np.median(half_spread)), _LEAST_NOISE)
+    return Target(quotes, mid, point, spot, median, weighting, weight / weight.mean(), knee, noise)
 
 
 def _mid(quotes: Quotes) -> np.ndarray:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from rsjax.inputs.numbers import parse_number
-from rsjax.market.quotes import DAYS_PER_YEAR
+from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.market.reading.quote_date import trading_day
 
 

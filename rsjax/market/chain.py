@@ -41,7 +41,7 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
     compile the pricer twice.
 
     Args:
-        model: The market, such as yesterday's fit.
+        model: The market, such as yesterday's fit. A dated one is moved to the quotes' date, as by `at`.
         quotes: The chain. Bids and asks play no part, and adjusted contracts are priced as standard ones.
         method: As for `price`.
 
@@ -51,6 +51,7 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
     check_model(model)
     check_quotes(quotes)
     _LIVE.check(quotes.maturity)
+    model = model._on(quotes._day)
     if len(quotes) == 0:
         return jnp.zeros((0, model.regimes))
     keys = (quotes.is_call, quotes.maturity, None if model.dividends is None else quotes.strike)

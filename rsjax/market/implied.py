@@ -12,9 +12,12 @@ from jax import Array, lax
 from rsjax.inputs import checks
 from rsjax.market import inversion
 from rsjax.market.inversion import Pricer, Quote
+from rsjax.market.quotes import Quotes
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
-from rsjax.model import Model
+from rsjax.model import TermStructure
+from rsjax.model.dividends import read_dividends
+from rsjax.model.term_structure import read_term_structure
 from rsjax.options import Call, Option, Put, check_option
 from rsjax.pricing.choice import check_method
 from rsjax.pricing.plan import EXPIRED
@@ -22,7 +25,7 @@ from rsjax.runtime import at_once, is_traced, select, thread_pool
 
 # Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing.
 _BATCH = 32
-_SCALARS = tuple(name for name in Quote._fields if name not in ("exercise_times", "dividends"))
+_SCALARS = Quote._fields[:-3]
 # The least time value that tells a volatility, relative to the strike: rounding, or a grid's error.
 _ROUNDING, _GRID_ERROR = 1e-14, 1e-8
 
@@ -56,12 +59,13 @@ class ImpliedStatus(IntEnum):
 
 def implied_volatility(
     price: Any,
-    option: Option,
-    spot: Any,
+    option: Option | None = None,
+    spot: Any = None,
     *,
-    rate: Any,
+    rate: Any = None,
     dividend_yield: Any = 0.0,
     dividends: Any = None,
+    term_structure: TermStructure | None = None,
     method: Method | None = None,
     return_status: bool = False,
 ) -> Any:
@@ -72,11 +76,14 @@ def implied_volatility(
 
     Args:
         price: In the strike's currency, with exactly the shape `broadcast(strike, maturity, spot)`.
+            Or `Quotes`, in place of the first three arguments, for the volatilities of their mids.
         option: A `Put` or `Call`: American, European or Bermudan.
         spot: The asset's price today.
         rate: A continuously compounded decimal per year; one number, or one that broadcasts to `price`.
+            It is required, unless there is a term structure, with which it defaults to 0.
         dividend_yield: Given like `rate`.
-        dividends: Pairs of time in years and cash amount, as in `Model`.
+        dividends: Pairs of time in years and cash amount, as in `Model`. Dated quotes take dates too.
+        term_structure: Its shifts add to the rate and the yield. Its volatility scale plays no part.
         method: Prices the option where no formula does. None is `FixedGrid()`.
         return_status: Also return each price's `ImpliedStatus`, as integers.
 
@@ -87,7 +94,52 @@ def implied_volatility(
         >>> print(implied_volatility(6.0, Put(100, 0.5, "european"), 100, rate=0.05).round(4))
         0.2576
     """
-    check_option(option)
+    if rate is None and term_structure is None:
+        raise ValueError("rate is missing; give it as a decimal per year, such as rate=0.05")
+    day = _day_of(price) if isinstance(price, Quotes) else None
+    pieces = read_term_structure(term_structure, day)
+    pieces = pieces if is_traced(pieces) else pieces and pieces._padded()
+    market = (0.0 if rate is None else rate, dividend_yield, read_dividends(dividends, day), pieces)
+    method = FixedGrid() if method is None else check_method(method)
+    if not isinstance(price, Quotes):
+        check_option(option)
+        found = _of_prices(price, option, spot, method, *market)
+    elif option is None and spot is None:
+        found = _of_quotes(price, method, *market)
+    else:
+        raise ValueError("quotes hold their own contracts and spot; leave out option and spot")
+    return found if return_status else found[0]
+
+
+def _day_of(quotes: Quotes) -> Array | None:
+    return quotes._day if is_traced(quotes._day) or quotes.date else None
+
+
+def _of_quotes(quotes: Quotes, method: Method, *market: Any) -> tuple[Array, Array]:
+    backend: Any = jnp if is_traced(quotes, market) else np
+    is_call, mid = backend.asarray(quotes.is_call), backend.add(quotes.bid, quotes.ask) / 2
+    terms = {"strike": quotes.strike, "maturity": backend.maximum(quotes.maturity, 0.0)}
+
+    def side(kind: type[Put] | type[Call], wanted: Any) -> tuple[Array, Array]:
+        # A price of NaN costs no solve.
+        option = kind(1.0, 1.0, quotes.exercise)._with(**terms)
+        return _of_prices(backend.where(wanted, mid, np.nan), option, quotes.spot, method, *market)
+
+    both = zip(side(Call, is_call), side(Put, ~is_call), strict=True)
+    volatility, status = (backend.where(is_call, call, put) for call, put in both)
+    return checks.constant(volatility), checks.constant(status)
+
+
+def _of_prices(
+    price: Any,
+    option: Any,
+    spot: Any,
+    method: Method,
+    rate: Any,
+    dividend_yield: Any,
+    dividends: Array | None,
+    pieces: TermStructure | None,
+) -> tuple[Array, Array]:
     if not isinstance(option, Put | Call):
         raise ValueError(f"option is a {type(option).__name__}; give a Put or a Call")
     price, spot = checks.as_floats("price", price), checks.SPOT.read(spot)
@@ -101,19 +153,11 @@ def implied_volatility(
     for name, value in (("rate", rate), ("dividend_yield", dividend_yield)):
         if checks.broadcast_shape(price=price, **{name: value}) != shape:
             raise ValueError(f"{name} has shape {value.shape}; give one number, or price's shape {shape}")
-    dividends = read_dividends(dividends)
-    method = FixedGrid() if method is None else check_method(method)
     sign: Any = np.float64(1 if isinstance(option, Call) else -1)
     strike, maturity, times = option.strike, option.maturity, option.exercise_times
-    quotes = Quote(price, strike, maturity, spot, rate, dividend_yield, sign, times, dividends)
+    quotes = Quote(price, strike, maturity, spot, rate, dividend_yield, sign, times, dividends, pieces)
     kind = Call if isinstance(option, Call) and dividends is not None else Put
-    volatility, status = _invert_any_shape(Pricer(option.style, kind, method), quotes)
-    return (volatility, status) if return_status else volatility
-
-
-def read_dividends(dividends: Any) -> Array | None:
-    """Cash dividends, checked and stored as a model does."""
-    return None if dividends is None else Model([[0.0]], 0.0, 0.0, dividends=dividends).dividends
+    return _invert_any_shape(Pricer(option.style, kind, method), quotes)
 
 
 def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
@@ -164,8 +208,8 @@ def _invert_jvp(pricer: Pricer, primals: tuple[Quote], tangents: tuple[Any]) -> 
     slopes = _slopes(pricer, quotes, volatility, ok)
     change = jnp.zeros_like(volatility)
     for name, slope, tangent in zip(Quote._fields, slopes, changes, strict=True):
-        if slope is not None:
-            terms = slope * (tangent if name in _SCALARS else tangent[None])
+        for own, moved in zip(jax.tree.leaves(slope), jax.tree.leaves(tangent), strict=True):
+            terms = own * (moved if name in _SCALARS else moved[None])
             change += terms.reshape(len(ok), -1).sum(axis=1)
     return (volatility, status), (jnp.where(ok, change, 0.0), np.zeros(ok.shape, jax.dtypes.float0))
 
@@ -199,12 +243,15 @@ def _is_valid(quote: Quote) -> Array:
         (checks.DIVIDENDS, quote.dividends),
     )
     holds = [limit.holds(value).all() for limit, value in limits if value is not None]
+    holds += [] if quote.term_structure is None else [quote.term_structure._valid()]
     return jnp.stack([~jnp.isnan(quote.price), *holds]).all()
 
 
 def _invert_one(pricer: Pricer, quote: Quote) -> tuple[Array, Array]:
     put, floor = quote.as_put(), inversion.lower_bound(pricer.style, quote)
-    never_exercised = (quote.dividends is None) & (put.rate <= 0) & (put.rate <= put.dividend_yield)
+    starts, rates, yields = put.pieces()
+    waiting_pays = (starts >= quote.maturity) | ((rates <= 0) & (rates <= yields))
+    never_exercised = (quote.dividends is None) & waiting_pays.all()
     exact = pricer.is_exact(quote) | never_exercised
     rounding = _ROUNDING * jnp.maximum(quote.strike, quote.spot)
     resolved = jnp.where(exact, rounding, _GRID_ERROR * put.strike)

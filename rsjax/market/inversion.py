@@ -10,9 +10,10 @@ from jax import Array, lax
 from rsjax.inputs import checks
 from rsjax.methods.base import Method
 from rsjax.methods.black_scholes import european_put
-from rsjax.model import Model
+from rsjax.model import Model, TermStructure
 from rsjax.options import Call, Option, Put
 from rsjax.pricing import price
+from rsjax.runtime import select
 
 HIGHEST = checks.VOLATILITY.high
 # The search ends at a step this small. Bisection alone gets there in 26 solves, so the limit is generous.
@@ -22,7 +23,7 @@ _PATIENCE = 10
 
 
 class Quote(NamedTuple):
-    """One price and its terms, all scalars; `dividends` has shape (n, 2), or is None."""
+    """One price and its terms, all scalars but the last three, which every price shares and may be None."""
 
     price: Array
     strike: Array
@@ -33,11 +34,29 @@ class Quote(NamedTuple):
     sign: Array  # 1 for a call and −1 for a put
     exercise_times: Array | None
     dividends: Array | None
+    term_structure: TermStructure | None
+
+    def carry(self, times: Array) -> tuple[Array, Array]:
+        """The rate and the yield, each added up from today to some times."""
+        earned, paid, pieces = self.rate * times, self.dividend_yield * times, self.term_structure
+        if pieces is None:
+            return earned, paid
+        lengths = pieces._lengths(times)
+        return earned + lengths @ pieces.rate_shift, paid + lengths @ pieces.yield_shift
+
+    def pieces(self) -> tuple[Array, Array, Array]:
+        """The start, the rate and the yield of each piece, shape (pieces,)."""
+        pieces = self.term_structure
+        if pieces is None:
+            return jnp.zeros(1), self.rate[None], self.dividend_yield[None]
+        starts = jnp.append(0.0, pieces.times[:-1])
+        return starts, self.rate + pieces.rate_shift, self.dividend_yield + pieces.yield_shift
 
     def as_put(self) -> "Quote":
         """The put that has the same price at every volatility, if there are no cash dividends."""
-        call = self.sign > 0
+        call, pieces = self.sign > 0, self.term_structure
         return self._replace(
+            term_structure=pieces and select(call, pieces._mirror(), pieces),
             strike=jnp.where(call, self.spot, self.strike),
             spot=jnp.where(call, self.strike, self.spot),
             rate=jnp.where(call, self.dividend_yield, self.rate),
@@ -60,7 +79,8 @@ class Pricer(NamedTuple):
         if self.is_exact(quote):
             return european_value(volatility, quote)
         quote = quote.as_put() if quote.dividends is None else quote
-        model = Model([[0.0]], quote.rate, volatility, quote.dividend_yield, dividends=quote.dividends)
+        pieces = quote.term_structure and quote.term_structure.replace(volatility_scale=1)
+        model = Model([[0.0]], quote.rate, volatility, quote.dividend_yield, None, quote.dividends, pieces)
         exercise = self.style if quote.exercise_times is None else quote.exercise_times
         option: Option = self.kind(quote.strike, quote.maturity, exercise)
         return price(model, option, quote.spot, method=self.method)[0]
@@ -69,23 +89,28 @@ class Pricer(NamedTuple):
 def european_value(volatility: Array, quote: Quote) -> Array:
     """Black and Scholes' price, without the cash dividends."""
     put = quote.as_put()
-    log_spot = jnp.log(put.spot / put.strike)
-    return put.strike * european_put(log_spot, put.maturity, put.rate, put.dividend_yield, volatility)
+    rate, income = (total / put.maturity for total in put.carry(put.maturity))
+    return put.strike * european_put(jnp.log(put.spot / put.strike), put.maturity, rate, income, volatility)
 
 
 def lower_bound(style: str, quote: Quote) -> Array:
     """The price at volatility 0: the best discounted payoff along the forward."""
-    r, d, maturity = quote.rate, quote.dividend_yield, quote.maturity
     dividends = jnp.zeros((0, 2)) if quote.dividends is None else quote.dividends
-    dates, worth = dividends[:, 0], dividends[:, 1] * jnp.exp((d - r) * dividends[:, 0])
+    maturity, dates = quote.maturity, dividends[:, 0]
+    worth = dividends[:, 1] / jnp.exp(jnp.subtract(*quote.carry(dates)))
 
     def shares(times: Array, slack: float) -> Array:
         """The spot less the dividends paid by then; the slack decides about one on the very date."""
         paid = jnp.where(dates[None] <= times[:, None] + slack, worth[None], 0.0).sum(axis=1)
         return jnp.maximum(quote.spot - paid, 0.0)
 
+    def legs(times: Array, slack: float) -> tuple[Array, Array]:
+        """Today's value of the share and of the strike, delivered then."""
+        earned, paid = quote.carry(times)
+        return shares(times, slack) * jnp.exp(-paid), quote.strike * jnp.exp(-earned)
+
     def gain(times: Array, slack: float) -> Array:
-        forward = shares(times, slack) * jnp.exp(-d * times) - quote.strike * jnp.exp(-r * times)
+        forward = jnp.subtract(*legs(times, slack))
         return jnp.where(times <= maturity + checks.INSTANT, quote.sign * forward, 0.0).max(initial=0.0)
 
     best = gain(maturity[None], checks.INSTANT)
@@ -93,8 +118,12 @@ def lower_bound(style: str, quote: Quote) -> Array:
         return jnp.maximum(best, gain(quote.exercise_times, -checks.INSTANT))
     if style == "european":
         return best
-    edges = jnp.append(0.0, dates)
-    turns = jnp.nan_to_num(jnp.log(r * quote.strike / (d * shares(edges, checks.INSTANT))) / (r - d))
+    # The best time is an event, or else where the yield on the share equals the interest on the strike.
+    starts, rates, yields = quote.pieces()
+    edges = jnp.append(starts, dates)
+    piece = (starts[None, 1:] <= edges[:, None]).sum(axis=1)
+    r, d, (share, cash) = rates[piece], yields[piece], legs(edges, checks.INSTANT)
+    turns = edges + jnp.nan_to_num(jnp.log(r * cash / (d * share)) / (r - d))
     times = jnp.concatenate([edges, jnp.clip(turns, 0, maturity)])
     return jnp.maximum(best, jnp.maximum(gain(times, checks.INSTANT), gain(times, -checks.INSTANT)))
 
@@ -102,8 +131,9 @@ def lower_bound(style: str, quote: Quote) -> Array:
 def upper_bound(style: str, quote: Quote) -> Array:
     """What no volatility exceeds: the strike of a put or the spot of a call, discounted if it must wait."""
     put = quote.as_put()
-    discount = jnp.exp(-put.rate * put.maturity)
-    return put.strike * (discount if style == "european" else jnp.maximum(discount, 1.0))
+    starts = put.pieces()[0][: 0 if style == "european" else None]
+    times = jnp.append(jnp.minimum(starts, put.maturity), put.maturity)
+    return put.strike * jnp.exp(-put.carry(times)[0]).max()
 
 
 def european_root(quote: Quote) -> Array:

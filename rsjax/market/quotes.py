@@ -9,13 +9,12 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
+from rsjax.inputs.days import read_day
 from rsjax.inputs.frozen import Frozen, show
 from rsjax.runtime import is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
-
-DAYS_PER_YEAR = 365
 
 # Wider than a contract's limits: files hold expired rows, and selecting is a separate step.
 _LIMITS = {
@@ -175,7 +174,8 @@ def _read(fields: dict[str, Any]) -> dict[str, Any]:
     if "spot" in fields:
         stored["spot"] = read_spot(fields["spot"])
     if "date" in fields:
-        stored["_day"] = checks.constant(np.int64(_read_day(fields["date"])))
+        day = 0 if fields["date"] is None else read_day("date", fields["date"])
+        stored["_day"] = checks.constant(np.int64(day))
     if "exercise" in fields:
         stored["exercise"] = read_exercise(fields["exercise"])
     return stored
@@ -204,16 +204,6 @@ def _read_adjusted(adjusted: Any) -> Array:
         if not isinstance(flag, int | np.bool_ | np.integer) or flag not in (0, 1):
             raise ValueError(f"adjusted holds {flag!r:.80}; give True or False for each quote")
     return checks.constant(flags.astype(bool))
-
-
-def _read_day(date: Any) -> int:
-    if date is None:
-        return 0
-    try:
-        day = date.astype("datetime64[D]").item() if isinstance(date, np.datetime64) else date
-        return (datetime.datetime.fromisoformat(day) if isinstance(day, str) else day).toordinal()
-    except (AttributeError, ValueError):
-        raise ValueError(f"date is {date!r:.80}; give a datetime.date, or text like '2024-01-19'") from None
 
 
 def _align(stored: dict[str, Any]) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Choose the quotes worth fitting, and account for the rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rsjax.inputs import checks
-from rsjax.market.quotes import DAYS_PER_YEAR, Quotes
+from rsjax.inputs.days import DAYS_PER_YEAR
+from rsjax.market.quotes import Quotes
 from rsjax.runtime import is_traced
 
 # Bounds are inclusive, and rounding must not push 0.7 × spot or (0.09 + 0.11) / 2 across one.
@@ -26,6 +27,9 @@ class Selection:
 
     quotes: Quotes
     dropped: dict[str, int]
+    # The chain that it came from, whose pairs of puts and calls a fit needs, and the mask over that.
+    _chain: Quotes | None = field(default=None, compare=False)
+    _kept: Any = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         total = len(self.quotes) + sum(self.dropped.values())
@@ -43,6 +47,7 @@ def select_quotes(
     min_moneyness: float = 0.7,
     max_moneyness: float = 1.3,
     min_mid: float = 0.10,
+    max_spread: float | None = None,
     keep_in_the_money: bool = False,
     keep_zero_bid: bool = False,
     keep_crossed: bool = False,
@@ -60,6 +65,7 @@ def select_quotes(
         min_moneyness: The lowest strike, as a multiple of the spot.
         max_moneyness: The highest.
         min_mid: The lowest mid price, in the spot's currency.
+        max_spread: The widest ask − bid, as a share of the mid. By default there is no limit.
         keep_in_the_money: Keep calls struck below the spot and puts struck above it.
         keep_zero_bid: Keep quotes whose bid is 0.
         keep_crossed: Keep quotes whose bid is above their ask.
@@ -83,6 +89,8 @@ def select_quotes(
     _check_range("days", min_days, max_days)
     _check_range("moneyness", min_moneyness, max_moneyness)
     checks.check_number("min_mid", min_mid, 0, math.inf)
+    max_spread = math.inf if max_spread is None else max_spread
+    checks.check_number("max_spread", max_spread, 0, math.inf)
     check_flags(
         keep_in_the_money=keep_in_the_money,
         keep_zero_bid=keep_zero_bid,
@@ -108,13 +116,14 @@ def select_quotes(
         f"strike below {min_moneyness:g} of spot": moneyness < min_moneyness * low,
         f"strike above {max_moneyness:g} of spot": moneyness > max_moneyness * high,
         f"mid below {min_mid:g}": (bid + ask) / 2 < min_mid * low,
+        f"spread above {100 * max_spread:g}% of mid": (ask - bid) / np.maximum(bid + ask, 1e-300) > max_spread * high / 2,
     }
     kept, dropped = np.ones(len(quotes), dtype=bool), {}
     for reason, applies in reasons.items():
         if count := int(np.count_nonzero(kept & applies)):
             dropped[reason] = count
             kept &= np.logical_not(applies)
-    return Selection(quotes[kept], dropped)
+    return Selection(quotes[kept], dropped, quotes, kept)
 
 
 def _check_range(name: str, low: Any, high: Any) -> None:

@@ -2,6 +2,7 @@
 
 from rsjax.model.base import BaseModel
 from rsjax.model.one_asset import FIELDS, Model, check_model
+from rsjax.model.term_structure import TermStructure
 from rsjax.model.two_assets import TwoAssetModel
 
-__all__ = ["Model", "TwoAssetModel"]
+__all__ = ["Model", "TermStructure", "TwoAssetModel"]

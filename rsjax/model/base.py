@@ -1,6 +1,6 @@
 """What every market has: a Markov chain of regimes, fields with limits, and what pricing asks of it."""
 
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +39,10 @@ class BaseModel(Frozen):
         return {name: value for name in self._limits if (value := getattr(self, name)) is not None}
 
     @property
+    def _shown(self) -> dict[str, Any]:
+        return self._stored
+
+    @property
     def _features(self) -> set[str]:
         """What a method must be able to price. The words follow "cannot price"."""
         return set()
@@ -63,12 +67,16 @@ class BaseModel(Frozen):
         """The model without what has no effect up to the longest of some maturities."""
         return self
 
+    def _for_methods(self) -> Self:
+        """The same market in the shapes that share most compiled programs."""
+        return self
+
     def _per_strike(self, strike: Array) -> Self:
         """The model with its amounts of cash relative to a strike."""
         return self
 
     def __repr__(self) -> str:
-        values = self._stored
+        values = self._shown
         # JAX prints pytrees of placeholders, which have no generator to rebuild.
         if isinstance(values.get("switching"), jax.Array | np.ndarray):
             values = {"generator": self.generator} | {k: v for k, v in values.items() if k != "switching"}

@@ -1,5 +1,6 @@
 """The model file: TOML or JSON with a model's field names and a format version."""
 
+import datetime as dt
 import json
 import re
 import tomllib
@@ -7,13 +8,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from rsjax.inputs.checks import check_names
 from rsjax.inputs.files import PathLike, read_text, replacing
 from rsjax.inputs.numbers import parse_number
 
-FORMAT_VERSION = 1
+# A file has the lowest version that can hold it, so that older releases read all that they can.
+FORMAT_VERSION = 2
+_SINCE_VERSION_2 = {"term_structure", "date"}
 
 
 def read_fields(path: PathLike, known: Iterable[str], required: Iterable[str]) -> dict[str, Any]:
@@ -27,16 +28,11 @@ def read_fields(path: PathLike, known: Iterable[str], required: Iterable[str]) -
         raise ValueError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
     if not isinstance(content, tuple):
         raise ValueError("expected an object with the keys generator, rate and volatility")
-    fields: dict[str, Any] = {}
-    for key, value in content:
-        name = re.sub(r"[\s-]+", "_", key.strip().lower())
-        if name in fields:
-            raise ValueError(f"the key {name!r} is given twice; keep one")
-        fields[name] = _numbers(value)
+    fields = _values(content)
     version = fields.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
-            f"format_version is {version!r}, and this rsjax reads version {FORMAT_VERSION}; upgrade rsjax"
+            f"format_version is {version!r}, and this rsjax reads up to {FORMAT_VERSION}; upgrade rsjax"
         )
     check_names("key", fields, [*known, "format_version"])
     for name in required:
@@ -45,10 +41,18 @@ def read_fields(path: PathLike, known: Iterable[str], required: Iterable[str]) -
     return fields
 
 
-def _numbers(value: Any) -> Any:
-    """Read quoted numbers and percentages; leave the rest for the model to refuse by name."""
+def _values(value: Any) -> Any:
+    """Read tables, quoted numbers and percentages; leave the rest for the model to refuse by name."""
+    if isinstance(value, tuple | dict):
+        table: dict[str, Any] = {}
+        for key, entry in value.items() if isinstance(value, dict) else value:
+            name = re.sub(r"[\s-]+", "_", key.strip().lower())
+            if name in table:
+                raise ValueError(f"the key {name!r} is given twice; keep one")
+            table[name] = _values(entry)
+        return table
     if isinstance(value, list):
-        return [_numbers(item) for item in value]
+        return [_values(item) for item in value]
     try:
         return parse_number(value) if isinstance(value, str) else value
     except ValueError:
@@ -60,7 +64,30 @@ def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in (".toml", ".json"):
         raise ValueError(f"path is {str(path)!r}; end it in .toml or .json")
-    content = {"format_version": FORMAT_VERSION, **fields}
-    text = tomli_w.dumps(content) if suffix == ".toml" else json.dumps(content, indent=2) + "\n"
+    content = {"format_version": 2 if _SINCE_VERSION_2 & fields.keys() else 1, **fields}
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text((_toml if suffix == ".toml" else _json)(content) + "\n", encoding="utf-8")
+
+
+# The libraries' writers put each number on a line of its own, which makes a matrix unreadable.
+def _toml(table: dict[str, Any]) -> str:
+    return "\n".join(
+        f"\n[{key}]\n{_toml(value)}" if isinstance(value, dict) else f"{key} = {_text(value, '', '')}"
+        for key, value in table.items()
+    )
+
+
+def _json(table: dict[str, Any], indent: str = "") -> str:
+    inner = indent + "  "
+    texts = {k: _json(v, inner) if isinstance(v, dict) else _text(v, inner, '"') for k, v in table.items()}
+    return "{\n" + ",\n".join(f'{inner}"{key}": {text}' for key, text in texts.items()) + f"\n{indent}}}"
+
+
+def _text(value: Any, indent: str, quote: str) -> str:
+    """A number, a date between the quotes, a list on one line, or a matrix with a row on each."""
+    if not isinstance(value, list):
+        return f"{quote}{value}{quote}" if isinstance(value, dt.date) else repr(value)
+    items = [_text(item, indent, quote) for item in value]
+    if isinstance(value[0], list):
+        return "[\n" + ",\n".join(f"{indent}  {item}" for item in items) + f"\n{indent}]"
+    return f"[{', '.join(items)}]"

@@ -80,6 +80,19 @@ def generator_of(transitions: Any, period: float) -> np.ndarray:
     return rates - np.diag(rates.sum(axis=1))
 
 
+@jax.jit
+def long_run_shares(generator: Array) -> Array:
+    """The limit of exp(Q·t), averaged over the starting regimes. Unlike a linear solve, it suits any Q."""
+    fastest = -jnp.diag(generator).min()
+    step = np.eye(len(generator)) + generator / jnp.where(fastest > 0, 2 * fastest, 1.0)
+
+    def square(matrix: Array, _: None) -> tuple[Array, None]:
+        matrix = matrix @ matrix
+        return matrix / matrix.sum(axis=1, keepdims=True), None
+
+    return jax.lax.scan(square, step, length=64)[0].mean(axis=0)
+
+
 def rotations(regimes: int) -> np.ndarray:
     """Row k holds, for each regime m, the regime (m + k) mod I. The rows from 1 on list the others."""
     return (np.arange(regimes)[:, None] + np.arange(regimes)) % regimes

@@ -1,5 +1,6 @@
 """The market of one asset: a Markov chain of regimes, each with its own rate, volatility and yield."""
 
+import datetime as dt
 from typing import Any, Self
 
 import jax
@@ -8,13 +9,16 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
+from rsjax.inputs.days import DAYS_PER_YEAR, date_after, read_day
 from rsjax.inputs.files import PathLike
 from rsjax.model import file
 from rsjax.model.base import BaseModel
-from rsjax.model.generators import generator_of, off_diagonal, switching_rates
-from rsjax.runtime import is_traced
+from rsjax.model.dividends import dividends_after, read_dividends
+from rsjax.model.generators import generator_of, long_run_shares, off_diagonal, switching_rates
+from rsjax.model.term_structure import PIECE_LIMITS, TermStructure, read_term_structure
+from rsjax.runtime import is_traced, known_values
 
-FIELDS = ("generator", "rate", "volatility", "dividend_yield", "jumps", "dividends")
+FIELDS = ("generator", "rate", "volatility", "dividend_yield", "jumps", "dividends", "term_structure", "date")
 _LIMITS = {
     "switching": checks.SWITCHING,
     "rate": checks.RATE,
@@ -37,15 +41,22 @@ class Model(BaseModel):
         jumps: The move in ln S when the chain goes from row to column, shape `(I, I)`, with 0 on
             the diagonal.
         dividends: Pairs of time in years from today and cash amount, shape `(n, 2)`.
+        term_structure: A `TermStructure`, which moves every regime's rate, yield and volatility in time.
+        date: The day from which its times count, as a date or `"2024-01-19"`. With it, dividends and the term
+            structure may be given by dates. A dividend dated on or before this day has been paid.
 
     Example:
         >>> Model(generator=[[-6, 6], [9, -9]], rate=0.05, volatility=[0.8, 0.3]).rate.tolist()
         [0.05, 0.05]
     """
 
-    _limits, _leaves = _LIMITS, tuple(_LIMITS)
+    # The date is a float leaf, its ordinal, so that a new day compiles nothing and `grad` accepts it.
+    _limits, _leaves = _LIMITS, (*_LIMITS, "term_structure", "_day")
     jumps: Array | None
     dividends: Array | None
+    # The first release's pickles lack these.
+    term_structure: TermStructure | None = None
+    _day: Array | None = None
 
     def __init__(
         self,
@@ -55,20 +66,83 @@ class Model(BaseModel):
         dividend_yield: Any = 0.0,
         jumps: Any = None,
         dividends: Any = None,
+        term_structure: TermStructure | None = None,
+        date: dt.date | str | None = None,
     ) -> None:
-        switching = switching_rates(generator)
-        given = zip(FIELDS[1:], (rate, volatility, dividend_yield, jumps, dividends), strict=True)
-        self._set(switching=switching, **{name: _read(name, value, len(switching)) for name, value in given})
+        given = (generator, rate, volatility, dividend_yield, jumps, dividends, term_structure, date)
+        self._set(**self._read(dict(zip(FIELDS, given, strict=True))))
 
     def replace(self, **fields: Any) -> Self:
-        """A copy with some fields changed. Only those are checked."""
+        """A copy with some fields changed. Only those are checked. To move it to a later day, use `at`."""
         checks.check_names("field", fields, FIELDS)
-        stored = {"switching": switching_rates(fields.pop("generator"))} if "generator" in fields else {}
-        regimes = len(stored["switching"]) if stored else self.regimes
-        model = self._with(**stored, **{name: _read(name, value, regimes) for name, value in fields.items()})
-        if stored:
+        model = self._with(**self._read(dict(fields)))
+        if "generator" in fields:
             _check_shapes(model)
         return model
+
+    def _read(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """Some of the constructor's arguments, checked and as they are stored."""
+        stored: dict[str, Any] = {}
+        if "generator" in fields:
+            stored["switching"] = switching_rates(fields.pop("generator"))
+        if "date" in fields:
+            date = fields.pop("date")
+            stored["_day"] = None if date is None else checks.as_floats("date", read_day("date", date))
+        for name, read in (("dividends", read_dividends), ("term_structure", read_term_structure)):
+            if name in fields:
+                stored[name] = read(fields.pop(name), stored.get("_day", self._day))
+        regimes = len(stored["switching"]) if "switching" in stored else self.regimes
+        return stored | {name: _read_per_regime(name, value, regimes) for name, value in fields.items()}
+
+    @property
+    def date(self) -> dt.date | None:
+        """The day from which its times count, if it has one. Not available under `jit`."""
+        day = known_values(self._day)
+        if day is None and self._day is not None:
+            raise ValueError("date is not known under jit or vmap; read the date outside")
+        return dt.date.fromordinal(round(float(day))) if day is not None and day >= 1 else None
+
+    def at(self, date: dt.date | str) -> Self:
+        """The same market on a later day: the dividends and pieces are nearer, and those past are gone.
+
+        Raises:
+            ValueError: If the model has no date, or a later one. Under `jit` a later one gives NaN prices.
+        """
+        if self._day is None:
+            raise ValueError("the model has no date to count from; give it one with replace(date=...)")
+        return self._on(read_day("date", date))
+
+    def _on(self, day: Any) -> Self:
+        """`at` for an ordinal, which may be traced. If it is 0 or the model has no date, nothing moves."""
+        if self._day is None:
+            return self
+        dividends, pieces, known = self.dividends, self.term_structure, known_values((day, self._day))
+        if known is not None and 0 < known[0] < known[1]:
+            date = dt.date.fromordinal(int(known[0]))
+            raise ValueError(f"the date {date} is before the model's, {self.date}; give that or a later one")
+        if is_traced(day, self._day, pieces):
+            days = jax.lax.stop_gradient(jnp.where(day > 0, day - self._day, 0.0))
+            pieces = pieces and pieces._later(days / DAYS_PER_YEAR)
+            moved = self._with(rate=jnp.where(days < 0, jnp.nan, self.rate), _day=self._day + days)
+        elif days := float(day) and float(day) - float(self._day):
+            pieces, moved = pieces and pieces._after(days), self._with(_day=checks.as_floats("date", day))
+        else:
+            return self
+        dividends = None if dividends is None else dividends_after(dividends, days)
+        return moved._with(dividends=dividends, term_structure=pieces)
+
+    @property
+    def stationary(self) -> Array:
+        """The long-run share of time in each regime, shape `(I,)`.
+
+        Where that depends on the starting regime, it is the mean over all of them.
+        """
+        return long_run_shares(self.generator)
+
+    @property
+    def mean_stay(self) -> Array:
+        """The expected years until each regime is left, shape `(I,)`; infinite if it never is."""
+        return 1 / off_diagonal(self.switching).sum(axis=-1)
 
     @classmethod
     def black_scholes(cls, rate: Any, volatility: Any, dividend_yield: Any = 0.0) -> Self:
@@ -94,8 +168,28 @@ class Model(BaseModel):
     def save(self, path: PathLike) -> None:
         """Write the model to a `.toml` or `.json` file, which `load` reads back exactly."""
         self._check()
-        values = {name: getattr(self, name) for name in FIELDS}
-        file.write_fields(path, {k: np.asarray(v).tolist() for k, v in values.items() if v is not None})
+        file.write_fields(path, self._plain())
+
+    def _plain(self) -> dict[str, Any]:
+        """The fields that it has, as lists. Times are dates wherever those give the same bits back."""
+        today = self.date
+
+        def dated(times: Any) -> list[Any]:
+            times, days = np.asarray(times), (np.asarray(times) * DAYS_PER_YEAR).round()
+            exact = today and ((days / DAYS_PER_YEAR == times) & (times > 0) & (times <= 100)).all()
+            return [date_after(today, time) for time in times] if today and exact else times.tolist()
+
+        fields: dict[str, Any] = {"date": today} if today else {}
+        arrays = {name: getattr(self, name) for name in FIELDS[:5]}
+        fields |= {name: np.asarray(value).tolist() for name, value in arrays.items() if value is not None}
+        if self.dividends is not None:
+            times, amounts = np.asarray(self.dividends).T
+            fields["dividends"] = list(map(list, zip(dated(times), amounts.tolist(), strict=True)))
+        if self.term_structure is not None:
+            pieces = self.term_structure._still_to_come()
+            entries = {name: np.asarray(getattr(pieces, name)).tolist() for name in PIECE_LIMITS}
+            fields["term_structure"] = {"times": dated(pieces.times)} | entries
+        return fields
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -107,12 +201,34 @@ class Model(BaseModel):
 
     @property
     def _features(self) -> set[str]:
-        optional = {"jumps": self.jumps, "cash dividends": self.dividends}
-        return {name for name, value in optional.items() if value is not None}
+        parts = {"jumps": self.jumps, "cash dividends": self.dividends, "a term structure": self.term_structure}
+        return {name for name, value in parts.items() if value is not None}
+
+    @property
+    def _shown(self) -> dict[str, Any]:
+        # JAX also prints pytrees of placeholders, and of gradients, in which the date is no day.
+        is_day = isinstance(self._day, jax.Array | np.ndarray) and not is_traced(self._day)
+        date = str(self.date) if is_day and np.ndim(self._day) == 0 and self.date else self._day
+        calendar = {"term_structure": self.term_structure, "date": date}
+        return self._stored | {name: value for name, value in calendar.items() if value is not None}
 
     def _check(self) -> None:
         _check_shapes(self)
         super()._check()
+        if self.term_structure is not None:
+            self.term_structure._check()
+
+    def _valid(self) -> Array:
+        return super()._valid() & (self.term_structure is None or self.term_structure._valid())
+
+    def _stand_in(self) -> Self:
+        model = super()._stand_in()
+        pieces = model.term_structure
+        return model._with(term_structure=pieces and pieces._with(volatility_scale=pieces.times + 1))
+
+    def _for_methods(self) -> Self:
+        pieces = self.term_structure
+        return self._with(_day=None, term_structure=pieces if is_traced(pieces) else pieces and pieces._padded())
 
     def _until(self, maturity: Array) -> Self:
         # Dividends of no effect should change neither the method nor the last digit.
@@ -122,6 +238,35 @@ class Model(BaseModel):
         last = np.inf if is_traced(maturity) else np.max(np.asarray(maturity), initial=0)
         kept = np.asarray(self.dividends)[(amounts > 0) & (times <= last + checks.INSTANT)]
         return self._with(dividends=checks.constant(kept) if kept.size else None)
+
+    def _during(self, time: Array) -> Self:
+        """The constant model that holds just after a time, in years from today."""
+        pieces = self.term_structure
+        if pieces is None:
+            return self
+        index = pieces._piece(time)
+        return self._shifted(*(jnp.asarray(getattr(pieces, name))[index] for name in PIECE_LIMITS))
+
+    def _pieces(self, maturity: Array) -> tuple[Array, Self]:
+        """The years that each piece holds up to a maturity, and its constant model, along a first axis."""
+        pieces = self.term_structure
+        if pieces is None:
+            return maturity[None], jax.tree.map(lambda leaf: leaf[None], self)
+        entries = (getattr(pieces, name) for name in PIECE_LIMITS)
+        return pieces._lengths(maturity), jax.vmap(self._shifted)(*entries)
+
+    def _between(self, start: Any, end: Array) -> Self:
+        """The constant model with the same mean rate, yield and variance between two times."""
+        pieces = self.term_structure
+        if pieces is None:
+            return self
+        shares = (pieces._lengths(end) - pieces._lengths(start)) / (end - start)
+        scale = jnp.sqrt(shares @ pieces.volatility_scale**2)
+        return self._shifted(shares @ pieces.rate_shift, shares @ pieces.yield_shift, scale)
+
+    def _shifted(self, rate_shift: Array, yield_shift: Array, scale: Array) -> Self:
+        carry = {"rate": self.rate + rate_shift, "dividend_yield": self.dividend_yield + yield_shift}
+        return self._with(**carry, volatility=self.volatility * scale, term_structure=None)
 
     def _per_strike(self, strike: Array) -> Self:
         if self.dividends is None:
@@ -134,21 +279,18 @@ class Model(BaseModel):
 
         Counting in shares swaps the rate and the yield, reverses each jump, and weights its rate by its size.
         """
-        swapped = self._with(rate=self.dividend_yield, dividend_yield=self.rate)
+        pieces = self.term_structure and self.term_structure._mirror()
+        swapped = self._with(rate=self.dividend_yield, dividend_yield=self.rate, term_structure=pieces)
         if self.jumps is None:
             return swapped
         return swapped._with(switching=self.switching * jnp.exp(self.jumps), jumps=-self.jumps)
 
 
-def _read(name: str, value: Any, regimes: int) -> Array | None:
-    """One field other than the generator, checked and in its stored shape."""
-    if value is None and name in ("jumps", "dividends"):
+def _read_per_regime(name: str, value: Any, regimes: int) -> Array | None:
+    """The jumps, or a field with an entry for each regime, checked and in its stored shape."""
+    if value is None and name == "jumps":
         return None
     array = _LIMITS[name].read(value)
-    if name == "dividends":
-        if array.size and (array.ndim != 2 or array.shape[1] != 2):
-            raise ValueError(f"dividends has shape {array.shape}; give a list of (time, amount) pairs")
-        return array if array.size else None
     if name == "jumps":
         if array.shape != (regimes, regimes):
             raise ValueError(f"jumps has shape {array.shape}; give the generator's, {(regimes, regimes)}")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import pyplot
 
 from rsjax.calibration import Fit
-from rsjax.market.quotes import DAYS_PER_YEAR
+from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.plots import style
 
 

@@ -104,6 +104,7 @@ def _boundary_times(solution: Solution) -> np.ndarray:
     model, option = solution.model, solution.option
     dates = [] if option.exercise_times is None else np.asarray(option.exercise_times).tolist()
     dates += [] if model.dividends is None else np.asarray(model.dividends)[:, 0].tolist()
+    dates += [] if model.term_structure is None else np.asarray(model.term_structure.times)[:-1].tolist()
     events = np.add.outer(maturity - np.array(dates), [-1e-4 * maturity, 0, 1e-4 * maturity]).ravel()
     times = np.append(maturity * np.linspace(0, 1, _BOUNDARY_TIMES) ** 2, events)
     return np.unique(times[(times >= 0) & (times <= maturity)])

@@ -29,7 +29,8 @@ def smile(
     """Each starting regime's implied volatility against the strike.
 
     The volatility is implied at the constant rate and yield that give the model's bond price and forward,
-    as a market would quote it. A price that implies no volatility leaves a gap.
+    as a market would quote it, with the shifts of any term structure. A price that implies no
+    volatility leaves a gap.
 
     Args:
         model: The market.
@@ -51,10 +52,11 @@ def smile(
     option = option.replace(strike=np.sort(option.strike))
     prices = np.asarray(price(model, option, spot, method=method))
     rates, yields = _term_rates(model, float(option.maturity))
+    calendar: dict[str, Any] = {"dividends": model.dividends, "term_structure": model.term_structure}
     implied = np.full(prices.shape, np.nan)
     for m in range(model.regimes) if regime is None else [regime]:
         implied[:, m] = implied_volatility(
-            prices[:, m], option, spot, rate=rates[m], dividend_yield=yields[m], dividends=model.dividends
+            prices[:, m], option, spot, rate=rates[m], dividend_yield=yields[m], **calendar
         )
     ax = style.axes(ax, "strike", "implied volatility")
     style.regime_lines(ax, option.strike, implied, regime)
@@ -68,7 +70,7 @@ def smile(
 
 
 def _term_rates(model: Model, maturity: float) -> tuple[np.ndarray, np.ndarray]:
-    """For each starting regime, the yields to maturity of a bond and of a share delivered then."""
+    """For each starting regime, the yields to maturity of a bond and of a share delivered then, unshifted."""
 
     def discounting(switching: np.ndarray, rate: Any) -> np.ndarray:
         decay = switching - np.diag(switching.sum(axis=1) + np.asarray(rate))

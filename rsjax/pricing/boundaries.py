@@ -56,7 +56,7 @@ def exercise_region(
     with jax.ensure_compile_time_eval():
         remaining = option._with(maturity=jnp.where((time >= 0) & (time < _NEAREST), _NEAREST, time))
 
-    if model.dividends is None and option.exercise_times is None:
+    if model.dividends is None and model.term_structure is None and option.exercise_times is None:
         return _in_currency(model, option, time, _region(methods, model, remaining))
     return _in_currency(model, option, time, _with_events(methods, model, option, remaining, shape))
 
@@ -70,7 +70,7 @@ def _region(methods: tuple[Method, ...], model: Model, option: Option) -> _Regio
 def _with_events(
     methods: tuple[Method, ...], model: Model, option: Option, remaining: Option, shape: tuple[int, ...]
 ) -> _Region:
-    """Solve from each later day, which is nearer to the dividends and exercise dates."""
+    """Solve from each later day, which is nearer to the dividends, exercise dates and pieces."""
     terms = {name: jnp.broadcast_to(term, shape).ravel() for name, term in remaining._terms.items()}
     elapsed = jnp.broadcast_to(option.maturity, shape).ravel() - terms["maturity"]
 
@@ -83,6 +83,8 @@ def _with_events(
         contract = remaining._with(**terms)
         if dividends is not None:
             market = model._with(dividends=dividends.at[:, 0].set(later(dividends[:, 0], elapsed)))
+        if model.term_structure is not None:
+            market = market._with(term_structure=model.term_structure._later(elapsed))
         if option.exercise_times is not None:
             contract = contract._with(exercise_times=later(option.exercise_times, elapsed))
         return _region(methods, market, contract)
@@ -109,8 +111,10 @@ def _in_currency(model: Model, option: Option, time: Array, region: _Region) -> 
         # The edges leave their known limits like √τ.
         near = (time > 0) & (time < _NEAREST)
         share = jnp.where(near, jnp.sqrt(jnp.where(near, time, 1.0) / _NEAREST), time > 0)[None]
-        limits = expiry_region(model._mirror() if option._mirrored else model)
-        edges = share * edges + (1 - share) * jnp.stack([jnp.broadcast_to(limit, shape) for limit in limits])
+        market = model._mirror() if option._mirrored else model
+        limits = jax.vmap(lambda end: expiry_region(market._during(end - _SAME_DAY)))(option.maturity.ravel())
+        limits = [jnp.broadcast_to(limit.reshape(*option.maturity.shape, -1), shape) for limit in limits]
+        edges = share * edges + (1 - share) * jnp.stack(limits)
 
     valid = spread(option._valid()) & (time >= 0) & (time <= spread(option.maturity) * (1 + checks.INSTANT))
     strike = jnp.where(valid, spread(option.strike), 1.0)[None]

@@ -69,9 +69,10 @@ def solve(
 
 
 def _solve(model: Any, option: Contract, method: Method | None, resolution: float) -> Any:
-    solves = plan(model._until(option.maturity), option, candidates(model, method, resolution))
+    model = model._until(option.maturity)
+    solves = plan(model, option, candidates(model, method, resolution))
     outcome, used = run(solves)
-    solved = Solved(solves.model, option, outcome.curve, outcome.status, solves.which)
+    solved = Solved(model, option, outcome.curve, outcome.status, solves.which)
     kind = Solution if option._assets == 1 else TwoAssetSolution
     return kind(solved, outcome.stats, used, solves.allowed)
 

@@ -40,7 +40,7 @@ class Plan(NamedTuple):
 
 def plan(model: BaseModel, option: Contract, allowed: tuple[Method, ...]) -> Plan:
     """Plan the solves. Raise ValueError if no method prices this kind of contract, or these plain values."""
-    needed = able(allowed, model, option)
+    needed, model = able(allowed, model, option), model._for_methods()
     contracts, which = _distinct(model, option)
     picks = _picks(needed, model, contracts)
     if len(set(picks)) == 1 and None not in picks:

@@ -10,10 +10,11 @@ import numpy as np
 from rsjax.inputs import checks
 from rsjax.model import Model
 from rsjax.model.generators import check_rows
+from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import TERMS
 
-_FIELDS = {limit.name: limit for limit in Model._limits.values()}
-LIMITS = ChainMap({"spot": checks.SPOT}, TERMS, _FIELDS)
+FIELD_LIMITS = {limit.name: limit for limit in Model._limits.values()}
+LIMITS = ChainMap({"spot": checks.SPOT}, TERMS, FIELD_LIMITS, PIECE_LIMITS)
 _MATRICES = ("generator", "jumps")
 
 
@@ -72,6 +73,8 @@ def make_dimension(
 
 def _column(name: str, given: Any, shapes: Mapping[str, tuple[int, ...]]) -> Column:
     field, entry = split_name(name)
+    if field in PIECE_LIMITS and field not in shapes:
+        raise ValueError(f"{name} belongs to a term structure, and the model has none; give it one first")
     checks.check_names("axis", [field], shapes)
     shape, values = shapes[field], np.asarray(checks.as_floats(name, given))
     if values.ndim == 0 or len(values) == 0:

@@ -10,9 +10,10 @@ import jax
 import numpy as np
 
 from rsjax.inputs import checks
-from rsjax.model import FIELDS, Model, check_model
+from rsjax.model import Model, check_model
+from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import Option, check_option
-from rsjax.sweeps.axes import Dimension, check_disjoint, make_dimension, stored_values
+from rsjax.sweeps.axes import FIELD_LIMITS, Dimension, check_disjoint, make_dimension, stored_values
 from rsjax.sweeps.scenarios import read_scenarios
 
 
@@ -33,10 +34,11 @@ class Plan:
         check_option(option)
         self._model, self._option = model, option
         self.regimes = model.regimes
-        given = {name: getattr(model, _leaf(name)) for name in FIELDS} | option._terms
+        given = {name: getattr(model, _leaf(name)) for name in FIELD_LIMITS} | option._terms
+        given |= {name: getattr(model.term_structure, name, None) for name in PIECE_LIMITS}
         self._fixed = {name: np.asarray(value) for name, value in given.items() if value is not None}
         shapes = {"jumps": (self.regimes,) * 2, "dividends": (0, 2), "spot": (), "exercise": ()}
-        shapes |= {name: value.shape if name in FIELDS else () for name, value in self._fixed.items()}
+        shapes |= {name: () if name in option._terms else value.shape for name, value in self._fixed.items()}
         self.options = [option]
         self.dimensions: list[Dimension] = []
         if scenarios is not None:
@@ -110,7 +112,10 @@ class Plan:
                 fields[field][:] = values[at]
         fields["maturity"][len(solves) :] = np.nan
         option = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)), self.options[style])
-        model = self._model._with(**{_leaf(name): fields.get(name) for name in FIELDS})
+        model = self._model._with(**{_leaf(name): fields.get(name) for name in FIELD_LIMITS}, _day=None)
+        if (pieces := model.term_structure) is not None:
+            entries = {name: fields[name] for name in PIECE_LIMITS}
+            model = model._with(term_structure=pieces._with(times=np.tile(pieces.times, (size, 1)), **entries))
         return model, option._with(**{name: fields[name] for name in option._terms}), fields["spot"]
 
     def description(self) -> str:
@@ -118,6 +123,10 @@ class Plan:
         varied = {c.field for d in self.dimensions for c in d.columns.values() if not c.entry}
         fixed = self._fixed | {"generator": np.asarray(self._model.generator)}
         described = {name: value.tolist() for name, value in fixed.items() if name not in varied}
+        if self._model.term_structure is not None:
+            described["times"] = np.asarray(self._model.term_structure.times).tolist()
+        if self._model.date is not None:
+            described["date"] = str(self._model.date)
         if all(dimension.columns for dimension in self.dimensions):
             described["exercise"] = np.asarray(self._option.exercise).tolist()
         return json.dumps({"option": type(self._option).__name__} | described)

@@ -52,7 +52,7 @@ class Case:
 
 
 def cases(*topics):
-    """The cases of `papers`, `market`, `hard`, `edges`, `jumps`, `butterflies` or `risks`."""
+    """The cases of `papers`, `market`, `hard`, `edges`, `jumps`, `dated`, `butterflies` or `risks`."""
     tables = (tomllib.loads(Path(__file__).with_name(f"{topic}.toml").read_text("utf-8")) for topic in topics)
     return [Case(name, fields) for table in tables for name, fields in table.items()]
 

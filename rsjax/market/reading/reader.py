@@ -10,7 +10,8 @@ from rsjax.inputs.dates import Dates, read_argument
 from rsjax.inputs.files import PathLike
 from rsjax.inputs.messages import option
 from rsjax.inputs.numbers import Numbers
-from rsjax.market.quotes import DAYS_PER_YEAR, Quotes, read_exercise, read_spot
+from rsjax.inputs.days import DAYS_PER_YEAR
+from rsjax.market.quotes import Quotes, read_exercise, read_spot
 from rsjax.market.reading import contracts as terms
 from rsjax.market.reading.expiries import set_expiries
 from rsjax.market.reading.quote_date import choose_date

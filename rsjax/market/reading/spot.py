@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rsjax.inputs.messages import counted, option
 from rsjax.inputs.numbers import Numbers, readings
-from rsjax.market.quotes import DAYS_PER_YEAR
+from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
 
 _PAIRS = 5

@@ -1,7 +1,8 @@
-"""Events at given times in FixedGrid's march: cash dividends and Bermudan exercise."""
+"""Events at given times in FixedGrid's march: cash dividends, Bermudan exercise and a new piece."""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,6 +17,8 @@ _STABLE = 0.6
 # Bounds on a span's steps, as multiples of `steps`: a short span still has a kink to diffuse, and a long one
 # must end in bounded time.
 _FEWEST, _MOST = 1 / 8, 32.0
+# A piece that ends within this many years of today or of expiry ends there, but for rounding.
+_ROUNDING = 1e-10
 
 
 class Schedule(NamedTuple):
@@ -27,28 +30,39 @@ class Schedule(NamedTuple):
     dividend: Array
     exercise: Array
 
+    def middle(self, maturity: Array) -> Array:
+        """Halfway through each span, in years from today."""
+        return maturity - self.start - self.length / 2
+
 
 def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
     """Cut the option's life at its events, and give each span its steps on the coarser grid."""
     model, maturity, american = problem.model, problem.maturity, problem.style == "american"
     dividends = jnp.zeros((0, 2)) if model.dividends is None else model.dividends
     dates = jnp.zeros(0) if problem.exercise_times is None else problem.exercise_times
-    times = jnp.concatenate([dividends[:, 0], dates])
-    due = times <= maturity + INSTANT
-    amounts = jnp.where(due, jnp.concatenate([dividends[:, 1], 0 * dates]), 0.0)
-    is_date = np.arange(len(times)) >= len(dividends)
-    exercise = american | (due & is_date)
+    changes = jnp.zeros(0) if model.term_structure is None else model.term_structure.times[:-1]
+    changes = jnp.where((changes > _ROUNDING) & (changes < maturity - _ROUNDING), changes, 2 * maturity + 1)
+    times = jnp.concatenate([dividends[:, 0], dates, changes])
+    kind = np.repeat(np.arange(3), [len(dividends), len(dates), len(changes)])
+    due, is_date = times <= maturity + INSTANT, kind == 1
+    amounts = jnp.where(due, jnp.concatenate([dividends[:, 1], 0 * dates, 0 * changes]), 0.0)
+    exercise = (american & (kind == 0)) | (due & is_date)
     ends = jnp.where(times < maturity, maturity - times, 0.0)
     # On a shared date the holder may exercise before the drop, which is later in the march.
-    order = jnp.argsort(lax.stop_gradient(ends) + INSTANT * is_date)
+    order = jnp.argsort(lax.stop_gradient(ends) + INSTANT * kind)
     ends = jnp.append(ends[order], maturity)
     starts = jnp.append(0.0, ends[:-1])
     lengths = ends - starts
 
     switching = STEP_SPREAD / _STABLE * model.switching.sum(axis=1).max() * lengths
+    during = jax.vmap(model._during)(maturity - starts - lengths / 2)
+    variance, share = during.volatility.max(axis=1) ** 2, jnp.abs(lengths) / maturity
+    if model.term_structure is not None:
+        # A burst of volatility is as much work as the time that it stands for.
+        share *= jnp.maximum(variance / (variance @ share + 1e-100), 1)
     # A negative rate, a moving grid and a large variance need `steps` steps per unit that they add up to.
-    pace = (jnp.maximum(-model.rate.min(), 0) + jnp.abs(speed) + model.volatility.max() ** 2 / 32) * lengths
-    wanted = steps * jnp.maximum(jnp.sqrt(jnp.abs(lengths) / maturity), jnp.minimum(pace, _MOST))
+    pace = (jnp.maximum(-during.rate.min(axis=1), 0) + jnp.abs(speed) + variance / 32) * lengths
+    wanted = steps * jnp.maximum(jnp.sqrt(share), jnp.minimum(pace, _MOST))
     wanted = lax.stop_gradient(jnp.maximum(wanted - 1e-9, switching))
     counts = jnp.ceil(jnp.clip(wanted, _FEWEST * steps, 2**29))
     counts = jnp.where(lengths > INSTANT * maturity, counts, 0).astype(jnp.int32)

@@ -1,7 +1,9 @@
 """Where FixedGrid puts its nodes. They follow the inputs, but carry no derivative."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -48,7 +50,10 @@ def drift_of(model: Model) -> Array:
 def make_grid(problem: Problem, cells: int) -> Grid:
     """A grid of `cells` cells, fine wherever the value bends sharply and long enough to forget its ends."""
     problem = lax.stop_gradient(problem)
-    model, time = problem.model, problem.maturity
+    # The nodes suit the mean of a term structure, and the ends allow for its extremes.
+    time, (lengths, pieces) = problem.maturity, problem.model._pieces(problem.maturity)
+    model = problem.model._between(0.0, time)
+    problem = replace(problem, model=model)
     speed = _speed(problem)
     drift, shift = _lasting_drift(problem) - speed, speed * time
 
@@ -59,19 +64,24 @@ def make_grid(problem: Problem, cells: int) -> Grid:
     scale = _FOCUS * jnp.sqrt(variance * time / (1 + _NARROWING * decay * time)).min()
     scale = jnp.clip(scale, jnp.maximum(_LEAST_FOCUS * spread, _CALMEST * jnp.sqrt(time)), 0.5)
     margin, high = _reach(model, drift, spread, time)
+    detour = jnp.abs(jnp.cumsum(lengths * (jax.vmap(drift_of)(pieces)[:, 0] - drift_of(model)[0]))).max()
+    margin, high = margin - detour, high + detour
     low, foci = margin, [_focus(jnp.zeros(1), scale, 1.0)]
 
     if problem.style != "european":
         # Where r·K and d·S balance under the strike, a boundary starts there.
-        lower, upper = expiry_region(model)
-        starts = jnp.where(lower > 0, lower, upper)
-        starts = jnp.maximum(jnp.log(jnp.where(starts > 0, starts, 1.0)), _DEEPEST)
+        starts, exists = _boundary_starts(model)
         centre, width, weight = _boundaries(model, time, decay, starts, scale)
-        foci.append(Focus(centre + shift, width, weight * (upper > 0)))
+        foci.append(Focus(centre + shift, width, weight * exists))
+        lowest_rate = model.rate.min()
+        if len(lengths) > 1:
+            holds = (lengths > 0)[:, None]
+            starts, exists = (each * holds for each in jax.vmap(_boundary_starts)(pieces))
+            lowest_rate = jnp.where(holds, pieces.rate, 1.0).min()
         low += starts.min() + jnp.minimum(shift, 0)
-        # If only some regimes gain by exercising early, their boundaries can fall all the way to 0.
-        if model.regimes > 1:
-            low = jnp.where((upper.max() > 0) & (model.rate.min() <= 0), jnp.minimum(low, _DEEPEST / 2), low)
+        # If only some regimes or pieces gain by exercising early, their boundaries can fall all the way to 0.
+        if exists.size > 1:
+            low = jnp.where(exists.any() & (lowest_rate <= 0), jnp.minimum(low, _DEEPEST / 2), low)
     if problem.payoff.peak is not None:
         corners = jnp.log1p(problem.payoff.corners)
         foci.append(_focus(corners, scale, 0.5))
@@ -96,6 +106,13 @@ def make_grid(problem: Problem, cells: int) -> Grid:
 
 def _focus(centre: Array, scale: Array, weight: Array | float) -> Focus:
     return Focus(centre, jnp.full(centre.shape, scale, float), jnp.full(centre.shape, weight, float))
+
+
+def _boundary_starts(model: Model) -> tuple[Array, Array]:
+    """The ln S of each regime's lowest boundary at expiry, and whether it has one."""
+    lower, upper = expiry_region(model)
+    starts = jnp.where(lower > 0, lower, upper)
+    return jnp.maximum(jnp.log(jnp.where(starts > 0, starts, 1.0)), _DEEPEST), upper > 0
 
 
 def _lasting_drift(problem: Problem) -> Array:

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.inputs.checks import check_count
+from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
 from rsjax.methods.curve import obstacle_curve
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, drift_of, make_grid
-from rsjax.methods.fixed_grid.operator import Operator, make_operator, spots_of
+from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
+from rsjax.model import Model
 
 # The most that added diffusion may change a price, in units of the strike, before the solve fails.
 _SMEAR = 1e-4
@@ -40,7 +41,7 @@ class FixedGrid(Method):
 
     Args:
         nodes: Cells of the finer grid, shared by all regimes; the coarser has half as many.
-        steps: Time steps on the finer grid. Fast switching, long maturities and events add more.
+        steps: Time steps on the finer grid. Fast switching, long maturities, events and pieces add more.
         max_steps: The most steps on the finer grid between two events.
     """
 
@@ -49,7 +50,7 @@ class FixedGrid(Method):
     max_steps: int = 16384
 
     _features: ClassVar[frozenset[str]] = frozenset(
-        {"European exercise", "Bermudan exercise", "butterflies", "jumps", "cash dividends"}
+        {"European exercise", "Bermudan exercise", "butterflies", "jumps", "cash dividends", "a term structure"}
     )
 
     def __post_init__(self) -> None:
@@ -103,44 +104,62 @@ class FixedGrid(Method):
 
 def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> _Today:
     """March one grid from expiry to today."""
-    operator = make_operator(problem, grid.x, grid.speed)
-    obstacle = _obstacle(problem, grid, operator)
-    binding = obstacle if problem.style == "american" else None
+    model, maturity = problem.model, problem.maturity
+    lengths, pieces = model._pieces(maturity)
+    today = model._during(jnp.asarray(INSTANT))
+    operator = make_operator(today, grid.x, grid.speed)
+    two_sided = _two_sided(problem, lengths, pieces)
+    obstacle = _obstacle(problem, today, grid, operator, two_sided)
     values = jnp.broadcast_to(rounded_payoff(problem, obstacle.spots), operator.lower.shape)
 
+    def operator_of(piece: Model) -> Operator:
+        return operator._replace(**local_terms(piece, grid.x, grid.speed))
+
     def span(values: Array, part: Schedule) -> Array:
-        return advance(operator, binding, values, part, limit)
+        own, floor = operator, obstacle
+        if model.term_structure is not None:
+            piece = model._during(part.middle(maturity))
+            own = operator_of(piece)
+            floor = _obstacle(problem, piece, grid, own, two_sided)
+        return advance(own, floor if problem.style == "american" else None, values, part, limit)
+
+    has_events = model.dividends is not None or problem.exercise_times is not None
 
     @jax.checkpoint
     def to_event(values: Array, part: Schedule) -> tuple[Array, None]:
-        return apply_event(problem, obstacle, span(values, part), part), None
+        values = span(values, part)
+        return apply_event(problem, obstacle, values, part) if has_events else values, None
 
     if len(plan.steps) == 1:
         values = span(values, jax.tree.map(lambda leaf: leaf[0], plan))
     else:
         values = lax.scan(to_event, values, plan)[0]
 
-    still = make_operator(problem, grid.x, jnp.zeros(()))
+    still = make_operator(today, grid.x, jnp.zeros(()))
     inflow = still.inflow(values)
     growth = still.local(values) + still.sharpening(values) + inflow - still.outflow * values
-    payoff, cost = obstacle.at(problem.maturity)
+    payoff, cost = obstacle.at(maturity)
     # Without a cost of waiting, a value that rounds to the payoff is no sign of exercise.
     costly = cost + still.outflow * payoff - inflow > 1e-13
-    costly |= problem.payoff.peak is not None or len(plan.steps) > 1
+    costly |= problem.payoff.peak is not None or has_events
     exercised = (values <= payoff) & (payoff > 0) & costly & plan.exercise[-1]
-    smear = problem.maturity * jnp.where(exercised, 0.0, jnp.abs(operator.smearing(values)))
-    return _Today(values, growth, exercised, smear)
+    smear = jnp.tensordot(lengths, jax.vmap(lambda piece: operator_of(piece).smearing(values))(pieces), 1)
+    return _Today(values, growth, exercised, jnp.where(exercised, 0.0, jnp.abs(smear)))
 
 
-def _obstacle(problem: Problem, grid: Grid, operator: Operator) -> Obstacle:
-    model = problem.model
+def _two_sided(problem: Problem, lengths: Array, pieces: Model) -> Array:
+    """Whether the holder may ever wait at spots under the exercise region."""
+    if problem.payoff.peak is not None or pieces.dividends is not None:
+        return jnp.asarray(True)
+    free = ((pieces.rate.min(axis=1) <= 0) & (lengths > 0)).any()
+    return free & (((pieces.dividend_yield.min(axis=1) < 0) & (lengths > 0)).any() | (pieces.jumps is not None))
+
+
+def _obstacle(problem: Problem, model: Model, grid: Grid, operator: Operator, two_sided: Array) -> Obstacle:
+    """The obstacle while a constant model holds."""
     # `reach` is h/σ, and fades to 0 where the drift or a short maturity keeps diffusion from crossing a cell.
     lower, upper, time = lax.stop_gradient((operator.lower, operator.upper, problem.maturity))
     total = lower + upper + 1e-100
     reach = 2 * jnp.sqrt(jnp.abs(lower * upper) / total) * time / (total * time + 2)
-    if problem.payoff.peak is not None or model.dividends is not None:
-        two_sided = jnp.asarray(True)
-    else:
-        two_sided = (model.rate.min() <= 0) & ((model.dividend_yield.min() < 0) | (model.jumps is not None))
     rate, income = lax.stop_gradient((model.rate[:, None], (model.rate - drift_of(model))[:, None]))
     return Obstacle(spots_of(grid.x)[None], grid.speed, problem.payoff, rate, income, reach, two_sided)

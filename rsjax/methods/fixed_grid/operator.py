@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.methods.fixed_grid.grid import drift_of
-from rsjax.methods.problem import Problem
+from rsjax.model import Model
 from rsjax.model.generators import off_diagonal, rotations
 from rsjax.numerics.interpolation import take
 from rsjax.numerics.tridiagonal import shifted
@@ -102,9 +102,21 @@ def spots_of(x: Array) -> Array:
     return jnp.concatenate([jnp.zeros(1), jnp.exp(x)])
 
 
-def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
-    """The equation on nodes at ln S = x that move at `speed`."""
-    model, gaps = problem.model, jnp.diff(x)
+def make_operator(model: Model, x: Array, speed: Array) -> Operator:
+    """The equation of a constant model, on nodes at ln S = x that move at `speed`."""
+    others, rows = rotations(model.regimes)[1:], np.arange(model.regimes)[None]
+    switching, jumps = off_diagonal(model.switching), None
+    outflow = switching.sum(axis=1, keepdims=True)
+    if model.jumps is not None and model.regimes > 1:
+        spots, switching = spots_of(x), switching[rows, others][..., None]
+        landings = spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None]
+        jumps = resampler(spots, landings, others[..., None])
+    return Operator(switching=switching, outflow=outflow, jumps=jumps, **local_terms(model, x, speed))
+
+
+def local_terms(model: Model, x: Array, speed: Array) -> dict[str, Array]:
+    """The fields of `Operator` that act within a regime. Only these change with the calendar."""
+    gaps = jnp.diff(x)
     down = jnp.concatenate([jnp.ones(1), -jnp.expm1(-gaps)])[None]
     up = jnp.expm1(jnp.concatenate([gaps, gaps[-1:]]))[None]
     drift = (drift_of(model) - speed)[:, None]
@@ -115,14 +127,7 @@ def make_operator(problem: Problem, x: Array, speed: Array) -> Operator:
     variance = variance + excess
     lower = (variance - drift * up) / (down * (down + up))
     upper = (variance + drift * down) / (up * (down + up))
-
-    others, rows = rotations(model.regimes)[1:], np.arange(model.regimes)[None]
-    switching, jumps = off_diagonal(model.switching), None
-    outflow = switching.sum(axis=1, keepdims=True)
-    if model.jumps is not None and model.regimes > 1:
-        spots, switching = spots_of(x), switching[rows, others][..., None]
-        landings = spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None]
-        jumps = resampler(spots, landings, others[..., None])
     lower, upper = (jnp.pad(side, ((0, 0), (1, 0))) for side in (lower, upper))
     under, over = (jnp.pad((excess / (side * (down + up)))[:, 1:-1], ((0, 0), (2, 1))) for side in (down, up))
-    return Operator(lower, upper, model.rate[:, None], switching, outflow, jumps, under, over)
+    rate = model.rate[:, None]
+    return {"lower": lower, "upper": upper, "rate": rate, "added_lower": under, "added_upper": over}

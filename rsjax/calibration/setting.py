@@ -1,0 +1,119 @@
+"""What a fit does not move: the rate, the forwards, the dividends and the calendar."""
+
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from rsjax.calibration.precision import FULL, quick
+from rsjax.calibration.target import carry_to
+from rsjax.inputs.checks import INSTANT
+from rsjax.inputs.messages import counted, option
+from rsjax.market.forwards import USUAL_RATE, Carry, Pairs
+from rsjax.market.repricing import Repricer
+from rsjax.market.selection import Selection
+from rsjax.model import Model, TermStructure
+from rsjax.model.term_structure import PIECE_LIMITS
+
+# Each expiry spends one pair on its forward, and the rate needs this many more.
+_FEWEST_PAIRS = 3
+
+
+class Inferred(NamedTuple):
+    """Whether the rate and the forwards came from pairs, the rate's standard error, and each expiry's pairs."""
+
+    rate: bool = False
+    forwards: bool = False
+    rate_error: float = np.nan
+    pairs: np.ndarray = np.zeros(0, int)
+
+
+class Setting:
+    """The market that the caller gave, and the carry that the pairs of puts and calls add to it.
+
+    Attributes:
+        infers_rate, infers_forwards: What of `carry` the fitted model takes.
+        owners: For each piece of the model's term structure, the index of the expiry that it leads up to.
+            After the last expiry that is their number. None for a constant model.
+    """
+
+    def __init__(
+        self, given: Model, selection: Selection, infers_rate: bool, fit_yield: bool, pool: Executor
+    ) -> None:
+        self.expiries = np.unique(selection.quotes.maturity)
+        self._given, self._pool = jax.tree.map(np.asarray, given), pool
+        self._pieces = _cut(self._given.term_structure or TermStructure([1.0]), self.expiries)
+        self._owners = np.searchsorted(self.expiries, np.asarray(self._pieces.times) - INSTANT)
+        self.owners = None if given.term_structure is None else self._owners
+        self.pairs = Pairs(selection._chain or selection.quotes, self.expiries)
+        self.infers_rate = infers_rate
+        self.infers_forwards = self.owners is not None and not fit_yield and len(self.pairs) > 0
+        if infers_rate and len(self.pairs) - np.count_nonzero(self.pairs.counts) < _FEWEST_PAIRS:
+            raise ValueError(
+                f"the quotes have {counted(len(self.pairs), 'pair')} of a put and a call at one strike, too "
+                f"few to infer the rate; give it as {option('rate')}"
+            )
+        self.carry = Carry(USUAL_RATE * infers_rate, 0 * self.expiries)
+        if self.infers:
+            self.carry = self.pairs.carry(self._european, self.carry, infers_rate)
+
+    @property
+    def infers(self) -> bool:
+        """Whether the pairs have a say."""
+        return self.infers_rate or self.infers_forwards
+
+    @property
+    def inferred(self) -> Inferred:
+        """For the report."""
+        return Inferred(self.infers_rate, self.infers_forwards, self.carry.rate_error, self.pairs.counts)
+
+    @property
+    def template(self) -> Model:
+        """The market to fit in, with NumPy arrays."""
+        carry = self.carry if self.infers_forwards else self.carry._replace(yields=0 * self.expiries)
+        market = self._carried(self._given, carry)
+        return market._with(term_structure=None) if self.owners is None else market
+
+    def refine(self, model: Model, *, accurate: bool = False) -> None:
+        """Find the carry again, with a model's premiums for early exercise."""
+        rough = Repricer(self.pairs.quotes, model.dividends, quick(self._pieces), self._pool)
+        offset = 0.0
+        if accurate:
+            now = self._carried(model, self.carry)
+            offset = Repricer(self.pairs.quotes, model.dividends, FULL, self._pool).prices(now)
+            offset -= rough.prices(now)
+
+        def prices(carry: Carry) -> np.ndarray:
+            return rough.prices(self._carried(model, carry)) + offset
+
+        self.carry = self.pairs.carry(prices, self.carry, self.infers_rate)
+
+    def _carried(self, model: Model, carry: Carry) -> Model:
+        """The model's regimes and scales, in the given market with a carry added."""
+        # After the last expiry the mean yield goes on, since the last piece's may be that of one dividend.
+        lengths = np.diff(self.expiries, prepend=0)
+        yields = np.append(carry.yields, carry.yields @ lengths / lengths.sum())[self._owners]
+        pieces = self._pieces._with(yield_shift=np.clip(self._pieces.yield_shift + yields, -1, 1))
+        if model is not self._given and model.term_structure is not None:
+            pieces = pieces._with(volatility_scale=model.term_structure.volatility_scale)
+        rate, income = self._given.rate + carry.rate, self._given.dividend_yield
+        return model._with(rate=rate, dividend_yield=income, term_structure=pieces)
+
+    def _european(self, carry: Carry) -> np.ndarray:
+        """Prices of the pairs whose differences are those of Europeans."""
+        quotes = self.pairs.quotes
+        maturity, strike, is_call = map(np.asarray, (quotes.maturity, quotes.strike, quotes.is_call))
+        spot, rate, income = carry_to(self._carried(self._given, carry), float(quotes.spot), maturity)
+        return np.where(is_call, spot * np.exp(-income * maturity), strike * np.exp(-rate * maturity))
+
+
+def _cut(given: TermStructure, expiries: np.ndarray) -> TermStructure:
+    """The same term structure, with a piece ending at each expiry, and one more after the last."""
+    own = np.asarray(given.times)
+    changes = own[:-1][np.abs(own[:-1, None] - expiries).min(axis=1) > INSTANT]
+    times = np.union1d(changes, expiries)
+    times = np.append(times, max(min(np.ceil(times[-1] + 0.5), 100), times[-1] + INSTANT))
+    source = np.searchsorted(own[:-1], times - INSTANT)
+    entries: dict[str, Any] = {name: np.asarray(getattr(given, name))[source] for name in PIECE_LIMITS}
+    return given._with(times=times, **entries)

@@ -1,0 +1,205 @@
+"""What changes with the calendar: shifts of the rate and the yield, and a scale of the volatility."""
+
+import datetime as dt
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.inputs import checks
+from rsjax.inputs.days import DAYS_PER_YEAR, is_date, read_day, years_less
+from rsjax.inputs.frozen import Frozen, show
+from rsjax.runtime import is_traced
+
+TIMES = checks.Limit("times", 0, 100, "give the end of each piece, in years between 0 and 100")
+# What each piece holds.
+PIECE_LIMITS = {
+    "rate_shift": checks.RATE.named("rate_shift"),
+    "yield_shift": checks.RATE.named("yield_shift"),
+    "volatility_scale": checks.Limit("volatility_scale", 0, 20, "give a factor from 0 to 20", percent=True),
+}
+_LIMITS = {"times": TIMES} | PIECE_LIMITS
+# Pieces are padded to a multiple of this, so that most term structures share one compiled program.
+_PADDING = 8
+
+
+class TermStructure(Frozen):
+    """What changes with the calendar, piece by piece, in every regime alike. An immutable pytree.
+
+    Entry k holds from `times[k-1]`, or today, until `times[k]`, and the last entry holds for ever. An
+    earnings date is a piece one day long, with a large scale.
+
+    Args:
+        times: The end of each piece, increasing, shape `(n,)`. They are years from today, or dates, which a
+            `Model` with a `date` turns into years.
+        rate_shift: Added to every regime's rate, as a decimal per year. A scalar or shape `(n,)`.
+        yield_shift: Added to every regime's dividend yield, likewise.
+        volatility_scale: Multiplies every regime's volatility. A scalar or shape `(n,)`.
+
+    Example:
+        >>> TermStructure([0.25, 1], rate_shift=[0, -0.01]).volatility_scale.tolist()
+        [1.0, 1.0]
+    """
+
+    _leaves = tuple(_LIMITS)
+    # Until a model supplies today's date, `times` may be ordinals, and `rate_shift` may be zero rates.
+    _static = ("_by_date", "_zero_rates")
+    times: Array
+    rate_shift: Array
+    yield_shift: Array
+    volatility_scale: Array
+    _by_date: bool
+    _zero_rates: bool = False
+
+    def __init__(
+        self, times: Any, rate_shift: Any = 0, yield_shift: Any = 0, volatility_scale: Any = 1
+    ) -> None:
+        self._set(**_read_times(times))
+        given = zip(PIECE_LIMITS, (rate_shift, yield_shift, volatility_scale), strict=True)
+        self._set(**{name: _read_entries(name, value, len(self.times)) for name, value in given})
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with some fields changed."""
+        checks.check_names("field", fields, _LIMITS)
+        new = self._with(**_read_times(fields.pop("times"))) if "times" in fields else self
+        entries = {name: fields.get(name, getattr(self, name)) for name in PIECE_LIMITS}
+        return new._with(**{name: _read_entries(name, v, len(new.times)) for name, v in entries.items()})
+
+    @classmethod
+    def from_zero_rates(cls, times: Any, rates: Any) -> Self:
+        """The shifts that give a model whose own rate is 0 a curve of zero rates.
+
+        The forward rate is constant between the times, and the last one goes on for ever.
+
+        Args:
+            times: As for `TermStructure`.
+            rates: The continuously compounded yield from today to each time, as decimals, shape `(n,)`.
+        """
+        curve = cls(times)
+        curve = curve._with(rate_shift=_read_entries("rate_shift", rates, len(curve.times), "rates"))
+        return curve._with(_zero_rates=True) if curve._by_date else curve._as_forward_rates()
+
+    def _as_forward_rates(self) -> Self:
+        with jax.ensure_compile_time_eval():
+            earned = jnp.diff(self.rate_shift * self.times, prepend=0.0)
+            forwards = earned / jnp.diff(self.times, prepend=0.0)
+        return self._with(rate_shift=checks.RATE.named("the forward rate").check(forwards), _zero_rates=False)
+
+    def _in_years(self, day: Array | None) -> Self:
+        """With any dates counted from a model's day."""
+        if not self._by_date:
+            return self
+        if day is None:
+            raise ValueError("term_structure has dates, and today's is unknown; give a date, or give years")
+        if is_traced(self.times, day):
+            # Shapes are static, so a piece that has passed stays, with no length.
+            times = jax.lax.stop_gradient(self.times - day) / DAYS_PER_YEAR
+            counted = self._with(times=jnp.maximum(times, 0.0), _by_date=False)
+        else:
+            times = (np.asarray(self.times) - np.asarray(day)) / DAYS_PER_YEAR
+            counted = self._with(times=times, _by_date=False)._still_to_come()
+        return counted._as_forward_rates() if self._zero_rates else counted
+
+    def _later(self, years: Array) -> Self:
+        """As it stands some years from now. Pieces that have passed stay, with no length."""
+        return self._with(times=jnp.maximum(self.times - years, 0.0))
+
+    def _after(self, days: float) -> Self:
+        """As it stands some days from now, without the pieces that have passed. Not for traced times."""
+        return self._with(times=years_less(np.asarray(self.times), days))._still_to_come()
+
+    def _still_to_come(self) -> Self:
+        times = np.asarray(self.times)
+        first = min(int(np.count_nonzero(times <= 0)), len(times) - 1)
+        with jax.ensure_compile_time_eval():
+            entries = {name: getattr(self, name)[first:] for name in PIECE_LIMITS}
+        # The last piece has no end, so any time will do for one that has passed.
+        return self._with(times=checks.constant(np.where(times > 0, times, 1.0)[first:]), **entries)
+
+    def _padded(self) -> Self:
+        """The same market with its last piece repeated. Not for traced values."""
+        return jax.tree.map(lambda leaf: np.pad(np.asarray(leaf), (0, -len(leaf) % _PADDING), "edge"), self)
+
+    def _lengths(self, time: Any) -> Array:
+        """The years spent in each piece by some times, on a new last axis. Plain input gives NumPy's."""
+        backend: Any = jnp if is_traced(self.times, time) else np
+        time, ends = backend.broadcast_arrays(backend.asarray(time)[..., None], self.times)
+        # At the very end of a piece, a change of the time belongs to that piece.
+        is_last = np.broadcast_to(np.arange(len(self.times)) == len(self.times) - 1, time.shape)
+        return backend.diff(backend.where((time <= ends) | is_last, time, ends), prepend=0.0)
+
+    def _piece(self, time: Array) -> Array:
+        """The index of the piece that holds just after a time."""
+        return (self.times[:-1] <= time).sum()
+
+    def _mirror(self) -> Self:
+        return self._with(rate_shift=self.yield_shift, yield_shift=self.rate_shift)
+
+    def _check(self) -> None:
+        """Raise on plain values out of range, as an optimiser's step can leave them."""
+        if len({np.shape(leaf) for leaf in jax.tree.leaves(self)}) > 1 or self.times.ndim != 1:
+            raise ValueError(f"{self!r:.200} needs one entry for each time; use jax.vmap for a batch")
+        for name, limit in _LIMITS.items():
+            limit.check(getattr(self, name))
+        if not is_traced(self.times) and (np.diff(np.asarray(self.times)) < 0).any():
+            raise ValueError(f"times is {show(self.times)}; give the ends of the pieces in increasing order")
+
+    def _valid(self) -> Array:
+        masks = [limit.holds(getattr(self, name)).all() for name, limit in _LIMITS.items()]
+        return jnp.stack([*masks, (jnp.diff(self.times) >= 0).all()]).all()
+
+    def __repr__(self) -> str:
+        shown = {name: show(getattr(self, name)) for name in _LIMITS}
+        if self._by_date and isinstance(self.times, jax.Array) and not is_traced(self.times):
+            shown["times"] = str([str(dt.date.fromordinal(max(int(day), 1))) for day in self.times.tolist()])
+        if self._zero_rates:
+            return f"TermStructure.from_zero_rates({shown['times']}, {shown['rate_shift']})"
+        return f"TermStructure({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
+
+def read_term_structure(value: Any, day: Array | None) -> TermStructure | None:
+    """A caller's term structure, or a mapping of its fields, checked and in years from a day."""
+    if isinstance(value, dict):
+        checks.check_names("key of term_structure", value, _LIMITS)
+        if "times" not in value:
+            raise ValueError("term_structure has no times; give the end of each piece")
+        value = TermStructure(**value)
+    if value is None:
+        return None
+    if not isinstance(value, TermStructure):
+        raise ValueError(f"term_structure is {value!r:.80}; give an rsjax.TermStructure, or None")
+    value = value._in_years(day)
+    value._check()
+    return value
+
+
+def _read_times(given: Any) -> dict[str, Any]:
+    items = [] if is_traced(given) or isinstance(given, jax.Array) else _items(given)
+    by_date = any(map(is_date, items))
+    if by_date:
+        times = checks.as_floats("times", [read_day("an entry of times, among dates,", day) for day in items])
+    else:
+        times = TIMES.read(given)
+    if times.ndim != 1 or times.size == 0:
+        raise ValueError(f"times has shape {times.shape}; give a list, with the end of each piece")
+    if not is_traced(times) and (np.diff(np.asarray(times), prepend=0) <= 0).any():
+        raise ValueError(
+            f"times is {given!r:.80}; give the end of each piece, after today and in increasing order"
+        )
+    return {"times": times, "_by_date": by_date}
+
+
+def _items(given: Any) -> list[Any]:
+    return list(given) if np.iterable(given) and not isinstance(given, str) else []
+
+
+def _read_entries(field: str, value: Any, pieces: int, name: str | None = None) -> Array:
+    array = PIECE_LIMITS[field].named(name or field).read(value)
+    if array.shape not in ((), (pieces,)):
+        raise ValueError(
+            f"{name or field} has shape {array.shape}; give one number, or one for each of the {pieces} times"
+        )
+    with jax.ensure_compile_time_eval():
+        return array if array.ndim else jnp.broadcast_to(array, (pieces,))
