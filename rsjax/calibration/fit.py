@@ -91,12 +91,21 @@ class Fit:
     def _expiries(self) -> list[dict[str, Any]]:
         target, today, maturity = self._target, self.quotes.date, np.asarray(self.quotes.maturity)
         european, errors, rows = European(target, np.arange(len(maturity))), target.errors(self.prices), []
-        for k, (time, moments) in enumerate(zip(european.expiries, european.moments(self.model), strict=True)):
+        for k, (time, moments) in enumerate(
+            zip(european.expiries, european.moments(self.model), strict=True)
+        ):
             own, scale = maturity == time, self.parameters.get(f"{SCALE}[{k}]")
             forward = float(target.spot[own][0] * moments[1].real / moments[0].real)
-            row = {"expiry": today and date_after(today, time), "maturity": float(time), "quotes": int(own.sum())}
+            row = {
+                "expiry": today and date_after(today, time),
+                "maturity": float(time),
+                "quotes": int(own.sum()),
+            }
             row |= {"forward": forward, "carry": float(np.log(forward / float(self.quotes.spot)) / time)}
-            row |= {"scale": scale.value if scale else 1.0, "error": float(np.sqrt(np.mean(errors[own] ** 2)))}
+            row |= {
+                "scale": scale.value if scale else 1.0,
+                "error": float(np.sqrt(np.mean(errors[own] ** 2))),
+            }
             rows.append(row | {"inside": float(self._inside[own].mean())})
         return rows
 

@@ -129,7 +129,9 @@ def calibrate(
         raise ValueError("jumps happen at switches, and regimes is 1; give 2 or more, or leave jumps out")
     selection = choose_quotes(quotes, select)
     weighting = read_weights(weights, selection._kept)
-    given, infers_rate = _market(regimes, jumps, rate, dividend_yield, dividends, term_structure, selection.quotes)
+    given, infers_rate = _market(
+        regimes, jumps, rate, dividend_yield, dividends, term_structure, selection.quotes
+    )
     if fit_yield and np.ptp(np.asarray(given.dividend_yield)) > 0:
         raise ValueError(
             f"dividend_yield is {dividend_yield}; fit_yield fits one for all regimes, so give one"

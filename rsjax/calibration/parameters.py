@@ -111,7 +111,9 @@ class Parameters:
 
     def pull(self, point: np.ndarray, gradient: Model) -> np.ndarray:
         """The gradient in the point, from that in the model."""
-        pairs = zip(jax.tree.leaves(self.directions(point)._with(_day=None)), jax.tree.leaves(gradient), strict=True)
+        pairs = zip(
+            jax.tree.leaves(self.directions(point)._with(_day=None)), jax.tree.leaves(gradient), strict=True
+        )
         return np.sum([np.tensordot(steps, leaf, leaf.ndim) for steps, leaf in pairs], axis=0)
 
     def ties(self, groups: np.ndarray) -> np.ndarray:
@@ -159,7 +161,12 @@ def default_bounds(field: str, volatility: float) -> tuple[float, float]:
     """The range of a parameter, which widens for a market of very low or very high volatility."""
     if field == "volatility":
         return min(0.05, float(f"{volatility / 4:.1g}")), min(max(2.0, np.ceil(3 * volatility)), 5.0)
-    others = {"generator": (0.01, 100.0), "jumps": (-1.0, 1.0), "dividend_yield": (-0.1, 0.2), SCALE: (0.2, 5.0)}
+    others = {
+        "generator": (0.01, 100.0),
+        "jumps": (-1.0, 1.0),
+        "dividend_yield": (-0.1, 0.2),
+        SCALE: (0.2, 5.0),
+    }
     return others[field]
 
 
@@ -201,7 +208,9 @@ def make_parameters(
     if not free:
         raise ValueError("fix leaves no parameter to fit; free one, or use price_quotes for a known model")
     fixed = {entry: float(value) for entry, value in fixed.items()}
-    return Parameters(template, setting.owners, tuple(free), fixed, {entry.name: float(v) for entry, v in starts.items()})
+    return Parameters(
+        template, setting.owners, tuple(free), fixed, {entry.name: float(v) for entry, v in starts.items()}
+    )
 
 
 def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str, float]:

@@ -60,7 +60,9 @@ def _on_regimes(fit: "Fit") -> list[str]:
     model, found = fit.model, []
     for regime, days in enumerate(np.asarray(model.mean_stay) * DAYS_PER_YEAR):
         if days < _BRIEF:
-            found.append(f"Regime {regime} lasts only {days:.1f} days, so it acts as an event and not as a state.")
+            found.append(
+                f"Regime {regime} lasts only {days:.1f} days, so it acts as an event and not as a state."
+            )
     moves = np.expm1(0 * np.asarray(model.switching) if model.jumps is None else np.asarray(model.jumps))
     for start, end in np.argwhere(np.abs(moves) >= _LARGE_JUMP):
         found.append(
@@ -76,11 +78,21 @@ def _on_market(fit: "Fit") -> list[str]:
         found.append(f"The volatility scale is far from 1, as around earnings, before {listing(odd)}.")
     if inferred.rate and not inferred.rate_error < _VAGUE_RATE:
         found.append(f"The pairs say little about the rate; give it as {option('rate')} if you know it.")
-    if fit.model.term_structure is not None and not inferred.forwards and "dividend_yield" not in fit.parameters:
-        found.append("No strike has both a put and a call, so the forwards are those of the given rate and yield.")
+    if (
+        fit.model.term_structure is not None
+        and not inferred.forwards
+        and "dividend_yield" not in fit.parameters
+    ):
+        found.append(
+            "No strike has both a put and a call, so the forwards are those of the given rate and yield."
+        )
     if inferred.forwards:
-        if lacking := [expiry_name(row) for row, count in zip(rows, inferred.pairs, strict=True) if not count]:
-            found.append(f"With no pair of a put and a call, the forward is interpolated at {listing(lacking)}.")
+        if lacking := [
+            expiry_name(row) for row, count in zip(rows, inferred.pairs, strict=False) if not count
+        ]:
+            found.append(
+                f"With no pair of a put and a call, the forward is interpolated at {listing(lacking)}."
+            )
         times = np.array([0] + [row["maturity"] for row in rows])
         growth = np.diff(times[1:] * [row["carry"] for row in rows], prepend=0)
         gap = growth[0] - np.median(growth / np.diff(times)) * times[1]
@@ -92,7 +104,9 @@ def _on_market(fit: "Fit") -> list[str]:
     errors = np.abs(target.errors(fit.prices))
     half_spreads = np.abs(target.errors(np.asarray(fit.quotes.ask)))
     if stale := np.count_nonzero(errors > _STALE * np.maximum(half_spreads, max(np.median(errors), 0.1))):
-        found.append(f"Far from the model, and perhaps stale: {counted(int(stale), 'quote')}; the table shows which.")
+        found.append(
+            f"Far from the model, and perhaps stale: {counted(int(stale), 'quote')}; the table shows which."
+        )
     return found
 
 
@@ -131,7 +145,9 @@ def _tables(fit: "Fit") -> list[_Table]:
     ]
     formats = {"quotes": "d", "forward": "#.6g", "carry": ".2%", "scale": ".2f", "error": ".2f"}
     formats |= {"inside": ".0%"} if has_spread else {}
-    expiries = [(expiry_name(row), *(format(row[k], spec) for k, spec in formats.items())) for row in fit._expiries]
+    expiries = [
+        (expiry_name(row), *(format(row[k], spec) for k, spec in formats.items())) for row in fit._expiries
+    ]
     return [
         _Table((), list(summary), "<<"),
         _Table(("regime", "volatility", "mean stay", "long-run share"), list(regimes), "<>>>"),
@@ -159,14 +175,20 @@ def as_text(fit: "Fit") -> str:
         return "\n".join(("  " + "  ".join(map(format, row, specs))).rstrip() for row in rows)
 
     summary, *others = map(lines, _tables(fit))
-    return "\n\n".join(filter(None, [f"{_headline(fit)}\n{summary}", *others, "\n".join(fit.notes), _drops(fit)]))
+    return "\n\n".join(
+        filter(None, [f"{_headline(fit)}\n{summary}", *others, "\n".join(fit.notes), _drops(fit)])
+    )
 
 
 def as_html(fit: "Fit") -> str:
     """For a notebook."""
 
     def line(tag: str, cells: tuple[str, ...]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>" if cells else ""
+        return (
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            if cells
+            else ""
+        )
 
     parts = [f"<p><b>{_headline(fit)}</b></p>"]
     for header, rows, _ in _tables(fit):

@@ -14,6 +14,7 @@ from rsjax.calibration.precision import FULL, quick
 from rsjax.calibration.setting import Setting
 from rsjax.calibration.target import Target, make_target
 from rsjax.market.repricing import Repricer
+from rsjax.market.selection import spread
 from rsjax.model import Model
 
 # The best starts that are fitted to every quote. Losses within this share of each other count as equal.
@@ -88,7 +89,9 @@ class Search:
         volatility, bounds = self.target.volatility, (self.target.volatility / 4, 4 * self.target.volatility)
         for _ in range(_FLAT_ROUNDS):
             premium, last = self._premium(_still(like, volatility)), volatility
-            found = minimize_scalar(loss, bounds=np.minimum(bounds, 5), args=(premium,), options={"xatol": 1e-8})
+            found = minimize_scalar(
+                loss, bounds=np.minimum(bounds, 5), args=(premium,), options={"xatol": 1e-8}
+            )
             volatility = float(found.x)  # pyright: ignore[reportAttributeAccessIssue]
             if abs(volatility - last) < 1e-3 * np.sqrt(loss(volatility, premium)) / 100:
                 break
@@ -110,7 +113,9 @@ class Search:
             loss = self.loss(point, self.european.prices(self.parameters.model(point)) + premium)
             if turn > 1 and loss > (1 - _SAME) * last:
                 break
-            found = self.pool.map(lambda at, own=premium: self._fit(self.european, at, own, *_FINE), finalists)
+            found = self.pool.map(
+                lambda at, own=premium: self._fit(self.european, at, own, *_FINE), finalists
+            )
             finalists = _distinct(list(found))[: 2 if turn == 0 else 1]
             point, last = finalists[0], loss
         self.best = point
@@ -141,7 +146,9 @@ class Search:
         self.setting.refine(model, accurate=accurate and self.setting.infers_forwards)
         template, target = self.setting.template, self.target
         self.parameters = replace(self.parameters, template=template)
-        self.target = make_target(target.quotes, template, target.weighting)._replace(volatility=target.volatility)
+        self.target = make_target(target.quotes, template, target.weighting)._replace(
+            volatility=target.volatility
+        )
         self.european, self._priced = European(self.target, self.european.rows), {}
 
     def _fit(
@@ -173,8 +180,8 @@ class Search:
     def _sample(self) -> np.ndarray:
         quotes = self.target.quotes
         maturity, by_strike = np.asarray(quotes.maturity), np.argsort(np.asarray(quotes.strike))
-        times = _spread(np.unique(maturity), _EXPIRIES)
-        return np.concatenate([_spread(by_strike[maturity[by_strike] == time], _STRIKES) for time in times])
+        times = spread(np.unique(maturity), _EXPIRIES)
+        return np.concatenate([spread(by_strike[maturity[by_strike] == time], _STRIKES) for time in times])
 
 
 def _still(like: Model, volatility: float) -> Model:
@@ -186,11 +193,6 @@ def _still(like: Model, volatility: float) -> Model:
         jumps=None if like.jumps is None else zeros,
         term_structure=pieces and pieces._with(volatility_scale=np.ones(len(pieces.times))),
     )
-
-
-def _spread(values: np.ndarray, count: int) -> np.ndarray:
-    """Up to `count` of the values, evenly from the first to the last."""
-    return values[np.unique(np.linspace(0, len(values) - 1, count).round().astype(int))]
 
 
 def _distinct(found: list[tuple[float, np.ndarray]]) -> list[np.ndarray]:

@@ -43,10 +43,9 @@ class Setting:
     ) -> None:
         self.expiries = np.unique(selection.quotes.maturity)
         self._given, self._pool = jax.tree.map(np.asarray, given), pool
-        self._pieces = _cut(self._given.term_structure or TermStructure([1.0]), self.expiries)
-        self._owners = np.searchsorted(self.expiries, np.asarray(self._pieces.times) - INSTANT)
-        self.owners = None if given.term_structure is None else self._owners
         self.pairs = Pairs(selection._chain or selection.quotes, self.expiries)
+        self._pieces = _cut(self._given.term_structure or TermStructure([1.0]), self.pairs.expiries)
+        self.owners = None if given.term_structure is None else self._leading_to(self.expiries)
         self.infers_rate = infers_rate
         self.infers_forwards = self.owners is not None and not fit_yield and len(self.pairs) > 0
         if infers_rate and len(self.pairs) - np.count_nonzero(self.pairs.counts) < _FEWEST_PAIRS:
@@ -54,7 +53,7 @@ class Setting:
                 f"the quotes have {counted(len(self.pairs), 'pair')} of a put and a call at one strike, too "
                 f"few to infer the rate; give it as {option('rate')}"
             )
-        self.carry = Carry(USUAL_RATE * infers_rate, 0 * self.expiries)
+        self.carry = Carry(USUAL_RATE * infers_rate, 0 * self.pairs.expiries)
         if self.infers:
             self.carry = self.pairs.carry(self._european, self.carry, infers_rate)
 
@@ -71,7 +70,7 @@ class Setting:
     @property
     def template(self) -> Model:
         """The market to fit in, with NumPy arrays."""
-        carry = self.carry if self.infers_forwards else self.carry._replace(yields=0 * self.expiries)
+        carry = self.carry if self.infers_forwards else self.carry._replace(yields=0 * self.carry.yields)
         market = self._carried(self._given, carry)
         return market._with(term_structure=None) if self.owners is None else market
 
@@ -89,11 +88,15 @@ class Setting:
 
         self.carry = self.pairs.carry(prices, self.carry, self.infers_rate)
 
+    def _leading_to(self, expiries: np.ndarray) -> np.ndarray:
+        return np.searchsorted(expiries, np.asarray(self._pieces.times) - INSTANT)
+
     def _carried(self, model: Model, carry: Carry) -> Model:
         """The model's regimes and scales, in the given market with a carry added."""
         # After the last expiry the mean yield goes on, since the last piece's may be that of one dividend.
-        lengths = np.diff(self.expiries, prepend=0)
-        yields = np.append(carry.yields, carry.yields @ lengths / lengths.sum())[self._owners]
+        lengths = np.diff(self.pairs.expiries, prepend=0)
+        yields = np.append(carry.yields, carry.yields @ lengths / lengths.sum())
+        yields = yields[self._leading_to(self.pairs.expiries)]
         pieces = self._pieces._with(yield_shift=np.clip(self._pieces.yield_shift + yields, -1, 1))
         if model is not self._given and model.term_structure is not None:
             pieces = pieces._with(volatility_scale=model.term_structure.volatility_scale)

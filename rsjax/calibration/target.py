@@ -26,7 +26,7 @@ _LEAST_VEGA = 0.01
 # locked quote, or a plain price, does not take all the weight.
 _TIGHTEST = 0.1
 # An error counts as its square up to about this many half-spreads, and beyond that only in proportion.
-_KNEE = 2.0
+_KNEE = 1.0
 # In volatility points: the noise of quotes that have no spread.
 _LEAST_NOISE = 0.02
 _WEIGHTS = checks.Limit("weights", 0, 1e100, "give finite numbers that are not negative")
@@ -134,7 +134,9 @@ def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:
     if below.any():
         dropped |= {"below intrinsic value": int(below.sum())}
     kept = chosen._kept & ~below
-    chosen = replace(chosen, quotes=quotes[kept], dropped=dropped, _chain=earlier._chain or quotes, _kept=kept)
+    chosen = replace(
+        chosen, quotes=quotes[kept], dropped=dropped, _chain=earlier._chain or quotes, _kept=kept
+    )
     if not kept.any():
         raise ValueError(
             f"no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n{chosen}"
@@ -170,7 +172,9 @@ def carry_to(market: Model, spot: float, maturity: np.ndarray) -> tuple[np.ndarr
     dates, amounts = np.zeros((2, 0)) if market.dividends is None else np.asarray(market.dividends).T
     left = spot - (dates <= maturity[:, None]) @ (amounts / np.exp(np.subtract(*added_up(dates))))
     if left.min() <= 0:
-        raise ValueError(f"dividends add up to {amounts.sum():g}, and the spot is {spot:g}; give cash per share")
+        raise ValueError(
+            f"dividends add up to {amounts.sum():g}, and the spot is {spot:g}; give cash per share"
+        )
     earned, paid = added_up(maturity)
     return left, earned / maturity, paid / maturity
 

@@ -53,4 +53,6 @@ def estimates(search: Search, point: np.ndarray, with_errors: bool) -> dict[str,
         standard_error = float(spread[index] * entry.slope(place) * noise)
         found[entry] = Estimate(entry.value(place), standard_error, note)
     fields = list(_TOO_WIDE)
-    return {entry.name: found[entry] for entry in sorted(found, key=lambda e: (fields.index(e.field), e.index))}
+    return {
+        entry.name: found[entry] for entry in sorted(found, key=lambda e: (fields.index(e.field), e.index))
+    }

@@ -1,17 +1,23 @@
-"""`rsjax calibrate`."""
+"""`rsjax fit` and `rsjax calibrate`, which take the same flags and differ in their defaults."""
 
 import inspect
 import os
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import rsjax
 from rsjax.cli import flags, output, values
 from rsjax.cli.parser import add_command
 from rsjax.inputs.files import replacing
 
+_FIT_EXAMPLE = """
+rsjax fit chain.csv --output model.toml --plot fit.png
+rsjax fit today.csv --start model.toml --rate 5.3% --dividend 2025-03-14:1.58
+"""
 _EXAMPLE = """
 rsjax calibrate chain.csv --regimes 2 --jumps --rate 5.3% --out model.toml --plot fit.png
 rsjax calibrate today.csv --regimes 2 --jumps --rate 5.3% --start model.toml --fix 'generator[1,0]=4'
@@ -22,6 +28,7 @@ _SELECTION = {
     "min_moneyness": "the lowest strike over spot",
     "max_moneyness": "the highest",
     "min_mid": "the lowest mid price",
+    "max_spread": "the widest ask less bid, as a share of the mid, such as 20%%",
     "keep_in_the_money": "keep quotes that are in the money",
     "keep_zero_bid": "keep quotes with a bid of 0",
     "keep_crossed": "keep quotes whose bid is above their ask",
@@ -29,14 +36,22 @@ _SELECTION = {
 }
 _SEVERAL: dict[str, Any] = flags.SEVERAL | {"default": []}
 _READING = ("spot", "date", "expiry", "ticker", "exercise", "sheet", "decimal", "day_first")
-_FITTING = ("regimes", "jumps", "fit_yield", "starts", "seed", "max_iterations")
+_MARKET = ("regimes", "rate", "dividend_yield", "jumps", "fit_yield", "term_structure")
+_FITTING = (*_MARKET, "weights", "starts", "seed", "max_iterations")
 
 
 def add_parser(subparsers: Any) -> None:
-    """Register the command."""
-    parser = add_command(subparsers, "calibrate", "fit a model to an option chain", _EXAMPLE)
+    """Register both commands."""
+    _add_flags(add_command(subparsers, "fit", "fit an option chain, with no hints", _FIT_EXAMPLE), True)
+    _add_flags(
+        add_command(subparsers, "calibrate", "fit a model that you choose to a chain", _EXAMPLE), False
+    )
+
+
+def _add_flags(parser: ArgumentParser, is_fit: bool) -> None:
+    parser.set_defaults(fit=rsjax.fit_chain if is_fit else rsjax.calibrate)
     parser.add_argument("file", metavar="FILE", help="the quotes, as text or .xlsx")
-    _add_fitting(parser)
+    _add_fitting(parser, is_fit)
     _add_reading(parser)
     group = parser.add_argument_group("selection")
     group.add_argument("--kind", type=str.lower, choices=("put", "call"), help="fit only these")
@@ -46,26 +61,39 @@ def add_parser(subparsers: Any) -> None:
         if name.startswith("keep"):
             group.add_argument(flag, action="store_true", default=None, help=meaning)
         else:
-            read = values.number if "moneyness" in name else values.amount
-            text = f"{meaning} (default {defaults[name].default})"
+            read = values.number if "moneyness" in name or "spread" in name else values.amount
+            text = f"{meaning} (default {str(defaults[name].default).lower()})"
             group.add_argument(flag, type=read, metavar="X", help=text)
-    parser.add_argument("--method", metavar="NAME", help="the pricer to differentiate (default FixedGrid)")
+    parser.add_argument(
+        "--method", metavar="NAME", help="the pricer to differentiate (default: a coarse FixedGrid)"
+    )
     parser.add_argument("--setting", **_SEVERAL, metavar="NAME=VALUE", help="its settings, as nodes=256")
-    parser.add_argument("--out", type=_file(".toml", ".json"), metavar="FILE", help="write the model")
+    parser.add_argument(
+        "--output", "--out", type=_file(".toml", ".json"), metavar="FILE", help="write the model"
+    )
     parser.add_argument("--table", type=_file(".csv"), metavar="FILE", help="write a row per quote, as CSV")
     output.add_plot(parser, "the market's and the model's smiles")
     output.add_format(parser)
 
 
-def _add_fitting(parser: ArgumentParser) -> None:
+def _add_fitting(parser: ArgumentParser, is_fit: bool) -> None:
     text = "A NAME is like volatility[0] or generator[0,1]; a field alone stands for all its entries."
     group = parser.add_argument_group("model", text)
     add = group.add_argument
-    add("--regimes", type=int, required=True, metavar="N", help="how many; the market starts in regime 0")
-    add("--rate", type=values.number, required=True, metavar="X", help="interest rate, as 0.05 or 5%%")
-    add("--dividend-yield", type=values.number, default=0.0, metavar="X", help="continuous yield (default 0)")
-    flags.add_dividends(group)
-    add("--jumps", action="store_true", help="fit a jump at each switch, which a skew needs")
+    text = "how many; the market starts in regime 0" + " (default 3)" * is_fit
+    add("--regimes", type=int, required=not is_fit, metavar="N", help=text)
+    add("--rate", type=values.number, metavar="X", help="interest rate, as 0.05 or 5%% (default: inferred)")
+    add("--dividend-yield", type=values.number, metavar="X", help="continuous yield (default 0)")
+    flags.add_calendar(group)
+    switch, weights = ("on", "spread") if is_fit else ("off", "vega")
+    add(
+        "--jumps",
+        action=BooleanOptionalAction,
+        help=f"fit a jump at each switch, for a skew (default {switch})",
+    )
+    text = f"give each expiry a forward and a volatility scale (default {switch})"
+    add("--term-structure", action=BooleanOptionalAction, help=text)
+    add("--weights", type=str.lower, choices=("vega", "spread"), help=f"of the quotes (default {weights})")
     add("--fit-yield", action="store_true", help="fit the yield too")
     add("--start", **_SEVERAL, metavar="FILE|NAME=X", help="start from a model file, or from these values")
     add("--fix", **_SEVERAL, metavar="NAME=X", help="hold parameters at these values")
@@ -104,10 +132,12 @@ def _file(*suffixes: str) -> Callable[[str], Path]:
 
 def run(args: Namespace) -> int:
     """Fit, report and write the files. The code is 1 if the fit did not converge, and 130 after Ctrl-C."""
-    for name in ("out", "table", "plot"):
+    for name in ("output", "table", "plot"):
         path = getattr(args, name)
         if path and path.exists() and os.path.exists(args.file) and path.samefile(args.file):
             raise ValueError(f"--{name} is {str(path)!r}, which holds the quotes; give another name")
+    if args.curve and (args.rate is not None or args.term_structure is False):
+        raise ValueError("--curve is a term structure of the rate; leave out --rate and --no-term-structure")
     from_file = len(args.start) == 1 and "=" not in args.start[0]
     request = {
         "start": rsjax.Model.load(args.start[0]) if from_file else _named("--start", args.start, 1),
@@ -117,17 +147,11 @@ def run(args: Namespace) -> int:
     }
     quotes = rsjax.read_quotes(args.file, **_given(args, *_READING))
     selection = _given(args, "kind", *_SELECTION)
-    fit = rsjax.calibrate(
-        rsjax.select_quotes(quotes, **selection) if selection else quotes,
-        rate=args.rate,
-        dividend_yield=args.dividend_yield,
-        dividends=flags.read_dividends(args, quotes.date),
-        **_given(args, *_FITTING),
-        **request,
-    )
+    request |= _given(args, *_FITTING) | flags.read_calendar(args, quotes.date)
+    fit = args.fit(rsjax.select_quotes(quotes, **selection) if selection else quotes, **request)
     # The model is saved before anything else can fail.
-    if args.out:
-        fit.model.save(args.out)
+    if args.output:
+        fit.model.save(args.output)
     _report(fit, args.format)
     if args.table:
         with replacing(args.table) as scratch:
@@ -161,6 +185,7 @@ def _report(fit: rsjax.Fit, style: str) -> None:
     if style == "json":
         names = ("rmse", "flat_rmse", "flat_volatility", "inside_spread", "converged", "notes", "dropped")
         summary = {name: getattr(fit, name) for name in names} | {"quotes": len(fit.quotes)}
+        summary |= {"rate": np.asarray(fit.model.rate)[0], "expiries": fit.expiries.to_dict("records")}
         output.write_json(summary | {"parameters": {k: v._asdict() for k, v in fit.parameters.items()}})
     elif style == "csv":
         value, error, note = map(list, zip(*fit.parameters.values(), strict=True))

@@ -14,7 +14,9 @@ import rsjax
 from rsjax.cli import values
 from rsjax.inputs import checks
 from rsjax.methods.base import Method
-from rsjax.model import Model
+from rsjax.model import Model, TermStructure
+from rsjax.model.dividends import read_dividends
+from rsjax.model.term_structure import read_term_structure
 from rsjax.options import Butterfly, Call, Option, Put
 from rsjax.pricing.check import check_regime
 from rsjax.sweeps.axes import LIMITS
@@ -39,13 +41,16 @@ def add_model(parser: ArgumentParser) -> None:
         flag, text = "--" + name.replace("_", "-"), f"{meaning}; one, or one per regime"
         group.add_argument(flag, nargs="+", type=values.numbers, metavar="X", help=text)
     group.add_argument("--jumps", nargs="+", metavar="ROW", help="moves in ln S at a switch, as 0,5%% -8%%,0")
-    add_dividends(group)
-    text = "the quote date, so that any TIME can be a date like 2025-01-17"
+    add_calendar(group)
+    text = "the quote date, so that any TIME can be a date like 2025-01-17; a dated model moves to it"
     group.add_argument("--date", type=values.quote_date, help=text)
 
 
 def read_model(args: Namespace) -> Model:
-    """The model of the file, with the fields that flags replace. It must have any `--regime`."""
+    """The model of the file, with the fields that flags replace. It must have any `--regime`.
+
+    A dated model supplies `args.date` if the flag is absent, so read it before any other time.
+    """
     model = _model(args)
     check_regime(vars(args).get("regime"), model.regimes)
     return model
@@ -60,10 +65,17 @@ def _model(args: Namespace) -> Model:
         if words := getattr(args, name):
             entries = [entry for word in words for entry in word]
             fields[name] = entries[0] if len(entries) == 1 else entries
-    if args.dividend:
-        fields["dividends"] = read_dividends(args, args.date)
-    if args.model is not None:
-        return Model.load(args.model).replace(**fields)
+    model = None if args.model is None else Model.load(args.model)
+    if model is not None and model.date is not None:
+        args.date = args.date or model.date
+        model = model.at(args.date)
+    fields |= read_calendar(args, args.date)
+    if args.curve:
+        if "rate" in fields or (model is not None and model.term_structure is not None):
+            raise ValueError("--curve sets the rate at all times; leave out --rate, and any term structure")
+        fields["rate"] = 0.0
+    if model is not None:
+        return model.replace(**fields)
     for name in ("rate", "volatility"):
         if name not in fields:
             raise ValueError(f"--{name} is missing; give it, or a model file with --model")
@@ -76,15 +88,26 @@ def _model(args: Namespace) -> Model:
     return Model(**{"generator": [[0.0]]} | fields)
 
 
-def add_dividends(parser: Any) -> None:
-    """`--dividend`, on a parser or a group."""
+def add_calendar(parser: Any) -> None:
+    """`--dividend` and `--curve`, on a parser or a group."""
     text = "cash dividends, as 0.25:1.58 or 2025-03-14:1.58"
     parser.add_argument("--dividend", **SEVERAL, type=values.dividend, metavar="TIME:AMOUNT", help=text)
+    text = "zero rates in place of --rate, as 0.25:5.4%% 2:4.6%%"
+    parser.add_argument("--curve", **SEVERAL, type=values.zero_rate, metavar="TIME:RATE", help=text)
 
 
-def read_dividends(args: Namespace, today: dt.date | None) -> list[tuple[float, float]] | None:
-    """Pairs of years from the quote date and amount, or None."""
-    return [(values.years("--dividend", when, today), paid) for when, paid in args.dividend or ()] or None
+def read_calendar(args: Namespace, today: dt.date | None) -> dict[str, Any]:
+    """Those of `dividends` and `term_structure` that the flags give, in years from the quote date."""
+    for flag, pairs in (("--dividend", args.dividend), ("--curve", args.curve)):
+        for when, _ in pairs or ():
+            values.require_today(flag, when, today)
+    fields, day = {}, today and checks.as_floats("date", today.toordinal())
+    if args.dividend:
+        fields["dividends"] = read_dividends(args.dividend, day)
+    if args.curve:
+        curve = TermStructure.from_zero_rates(*zip(*args.curve, strict=True))
+        fields["term_structure"] = read_term_structure(curve, day)
+    return fields
 
 
 def add_contract(parser: ArgumentParser, *, spot: bool = True, required: bool = True) -> None:

@@ -37,13 +37,15 @@ def make_parser(commands: Iterable[ModuleType]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in commands:
+        known = set(subparsers.choices)
         command.add_parser(subparsers)
-        subparsers.choices[command.__name__.rpartition(".")[2]].set_defaults(run=command.run)
+        for name in subparsers.choices.keys() - known:
+            subparsers.choices[name].set_defaults(run=command.run)
     return parser
 
 
 def add_command(subparsers: Any, name: str, summary: str, example: str) -> argparse.ArgumentParser:
-    """The parser of a subcommand, which is named like its module. `example` has one command a line."""
+    """The parser of a subcommand. `example` has one command a line."""
     description = f"{summary[0].upper()}{summary[1:]}."
     return subparsers.add_parser(name, help=summary, description=description, epilog=_examples(example))
 

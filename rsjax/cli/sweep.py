@@ -45,6 +45,7 @@ def run(args: Namespace) -> None:
     """Sweep, then print the rows unless they went to a file."""
     if args.distributed:
         jax.distributed.initialize()
+    args.date = args.date or (args.model and rsjax.Model.load(args.model).date)
     terms = flags.read_terms(args)
     axes: dict[str, Any] = {name: given for name, given in terms.items() if len(given) > 1}
     for name, *words in args.vary:
@@ -108,7 +109,9 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
         if field == "exercise":
             return word if word.isalpha() else [years(values.moment(time)) for time in word.split(",")]
         if field == "dividends" and not entry:
-            return [(years(when), paid) for when, paid in map(values.dividend, word.split(","))]
+            # One on the quote date itself has been paid, and stays as 0 so that every value has one shape.
+            pairs = map(values.dividend, word.split(","))
+            return [(years(when), paid * (when != args.date)) for when, paid in pairs]
         if field == "maturity":
             return years(values.moment(word))
         found = values.numbers(word) if LIMITS[field].percent else [values.amount(word)]

@@ -8,8 +8,8 @@ from argparse import ArgumentTypeError
 from collections.abc import Sequence
 from contextlib import suppress
 
-from rsjax.inputs.numbers import parse_number
 from rsjax.inputs.days import DAYS_PER_YEAR
+from rsjax.inputs.numbers import parse_number
 from rsjax.market.reading.quote_date import trading_day
 
 
@@ -85,12 +85,18 @@ def moment(text: str) -> float | dt.date:
         raise BadValueError(f"{text!r} is no time; give years like 0.25, or a date like 2025-01-17") from None
 
 
+def require_today(flag: str, when: float | dt.date, today: dt.date | None) -> None:
+    """Raise if a `moment` is a date, and there is none to count from."""
+    if isinstance(when, dt.date) and today is None:
+        raise ValueError(f"{flag} has the date {when}, and there is no quote date; add --date, or give years")
+
+
 def years(flag: str, when: float | dt.date, today: dt.date | None) -> float:
     """A `moment` in years from the quote date."""
+    require_today(flag, when, today)
     if not isinstance(when, dt.date):
         return when
-    if today is None:
-        raise ValueError(f"{flag} has the date {when}, and there is no quote date; add --date, or give years")
+    assert today is not None
     if when < today:
         raise ValueError(f"{flag} has the date {when}, before the quote date {today}; give a later one")
     return (when - today).days / DAYS_PER_YEAR
@@ -102,3 +108,11 @@ def dividend(text: str) -> tuple[float | dt.date, float]:
     if not colon:
         raise BadValueError(f"{text!r} is not TIME:AMOUNT; write it like 0.25:1.58, or use --dividend-yield")
     return moment(when), amount(paid)
+
+
+def zero_rate(text: str) -> tuple[float | dt.date, float]:
+    """TIME:RATE. For `type=`."""
+    when, colon, rate = text.partition(":")
+    if not colon:
+        raise BadValueError(f"{text!r} is not TIME:RATE; write it like 0.25:5.4%, or use --rate")
+    return moment(when), number(rate)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsjax.market.quotes import Quotes
+from rsjax.market.selection import spread
 
 # Pairs count within this many standard deviations of the money, and this distance in ln K. Further out, one
 # of the two is all intrinsic value, and is quoted wide or stale. The nearest few count in any case.
@@ -19,12 +20,17 @@ _FINEST, _LEAST_NOISE = 1e-6, 0.1
 # What is believed before any quote is seen: the rate and its deviation, and how far a forward strays, in a
 # year, from that of a constant yield. Both are loose, and only decide what the pairs leave open.
 USUAL_RATE, _RATE_DEVIATION, _STRAY = 0.03, 0.1, 0.05
+# Early exercise may be mispriced by this share of the spot, about a quarter's dividend, but by no more than
+# this many typical spreads.
+_DOUBT, _MOST_DOUBT = 0.003, 10
+# Up to this many expiries past those of a fit also count, within this many years. They tell the rate best.
+_LATER, _LATEST = 4, 3.0
 # Cauchy's loss has 95 % of the efficiency of least squares with its knee at this many deviations.
 _KNEE, _REWEIGHTINGS = 2.4, 20
 # A step in the rate and the yield that is far above a coarse grid's noise, and still linear.
 _BUMP = 2e-3
 # The search ends when a step moves every pair by less than this share of its noise, or after so many steps.
-_SETTLED, _MOST_STEPS = 0.05, 8
+_SETTLED, _MOST_STEPS = 0.2, 8
 # Keeps a wild step inside the limits of a model.
 _LARGEST = 0.9
 
@@ -38,15 +44,18 @@ class Carry(NamedTuple):
 
 
 class Pairs:
-    """The pairs near the money at some expiries. `quotes` holds their calls, and then their puts."""
+    """The pairs near the money at some expiries, and a few later ones. `quotes` has the calls, then the puts."""
 
     def __init__(self, chain: Quotes, expiries: np.ndarray) -> None:
-        self.expiries = expiries
+        listed = np.unique(chain.maturity)
+        later = [t for t in listed[(listed > expiries[-1]) & (listed <= _LATEST)] if _pairs_at(chain, t).size]
+        self.expiries = expiries = np.append(expiries, spread(np.array(later), _LATER))
         self.quotes = chain[np.concatenate([_pairs_at(chain, expiry) for expiry in expiries], axis=1).ravel()]
-        bid, ask = np.asarray(self.quotes.bid), np.asarray(self.quotes.ask)
+        bid, ask, self._spot = np.asarray(self.quotes.bid), np.asarray(self.quotes.ask), float(chain.spot)
         self._gaps = _gaps((bid + ask) / 2)
-        self._slack = np.maximum(np.hypot(*np.split(ask - bid, 2)) / 2, _FINEST * float(chain.spot))
+        self._slack = np.maximum(np.hypot(*np.split(ask - bid, 2)) / 2, _FINEST * self._spot)
         self._maturity = np.asarray(self.quotes.maturity)[: len(self)]
+        self._lengths = np.diff(expiries, prepend=0)
 
     def __len__(self) -> int:
         return len(self.quotes) // 2
@@ -64,32 +73,57 @@ class Pairs:
             start: The first guess.
             with_rate: Whether the rate may move.
         """
-        gaps = _gaps(prices(start))
-        in_yield = (_gaps(prices(start._replace(yields=start.yields + _BUMP))) - gaps) / _BUMP
-        # This takes a pair to feel only its mean yield. For Americans that is nearly so, which is enough.
-        lengths = np.diff(self.expiries, prepend=0)
-        slopes = (self.expiries <= self._maturity[:, None]) * np.outer(in_yield / self._maturity, lengths)
-        prior = np.sqrt(lengths)[:, None] * (np.eye(len(lengths)) - lengths / lengths.sum()) / _STRAY
-        in_rate = np.zeros(len(self))
-        if with_rate:
-            in_rate = (_gaps(prices(start._replace(rate=start.rate + _BUMP))) - gaps) / _BUMP
-        slopes, prior = np.column_stack([in_rate, slopes]), np.pad(prior, ((1, 0), (1, 0)))
-        prior[0, 0] = 1 / _RATE_DEVIATION
-        believed = np.append(USUAL_RATE if with_rate else start.rate, 0 * lengths)
+        carry, gaps = start, _gaps(prices(start))
 
-        carry = start
+        def slope(moved: Carry) -> np.ndarray:
+            return (_gaps(prices(moved)) - gaps) / _BUMP / self._slack
+
+        # This takes a pair to feel only its mean yield. For Americans that is nearly so, which is enough.
+        in_mean = slope(start._replace(yields=start.yields + _BUMP)) / self._maturity
+        in_yields = (self.expiries <= self._maturity[:, None]) * np.outer(in_mean, self._lengths)
+        in_rate = slope(start._replace(rate=start.rate + _BUMP)) if with_rate else 0 * in_mean
         for _ in range(_MOST_STEPS):
-            at = np.append(carry.rate, carry.yields)
             misses = (self._gaps - gaps) / self._slack
-            if not np.isfinite(misses + slopes.sum(axis=1)).all():
+            if not np.isfinite(misses + in_mean + in_rate).all():
                 break
-            step, errors, noise = _robust(slopes / self._slack[:, None], misses, prior, believed - at)
-            at = np.clip(at + step, -_LARGEST, _LARGEST)
-            carry = Carry(float(at[0]) if with_rate else start.rate, at[1:], float(errors[0]))
-            if np.abs(slopes @ step / self._slack).max() < _SETTLED * noise:
+            last = carry
+            if with_rate:
+                carry = self._move_rate(carry, misses, in_rate, in_yields)
+            moved = in_rate * (carry.rate - last.rate)
+            step, _, noise = _robust(in_yields, misses - moved, self._evenness, -carry.yields)
+            carry = carry._replace(yields=np.clip(carry.yields + step, -_LARGEST, _LARGEST))
+            if np.abs(moved + in_yields @ step).max() < _SETTLED * noise:
                 break
             gaps = _gaps(prices(carry))
         return carry
+
+    @property
+    def _evenness(self) -> np.ndarray:
+        """Takes the yields to their distances from the mean one, in standard deviations."""
+        from_mean = np.eye(len(self._lengths)) - self._lengths / self._lengths.sum()
+        return np.sqrt(self._lengths)[:, None] * from_mean / _STRAY
+
+    def _move_rate(
+        self, carry: Carry, misses: np.ndarray, in_rate: np.ndarray, in_yields: np.ndarray
+    ) -> Carry:
+        """A step in the rate, which shows in how the misses of one expiry tilt with the strike.
+
+        They also tilt where a yield stands for a cash dividend, or the spot is stale, since early exercise is
+        then mispriced. So each expiry may tilt a little on its own, which leaves the long ones to decide.
+        """
+        from scipy.linalg import block_diag
+
+        doubt = min(_DOUBT * self._spot, _MOST_DOUBT * np.median(self._slack))
+        doubt *= self.quotes.exercise == "american"
+        own = self.expiries == self._maturity[:, None]
+        ranges = [np.ptp((in_rate * self._slack)[rows]) if rows.sum() > 1 else np.inf for rows in own.T]
+        tilts = own * np.outer(in_rate, doubt / np.maximum(ranges, _FINEST * self._spot))
+        prior = block_diag(1 / _RATE_DEVIATION, self._evenness, np.eye(tilts.shape[1]))
+        pull = np.concatenate([[USUAL_RATE - carry.rate], -carry.yields, np.zeros(tilts.shape[1])])
+        step, errors, _ = _robust(np.column_stack([in_rate, in_yields, tilts]), misses, prior, pull)
+        return Carry(
+            float(np.clip(carry.rate + step[0], -_LARGEST, _LARGEST)), carry.yields, float(errors[0])
+        )
 
 
 def _gaps(prices: np.ndarray) -> np.ndarray:

@@ -116,7 +116,8 @@ def select_quotes(
         f"strike below {min_moneyness:g} of spot": moneyness < min_moneyness * low,
         f"strike above {max_moneyness:g} of spot": moneyness > max_moneyness * high,
         f"mid below {min_mid:g}": (bid + ask) / 2 < min_mid * low,
-        f"spread above {100 * max_spread:g}% of mid": (ask - bid) / np.maximum(bid + ask, 1e-300) > max_spread * high / 2,
+        f"spread above {100 * max_spread:g}% of mid": (ask - bid) / np.maximum(bid + ask, 1e-300)
+        > max_spread * high / 2,
     }
     kept, dropped = np.ones(len(quotes), dtype=bool), {}
     for reason, applies in reasons.items():
@@ -124,6 +125,11 @@ def select_quotes(
             dropped[reason] = count
             kept &= np.logical_not(applies)
     return Selection(quotes[kept], dropped, quotes, kept)
+
+
+def spread(values: np.ndarray, count: int) -> np.ndarray:
+    """Up to `count` of the values, evenly from the first to the last."""
+    return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
 
 
 def _check_range(name: str, low: Any, high: Any) -> None:

@@ -201,7 +201,11 @@ class Model(BaseModel):
 
     @property
     def _features(self) -> set[str]:
-        parts = {"jumps": self.jumps, "cash dividends": self.dividends, "a term structure": self.term_structure}
+        parts = {
+            "jumps": self.jumps,
+            "cash dividends": self.dividends,
+            "a term structure": self.term_structure,
+        }
         return {name for name, value in parts.items() if value is not None}
 
     @property
@@ -228,7 +232,9 @@ class Model(BaseModel):
 
     def _for_methods(self) -> Self:
         pieces = self.term_structure
-        return self._with(_day=None, term_structure=pieces if is_traced(pieces) else pieces and pieces._padded())
+        return self._with(
+            _day=None, term_structure=pieces if is_traced(pieces) else pieces and pieces._padded()
+        )
 
     def _until(self, maturity: Array) -> Self:
         # Dividends of no effect should change neither the method nor the last digit.

@@ -115,7 +115,9 @@ class Plan:
         model = self._model._with(**{_leaf(name): fields.get(name) for name in FIELD_LIMITS}, _day=None)
         if (pieces := model.term_structure) is not None:
             entries = {name: fields[name] for name in PIECE_LIMITS}
-            model = model._with(term_structure=pieces._with(times=np.tile(pieces.times, (size, 1)), **entries))
+            model = model._with(
+                term_structure=pieces._with(times=np.tile(pieces.times, (size, 1)), **entries)
+            )
         return model, option._with(**{name: fields[name] for name in option._terms}), fields["spot"]
 
     def description(self) -> str:

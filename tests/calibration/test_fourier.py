@@ -3,9 +3,9 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+from rsjax.calibration.fourier import Fourier
 
 import rsjax
-from rsjax.calibration.fourier import Fourier
 from rsjax.calibration.parameters import make_parameters
 from rsjax.calibration.target import make_target
 from tests.market.synthetic import SKEWED, noiseless

@@ -5,9 +5,9 @@ import re
 from contextlib import suppress
 
 from rsjax.inputs.dates import Dates, find_dates, lacks_year, readings
+from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.messages import counted, listing, option
 from rsjax.inputs.numbers import Numbers
-from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
 
 _TENOR = re.compile(r"(?i)([\d.,]+) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")

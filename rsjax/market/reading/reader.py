@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rsjax.inputs.dates import Dates, read_argument
+from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.files import PathLike
 from rsjax.inputs.messages import option
 from rsjax.inputs.numbers import Numbers
-from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.market.quotes import Quotes, read_exercise, read_spot
 from rsjax.market.reading import contracts as terms
 from rsjax.market.reading.expiries import set_expiries

@@ -5,9 +5,9 @@ from collections import defaultdict
 from statistics import median
 from typing import NamedTuple
 
+from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.messages import counted, option
 from rsjax.inputs.numbers import Numbers, readings
-from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.market.reading.contracts import Contract
 
 _PAIRS = 5

@@ -50,7 +50,14 @@ class FixedGrid(Method):
     max_steps: int = 16384
 
     _features: ClassVar[frozenset[str]] = frozenset(
-        {"European exercise", "Bermudan exercise", "butterflies", "jumps", "cash dividends", "a term structure"}
+        {
+            "European exercise",
+            "Bermudan exercise",
+            "butterflies",
+            "jumps",
+            "cash dividends",
+            "a term structure",
+        }
     )
 
     def __post_init__(self) -> None:
@@ -152,7 +159,9 @@ def _two_sided(problem: Problem, lengths: Array, pieces: Model) -> Array:
     if problem.payoff.peak is not None or pieces.dividends is not None:
         return jnp.asarray(True)
     free = ((pieces.rate.min(axis=1) <= 0) & (lengths > 0)).any()
-    return free & (((pieces.dividend_yield.min(axis=1) < 0) & (lengths > 0)).any() | (pieces.jumps is not None))
+    return free & (
+        ((pieces.dividend_yield.min(axis=1) < 0) & (lengths > 0)).any() | (pieces.jumps is not None)
+    )
 
 
 def _obstacle(problem: Problem, model: Model, grid: Grid, operator: Operator, two_sided: Array) -> Obstacle:

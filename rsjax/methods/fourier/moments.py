@@ -27,7 +27,14 @@ def exponent(model: Model, w: Array) -> Array:
     return jnp.where(np.eye(model.regimes, dtype=bool)[..., None], own[:, None], landing)
 
 
-def carried(rows: Array, model: Model, length: Array, w: Array, squarings: int, exp: Callable[..., Array] = exponential) -> Array:
+def carried(
+    rows: Array,
+    model: Model,
+    length: Array,
+    w: Array,
+    squarings: int,
+    exp: Callable[..., Array] = exponential,
+) -> Array:
     """Rows of shape (n, regimes, nodes), times one piece's factor."""
     matrix, most = length * exponent(model, w), 2.0**squarings
     # An entry that is too large for the squarings belongs to a regime whose share has long died away.
