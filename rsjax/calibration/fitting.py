@@ -73,11 +73,11 @@ def calibrate(
 ) -> Fit:
     """Fit volatilities, switching rates and optionally jumps to a chain, with the market in regime 0.
 
-    It minimises `calibration_loss`: the mean squared error of the prices, each divided by its vega. Ctrl-C
-    returns the best fit so far, if there is one yet.
+    It minimises `calibration_loss`: the weighted mean squared error of the prices, each divided by its vega.
+    Ctrl-C returns the best fit so far, if there is one yet.
 
-    A parameter is named like `"volatility[0]"`, `"generator[0,1]"`, `"jumps[1,0]"`, `"dividend_yield"` or, with
-    the index of an expiry, `"volatility_scale[2]"`. A field's name alone stands for all its entries.
+    A parameter is named like `"volatility[0]"`, `"generator[0,1]"`, `"jumps[1,0]"`, `"dividend_yield"` or,
+    with the index of an expiry, `"volatility_scale[2]"`. A field's name alone stands for all its entries.
 
     Args:
         quotes: A chain, or a `select_quotes` result, which is fitted as it is.

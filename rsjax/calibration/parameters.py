@@ -117,7 +117,7 @@ class Parameters:
         return np.sum([np.tensordot(steps, leaf, leaf.ndim) for steps, leaf in pairs], axis=0)
 
     def ties(self, groups: np.ndarray) -> np.ndarray:
-        """The matrix that takes a shorter point, with one scale for each group of expiries, to a whole one."""
+        """The matrix that takes a short point, with one scale for each group of expiries, to a whole one."""
         keys = [groups[e.index] if e.field == SCALE else -1 - k for k, e in enumerate(self.free)]
         return np.equal.outer(keys, list(dict.fromkeys(keys))).astype(float)
 

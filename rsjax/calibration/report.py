@@ -22,7 +22,7 @@ _ADVICE = {
 # What is odd enough for a note: a stay in days, a jump as a share of the price, and a scale or its inverse.
 _BRIEF, _LARGE_JUMP, _LARGE_SCALE = 7, 0.25, 1.5
 # Likewise the standard error of an inferred rate, and the first forward's distance from the others' trend.
-_VAGUE_RATE, _ODD_FORWARD = 0.005, 0.0015
+_VAGUE_RATE, _ODD_FORWARD = 0.01, 0.002
 # A quote looks stale if it is missed by this many half-spreads, and this many times the typical error too.
 _STALE = 8
 
@@ -98,8 +98,8 @@ def _on_market(fit: "Fit") -> list[str]:
         gap = growth[0] - np.median(growth / np.diff(times)) * times[1]
         if abs(gap) > _ODD_FORWARD:
             found.append(
-                f"The first forward is {gap:+.2%} off the later ones' trend. Unless a dividend explains that, the "
-                f"spot is stale; give the spot at the time of the quotes as {option('spot')}."
+                f"The first forward is {gap:+.2%} off the later ones' trend. Unless a dividend explains "
+                f"that, the spot is stale; give the spot at the time of the quotes as {option('spot')}."
             )
     errors = np.abs(target.errors(fit.prices))
     half_spreads = np.abs(target.errors(np.asarray(fit.quotes.ask)))

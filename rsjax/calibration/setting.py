@@ -21,7 +21,7 @@ _FEWEST_PAIRS = 3
 
 
 class Inferred(NamedTuple):
-    """Whether the rate and the forwards came from pairs, the rate's standard error, and each expiry's pairs."""
+    """What came from the pairs, the rate's standard error, and the number of pairs at each expiry."""
 
     rate: bool = False
     forwards: bool = False

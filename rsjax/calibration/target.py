@@ -97,7 +97,7 @@ def calibration_loss(
 
     Args:
         quotes: Quotes that are not traced. All of them count, so select them first.
-        rate, dividend_yield, dividends, term_structure: These set the vegas, once; prices use the model's own.
+        rate, dividend_yield, dividends, term_structure: These set the vegas. Prices use the model's own.
         weights: As for `calibrate`.
         method: The pricer. None is `FixedGrid()`.
 
@@ -139,7 +139,8 @@ def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:
     )
     if not kept.any():
         raise ValueError(
-            f"no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n{chosen}"
+            "no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n"
+            f"{chosen}"
         )
     return chosen
 

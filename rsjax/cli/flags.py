@@ -85,7 +85,8 @@ def _model(args: Namespace) -> Model:
                 f"{name} is {fields[name]}, for several regimes; add their switching rates, "
                 "as in --generator -6,6 9,-9"
             )
-    return Model(**{"generator": [[0.0]]} | fields)
+    fields.setdefault("generator", [[0.0]])
+    return Model(**fields)
 
 
 def add_calendar(parser: Any) -> None:

@@ -44,7 +44,7 @@ class Carry(NamedTuple):
 
 
 class Pairs:
-    """The pairs near the money at some expiries, and a few later ones. `quotes` has the calls, then the puts."""
+    """The pairs near the money at some expiries and a few later ones. `quotes` has calls, then puts."""
 
     def __init__(self, chain: Quotes, expiries: np.ndarray) -> None:
         listed = np.unique(chain.maturity)
@@ -118,7 +118,7 @@ class Pairs:
         own = self.expiries == self._maturity[:, None]
         ranges = [np.ptp((in_rate * self._slack)[rows]) if rows.sum() > 1 else np.inf for rows in own.T]
         tilts = own * np.outer(in_rate, doubt / np.maximum(ranges, _FINEST * self._spot))
-        prior = block_diag(1 / _RATE_DEVIATION, self._evenness, np.eye(tilts.shape[1]))
+        prior = np.asarray(block_diag(1 / _RATE_DEVIATION, self._evenness, np.eye(tilts.shape[1])))
         pull = np.concatenate([[USUAL_RATE - carry.rate], -carry.yields, np.zeros(tilts.shape[1])])
         step, errors, _ = _robust(np.column_stack([in_rate, in_yields, tilts]), misses, prior, pull)
         return Carry(

@@ -84,7 +84,7 @@ def generator_of(transitions: Any, period: float) -> np.ndarray:
 def long_run_shares(generator: Array) -> Array:
     """The limit of exp(Q·t), averaged over the starting regimes. Unlike a linear solve, it suits any Q."""
     fastest = -jnp.diag(generator).min()
-    step = np.eye(len(generator)) + generator / jnp.where(fastest > 0, 2 * fastest, 1.0)
+    step = jnp.eye(len(generator)) + generator / jnp.where(fastest > 0, 2 * fastest, 1.0)
 
     def square(matrix: Array, _: None) -> tuple[Array, None]:
         matrix = matrix @ matrix

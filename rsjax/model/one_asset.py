@@ -211,8 +211,9 @@ class Model(BaseModel):
     @property
     def _shown(self) -> dict[str, Any]:
         # JAX also prints pytrees of placeholders, and of gradients, in which the date is no day.
-        is_day = isinstance(self._day, jax.Array | np.ndarray) and not is_traced(self._day)
-        date = str(self.date) if is_day and np.ndim(self._day) == 0 and self.date else self._day
+        day = self._day
+        is_day = isinstance(day, jax.Array | np.ndarray) and not is_traced(day) and day.ndim == 0
+        date = str(self.date) if is_day and self.date else day
         calendar = {"term_structure": self.term_structure, "date": date}
         return self._stored | {name: value for name, value in calendar.items() if value is not None}
 

@@ -101,7 +101,7 @@ def _ends(lengths: Array, pieces: Model) -> tuple[Array, Array]:
 
         # Where a jump's moment would overflow, the bound is useless, so take it at a lower power.
         largest = 0.0 if pieces.jumps is None else jnp.abs(pieces.jumps).max()
-        powers = np.sign(w) * jnp.minimum(np.abs(w), _LARGEST / (largest + 1e-100))
+        powers = jnp.minimum(np.abs(w), _LARGEST / (largest + 1e-100)) * np.sign(w)
         return ((lengths @ jax.vmap(growth)(pieces) + _TAIL) / jnp.abs(powers)).min()
 
     return -reach(_POWERS[_POWERS >= 1]), reach(-_POWERS)

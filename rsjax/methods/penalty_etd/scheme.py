@@ -57,7 +57,7 @@ class System(NamedTuple):
 
 def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
     """One asset's operator on the nodes S = 0 and S = exp(x), with its share of the discounting."""
-    operator = make_operator(problem, x, jnp.zeros(()))
+    operator = make_operator(problem.model, x, jnp.zeros(()))
     # The value is flat past the last node. It is not 0 there if the other asset can still pay.
     inner = np.arange(len(x) + 1)[None] < len(x)
     return Axis(operator.lower, operator.upper * inner, share * operator.rate)
