@@ -1,10 +1,10 @@
-"""The time, memory and accuracy of calibration.
+"""The time, memory and accuracy of `rsjax fit`.
 
     python -m benchmarks.calibration                                 synthetic chains
     python -m benchmarks.calibration chain.csv --rate 5.3%           your files, with flags of the command
 
-Each timed command is a fresh process with no compilation cache, and writes its model and its plot. The
-synthetic run rewrites the measured table of docs/calibration.md.
+Each timed command is a fresh process with no compilation cache. The synthetic run rewrites the measured
+table of docs/calibration.md.
 """
 
 import argparse
@@ -21,16 +21,15 @@ import numpy as np
 import rsjax
 from benchmarks.manual import fill, table
 from benchmarks.timing import gigabytes, machine
-from tests.market.synthetic import SKEWED, noiseless, random_model
+from tests.market.synthetic import dated_model, noiseless, paired, random_model
 
 DAYS = np.array([14, 21, 28, 35, 42, 63, 91, 126, 154, 182, 217, 245, 308])
+DIVIDENDS = [(0.1, 0.5), (0.35, 0.5), (0.6, 0.5), (0.83, 0.5)]
 
 
-def time_command(chain, flags, folder):
-    """Run `rsjax calibrate` on a file, and return its seconds and a summary."""
-    command = [sys.executable, "-m", "rsjax", "calibrate", str(chain), "--regimes", "2", "--jumps"]
-    command += ["--rate", "5%", "--format", "json", "--out", f"{folder}/model.toml"]
-    command += ["--plot", f"{folder}/fit.png", *flags]
+def time_command(chain, flags):
+    """Run `rsjax fit` on a file, and return its seconds and a summary."""
+    command = [sys.executable, "-m", "rsjax", "fit", str(chain), "--format", "json", *flags]
     environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
@@ -41,27 +40,50 @@ def time_command(chain, flags, folder):
         sys.exit(f"the command failed on {chain}")
     fit = json.loads(report)
     return wall, (
-        f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.1f} GB; "
-        f"error {fit['rmse']:.2f} points, against {fit['flat_rmse']:.2f} flat; converged: {fit['converged']}"
+        f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.2f} GB; "
+        f"error {fit['rmse']:.2f} points; {'' if fit['converged'] else 'NOT '}converged"
     )
 
 
-def time_sizes(folder):
-    """Ten times the quotes on the same expiries."""
-    times = []
-    for count in (21, 210):
-        quotes = noiseless(SKEWED, "out", np.linspace(85, 115, count), DAYS / 365)
-        mid = np.asarray(quotes.bid) * np.random.default_rng(0).normal(1, 0.02, len(quotes))
-        chain = Path(folder) / f"synthetic-{len(quotes)}.csv"
-        quotes.replace(bid=0.98 * mid, ask=1.02 * mid).to_frame().to_csv(chain, index=False)
-        wall, summary = time_command(chain, ["--min-mid", "0"], folder)
-        times.append(wall)
-        yield f"The command, with two regimes and jumps, on {count} strikes and {len(DAYS)} expiries", summary
-    yield "Ten times the quotes", f"{times[1] / times[0]:.2f} × the time"
+def time_synthetic(strikes, dividends):
+    """Puts and calls whose mids are off by about half of their half-spreads."""
+    model = dated_model(1, 3).replace(dividends=dividends)
+    kinds, strikes = ["put", "call"] * strikes * len(DAYS), np.repeat(np.linspace(85, 115, strikes), 2)
+    quotes = noiseless(model, kinds, strikes, DAYS / 365)
+    half_spread = 0.01 + 0.005 * np.asarray(quotes.bid)
+    mid = quotes.bid + np.random.default_rng(0).normal(0, half_spread / 2)
+    quotes = quotes.replace(bid=np.maximum(mid - half_spread, 0), ask=mid + half_spread)
+    with tempfile.TemporaryDirectory() as folder:
+        quotes.to_frame().to_csv(Path(folder) / "chain.csv", index=False)
+        flags = [f"--dividend={when}:{amount}" for when, amount in dividends or ()]
+        return time_command(Path(folder) / "chain.csv", flags)
 
 
-def recover(seeds):
-    """Two-regime models from their noiseless American puts: five maturities, ten strikes, and no hint."""
+def costs():
+    base, summary = time_synthetic(21, None)
+    yield f"The command, on 21 strikes and {len(DAYS)} expiries", summary
+    for label, *chain in (
+        ("Ten times the strikes", 210, None),
+        ("Four cash dividends", 21, DIVIDENDS),
+        ("Both", 210, DIVIDENDS),
+    ):
+        wall, summary = time_synthetic(*chain)
+        yield label, f"{wall / base:.2f} × the time: {summary}"
+
+
+def recover_markets(seeds):
+    models = [dated_model(seed, 2 + seed % 2) for seed in range(seeds)]
+    fits = [rsjax.fit_chain(paired(model)) for model in models]
+    rate = max(abs(fit.model.rate[0] - model.rate[0]) for fit, model in zip(fits, models, strict=True))
+    return (
+        f"`fit_chain` on {seeds} random models of two or three regimes, with jumps and a term structure, "
+        "from 90 noiseless puts and calls",
+        f"{sum(fit.converged for fit in fits)} converged; the largest error is "
+        f"{max(fit.rmse for fit in fits):.4f} points, and {100 * rate:.3f} percentage points in the rate",
+    )
+
+
+def recover_constants(seeds):
     errors, converged = [], 0
     for seed in range(seeds):
         model = random_model(seed)
@@ -71,8 +93,8 @@ def recover(seeds):
         converged += fit.converged
     volatility, rates = np.max(errors, axis=0)
     return (
-        f"{seeds} random two-regime models, from 50 noiseless American puts and no hint",
-        f"{converged} converged; largest relative error {volatility:.0e} in the volatilities "
+        f"`calibrate` on {seeds} random constant models of two regimes, from 50 noiseless puts",
+        f"{converged} converged; the largest relative error is {volatility:.0e} in the volatilities "
         f"and {rates:.0e} in the switching rates",
     )
 
@@ -82,16 +104,11 @@ def main():
     parser.add_argument("chains", nargs="*", help="files to time instead of the synthetic chains")
     parser.add_argument("--seeds", type=int, default=10, help="how many models to recover")
     args, flags = parser.parse_known_args()
-    with tempfile.TemporaryDirectory() as folder:
-        for chain in args.chains:
-            print(f"{Path(chain).name}: {time_command(chain, flags, folder)[1]}", flush=True)
-        if not args.chains:
-            rows = [*time_sizes(folder), recover(args.seeds)]
-            fill(
-                "calibration.md",
-                "measured",
-                f"{table(['Synthetic chains', 'Measured'], rows)}\n\n{machine()}",
-            )
+    for chain in args.chains:
+        print(f"{Path(chain).name}: {time_command(chain, flags)[1]}", flush=True)
+    if not args.chains:
+        rows = [*costs(), recover_markets(args.seeds), recover_constants(args.seeds)]
+        fill("calibration.md", "measured", f"{table(['Synthetic chains', 'Measured'], rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

@@ -6,11 +6,18 @@ import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rsjax.inputs.checks import check_names
+from rsjax.inputs.days import DAYS_PER_YEAR, date_after
 from rsjax.inputs.files import PathLike, read_text, replacing
 from rsjax.inputs.numbers import parse_number
+from rsjax.model.term_structure import PIECE_LIMITS
+
+if TYPE_CHECKING:
+    from rsjax.model.one_asset import Model
 
 # A file has the lowest version that can hold it, so that older releases read all that they can.
 FORMAT_VERSION = 2
@@ -59,14 +66,38 @@ def _values(value: Any) -> Any:
         return value
 
 
-def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
+def write_model(path: PathLike, model: "Model") -> None:
     """Write a model file, in the format that its suffix names."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".toml", ".json"):
         raise ValueError(f"path is {str(path)!r}; end it in .toml or .json")
+    fields = _fields_of(model)
     content = {"format_version": 2 if _SINCE_VERSION_2 & fields.keys() else 1, **fields}
     with replacing(path) as scratch:
         scratch.write_text((_toml if suffix == ".toml" else _json)(content) + "\n", encoding="utf-8")
+
+
+def _fields_of(model: "Model") -> dict[str, Any]:
+    """The fields that a model has, as lists."""
+    today = model.date
+    fields: dict[str, Any] = {"date": today} if today else {}
+    for name in ("generator", "rate", "volatility", "dividend_yield", "jumps"):
+        if (value := getattr(model, name)) is not None:
+            fields[name] = np.asarray(value).tolist()
+    if model.dividends is not None:
+        times, amounts = np.asarray(model.dividends).T
+        fields["dividends"] = list(map(list, zip(_dated(times, today), amounts.tolist(), strict=True)))
+    if model.term_structure is not None:
+        pieces = model.term_structure._still_to_come()
+        entries = {name: np.asarray(getattr(pieces, name)).tolist() for name in PIECE_LIMITS}
+        fields["term_structure"] = {"times": _dated(np.asarray(pieces.times), today)} | entries
+    return fields
+
+
+def _dated(times: np.ndarray, today: dt.date | None) -> list[Any]:
+    """The times as dates, if those give the same bits back."""
+    exact = ((times * DAYS_PER_YEAR).round() / DAYS_PER_YEAR == times) & (times > 0) & (times <= 100)
+    return [date_after(today, time) for time in times] if today and exact.all() else times.tolist()
 
 
 # The libraries' writers put each number on a line of its own, which makes a matrix unreadable.

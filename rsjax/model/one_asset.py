@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR, date_after, read_day
+from rsjax.inputs.days import DAYS_PER_YEAR, read_day
 from rsjax.inputs.files import PathLike
 from rsjax.model import file
 from rsjax.model.base import BaseModel
@@ -168,28 +168,7 @@ class Model(BaseModel):
     def save(self, path: PathLike) -> None:
         """Write the model to a `.toml` or `.json` file, which `load` reads back exactly."""
         self._check()
-        file.write_fields(path, self._plain())
-
-    def _plain(self) -> dict[str, Any]:
-        """The fields that it has, as lists. Times are dates wherever those give the same bits back."""
-        today = self.date
-
-        def dated(times: Any) -> list[Any]:
-            times, days = np.asarray(times), (np.asarray(times) * DAYS_PER_YEAR).round()
-            exact = today and ((days / DAYS_PER_YEAR == times) & (times > 0) & (times <= 100)).all()
-            return [date_after(today, time) for time in times] if today and exact else times.tolist()
-
-        fields: dict[str, Any] = {"date": today} if today else {}
-        arrays = {name: getattr(self, name) for name in FIELDS[:5]}
-        fields |= {name: np.asarray(value).tolist() for name, value in arrays.items() if value is not None}
-        if self.dividends is not None:
-            times, amounts = np.asarray(self.dividends).T
-            fields["dividends"] = list(map(list, zip(dated(times), amounts.tolist(), strict=True)))
-        if self.term_structure is not None:
-            pieces = self.term_structure._still_to_come()
-            entries = {name: np.asarray(getattr(pieces, name)).tolist() for name in PIECE_LIMITS}
-            fields["term_structure"] = {"times": dated(pieces.times)} | entries
-        return fields
+        file.write_model(path, self)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

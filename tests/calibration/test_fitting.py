@@ -31,7 +31,7 @@ def fit(quotes):
 def no_search(monkeypatch):
     """Leave all the work to the optimiser."""
 
-    def explore(self, starts, premium):
+    def explore(self, starts):
         self.best = starts[0]
         return starts[0]
 
@@ -56,7 +56,8 @@ def test_noiseless_puts_give_back_their_model(seed):
 def test_the_account_of_a_noisy_fit(fit, quotes):
     assert fit.converged
     assert len(fit.quotes) + sum(fit.dropped.values()) == len(quotes)
-    np.testing.assert_array_equal(fit.prices, rsjax.price_quotes(fit.model, fit.quotes)[:, 0])
+    np.testing.assert_allclose(fit.prices, rsjax.price_quotes(fit.model, fit.quotes)[:, 0], rtol=1e-12)
+    assert (fit.model.date, fit.model.term_structure) == (None, None)
     loss = rsjax.calibration_loss(fit.quotes, rate=0.05)
     assert fit.rmse**2 == pytest.approx(float(loss(fit.model)), rel=1e-12)
     assert fit.rmse**2 < loss(SKEWED)
@@ -116,6 +117,25 @@ def test_a_regime_that_is_never_reached_is_not_identified(quotes):
     fit = calibrate(quotes, fix={"generator": 0, "jumps": 0}, starts=1)
     assert [fit.parameters[f"volatility[{m}]"].note for m in (0, 1)] == ["", "not identified"]
     assert "Not identified" in repr(fit)
+
+
+def test_a_weight_of_0_takes_a_quote_out():
+    exact = noiseless(SKEWED, "out", maturities=(0.2, 0.5, 1))
+    wrong = np.arange(len(exact)) == 14
+    prices = np.asarray(exact.bid) * (1 + wrong)
+    assert_recovered(calibrate(exact.replace(bid=prices, ask=prices), weights=1.0 - wrong), SKEWED)
+
+
+def test_weights_from_the_spreads_shrug_off_wide_and_stale_quotes():
+    exact = noiseless(SKEWED, "out", maturities=(0.2, 0.5, 1))
+    wide, stale = np.arange(len(exact)) % 4 == 0, np.arange(len(exact)) == 14
+    mid, half_spread = np.asarray(exact.bid) * (1 + 0.1 * wide + 0.3 * stale), 0.002 + 0.2 * wide
+    quotes = exact.replace(bid=mid * (1 - half_spread), ask=mid * (1 + half_spread))
+    loss = rsjax.calibration_loss(exact, rate=0.05)
+    by_vega, by_spread = (calibrate(quotes, weights=weights) for weights in ("vega", "spread"))
+    assert loss(by_spread.model) ** 0.5 < 0.05 < 0.3 < loss(by_vega.model) ** 0.5
+    assert by_spread.rmse > by_vega.rmse
+    assert "perhaps stale: 1 quote" in repr(by_spread)
 
 
 def test_the_yield_is_found():
@@ -190,6 +210,12 @@ def test_quotes_are_selected_once_and_every_drop_is_counted():
         ({"bounds": {"volatility": (0.3, 1)}, "start": {"volatility": 0.2}}, "outside its bounds"),
         ({"start": SKEWED, "regimes": 3}, "start has 2 regimes"),
         ({"start": SKEWED, "jumps": False}, "start has jumps"),
+        ({"weights": "tight"}, "give 'vega', 'spread'"),
+        ({"weights": [1, 2]}, "one for each of the 30 quotes"),
+        ({"weights": np.zeros(30)}, "0 for every quote"),
+        ({"term_structure": "yes"}, "give True, False or"),
+        ({"fix": {"volatility_scale": 1}}, "term_structure=True"),
+        ({"rate": None}, r"0 pairs of a put and a call.*rate= \(--rate\)"),
         ({"optimizer": "adam"}, "give one from optax"),
         ({"dividends": [(0.1, 150)]}, "cash per share"),
         ({"method": rsjax.CashKarp()}, "CashKarp cannot price jumps"),

@@ -39,6 +39,17 @@ def test_from_a_file_to_a_model_and_back(run):
     assert report["parameters"]["volatility[0]"]["note"] == "on lower bound"
 
 
+def test_fit_needs_no_rate_and_writes_a_dated_model(run):
+    code, out, err = run("fit chain.csv --regimes 2 --starts 4 --output model.toml --format json")
+    assert (code, err) == (0, "")
+    report, model = json.loads(out), rsjax.Model.load("model.toml")
+    # The example chain was made with a rate of 5 % and no yield.
+    assert report["rate"] == pytest.approx(0.05, abs=0.01)
+    assert report["expiries"][-1]["carry"] == pytest.approx(0.05, abs=0.002)
+    assert (report["expiries"][0]["expiry"], str(model.date)) == ("2025-02-21", "2025-01-17")
+    assert report["inside_spread"] > 0.9
+
+
 def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -60,7 +71,8 @@ def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
         ("--fix volatility", "write it like 'volatility[0]=30%'"),
         ("--bounds generator=3", "write it like 'generator=0.1:20'"),
         ("--start missing.toml", "missing.toml"),
-        ("--dividend 2024-12-01:1", "before the quote date 2025-01-17"),
+        ("--curve 1:5%", "leave out --rate"),
+        ("--weights tight", "invalid choice"),
         ("--min-mid 1000", "no quote is left"),
         ("--method CashKarp", "cannot price jumps"),
         ("--no-day-first --decimal x", "decimal is 'x'"),

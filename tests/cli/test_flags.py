@@ -38,6 +38,22 @@ def test_flags_replace_the_fields_of_a_file():
     assert flags.read_model(parse(f"--model {EXAMPLE} {more} {CONTRACT}")) == expected
 
 
+def test_a_dated_model_moves_to_the_date_and_gives_it(tmp_path):
+    pieces = rsjax.TermStructure(["2025-02-03", "2025-06-20"], volatility_scale=[1.2, 0.9])
+    model = MODEL.replace(date="2025-01-03", term_structure=pieces)
+    model.save(tmp_path / "model.toml")
+    command = f"--model {shlex.quote(str(tmp_path / 'model.toml'))} {CONTRACT} "
+    assert flags.read_model(parse(command + "--date 2025-02-10")) == model.at("2025-02-10")
+    paying = flags.read_model(parse(command + "--dividend 2024-12-13:1 2025-01-03:1 2025-03-17:2"))
+    assert paying.dividends.tolist() == [[0.2, 2]]
+    assert "before the model's" in refusal(f"price {command} --date 2025-01-02")
+
+
+def test_a_curve_stands_for_the_rate():
+    model = flags.read_model(parse(f"--volatility 30% --curve 0.5:4% 1:5% {CONTRACT}"))
+    assert model.rate[0] + model.term_structure.rate_shift == pytest.approx([0.04, 0.06])
+
+
 def test_dates_count_from_a_quote_date_that_rolls_back_from_the_weekend():
     command = "--butterfly --strike 9 --wing 1 --spot 9 --maturity 2026-01-03 --exercise 2025-03-17 0.5"
     with pytest.warns(UserWarning, match="taken as Friday 2025-01-03"):
@@ -57,7 +73,7 @@ def test_every_exported_method_can_be_named():
     assert flags.read_method(args) == rsjax.CashKarp(max_steps=99, tolerance=1e-8)
 
 
-@pytest.mark.parametrize("command", ["", "price", "greeks", "boundary", "sweep"])
+@pytest.mark.parametrize("command", ["", "price", "greeks", "boundary", "sweep", "fit"])
 def test_help_has_an_example_that_parses(command):
     code, out, _ = run(f"{command} --help")
     examples = re.findall(r"^  rsjax (.*)", out.partition("example:")[2], re.MULTILINE)
@@ -88,7 +104,9 @@ def test_help_has_an_example_that_parses(command):
         (f"price {PUT} --spot 9 --exercise asian", "exercise is 'asian'"),
         (f"price {PUT} --spot 9 --dividend 2%", "--dividend-yield"),
         (f"price {PUT} --spot 9 --dividend 2025-03-14:1", "add --date"),
-        (f"price {PUT} --spot 9 --dividend 2025-03-14:1 --date 2025-04-01", "before the quote date"),
+        (f"price {PUT} --spot 9 --maturity 2025-03-14 --date 2025-04-01", "before the quote date"),
+        (f"price {ONE} {CONTRACT} --curve 1:5%", "leave out --rate"),
+        (f"price --volatility 30% {CONTRACT} --curve 5%", "not TIME:RATE"),
         (f"price {PUT} --spot 9 --date 2025-02-30", "no date"),
         (f"price {PUT} --spot 9 --method FixGrid", "nearest is 'FixedGrid'"),
         (f"price {PUT} --spot 9 --setting node=64", "nearest is 'nodes'"),

@@ -30,3 +30,23 @@ def random_model(seed):
     volatility = rng.permutation([rng.uniform(0.12, 0.3), rng.uniform(0.4, 0.8)])
     out, back = np.exp(rng.uniform(np.log(0.5), np.log(10), 2))
     return rsjax.Model([[-out, out], [back, -back]], rng.uniform(0.01, 0.1), volatility)
+
+
+DAYS = np.array([21, 49, 91, 182, 336])
+
+
+def dated_model(seed, regimes=2):
+    """A skewed market with a yield and a volatility scale of its own up to each of `DAYS`."""
+    rng = np.random.default_rng(seed)
+    rates, jumps = np.exp(rng.uniform(np.log(0.5), np.log(6), (regimes, regimes))), np.zeros((regimes,) * 2)
+    jumps[~np.eye(regimes, dtype=bool)] = rng.normal(-0.04, 0.07, regimes * (regimes - 1))
+    volatility = rng.permutation(np.geomspace(0.17, 0.5, regimes)) * rng.lognormal(0, 0.15, regimes)
+    pieces = rsjax.TermStructure(DAYS / 365, 0, rng.uniform(-0.01, 0.04, 5), rng.lognormal(0, 0.15, 5))
+    generator = rates - np.diag(rates.sum(axis=1))
+    return rsjax.Model(generator, rng.uniform(0.005, 0.07), volatility, 0, jumps, None, pieces, "2025-01-17")
+
+
+def paired(model, **fields):
+    """A put and a call at each of nine strikes and each of `DAYS`, with no spread."""
+    strikes, maturities = np.repeat(np.linspace(80, 120, 9), 2), DAYS / 365
+    return noiseless(model, ["put", "call"] * 45, strikes, maturities, date=model.date, **fields)

@@ -50,6 +50,12 @@ def test_a_quote_counts_once_and_expired_ones_always_go():
     assert str(selection) == "Kept 1 of 3 quotes; dropped:\n  1  expired\n  1  other kind"
 
 
+def test_wide_spreads_go_only_when_asked():
+    quotes = chain(("put", 90, 30, 0.9, 1.1, False), ("put", 95, 30, 1, 3, False))
+    assert select_quotes(quotes).dropped == {}
+    assert select_quotes(quotes, max_spread=0.2).dropped == {"spread above 20% of mid": 1}
+
+
 def test_unchecked_nan_is_dropped():
     quotes = jax.jit(lambda bid: Quotes("put", 90, 0.5, bid, 2, 100))(math.nan)
     assert select_quotes(quotes).dropped == {"not a number": 1}

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from rsjax import Model
+from rsjax import Model, TermStructure
 
 MODEL = Model([[-6, 6], [9, -9]], [0.1, 0.05], [0.8, 0.3])
 FULL = MODEL.replace(dividend_yield=1 / 30, jumps=[[0, -0.1], [0.05, 0]], dividends=[(0.25, 1.58)])
+PIECES = TermStructure(["2025-02-03", "2025-06-20"], [0, -0.01], 1 / 300, [1.2, 0.9])
+DATED = FULL.replace(date="2025-01-17", dividends=[("2025-03-14", 1.58)], term_structure=PIECES)
 TOML = "# Modèle\ngenerator = [[-6, 6], [9, -9]]\nrate = [0.1, 0.05]\nvolatility = [0.8, 0.3]\n"
 JSON = '{"generator": [[-6, 6], [9, -9]], "rate": [0.1, 0.05], "volatility": [0.8, 0.3]}'
 
@@ -18,10 +20,27 @@ def load(folder, data, name="model.toml"):
 
 
 @pytest.mark.parametrize("name", ["model.toml", "model.JSON"])
-def test_a_saved_model_comes_back_exactly(tmp_path, name):
-    FULL.save(tmp_path / name)
-    assert Model.load(tmp_path / name) == FULL
+@pytest.mark.parametrize(
+    ("model", "version"),
+    [
+        (FULL, 1),
+        (DATED, 2),
+        (DATED.at("2025-02-10"), 2),
+        (FULL.replace(date="2025-01-17"), 2),
+        (FULL.replace(term_structure=TermStructure([0.1, 1 / 3], volatility_scale=[2, 1])), 2),
+    ],
+)
+def test_a_saved_model_comes_back_exactly(tmp_path, name, model, version):
+    model.save(tmp_path / name)
+    assert Model.load(tmp_path / name) == model
     assert [path.name for path in tmp_path.iterdir()] == [name]
+    assert re.search(rf"format_version\W+{version}\b", (tmp_path / name).read_text())
+
+
+def test_a_file_is_laid_out_as_a_person_types_it(tmp_path):
+    DATED.save(tmp_path / "model.toml")
+    lines = (tmp_path / "model.toml").read_text().splitlines()
+    assert {"  [-6.0, 6.0],", "  [2025-03-14, 1.58]", "times = [2025-02-03, 2025-06-20]"} <= set(lines)
 
 
 @pytest.mark.parametrize("text", [TOML, JSON], ids=["toml", "json"])
@@ -49,9 +68,12 @@ def test_files_as_people_type_them(tmp_path, text):
         (TOML + "dividend_yeild = 0.01", "unknown key 'dividend_yeild'; the nearest is 'dividend_yield'"),
         (TOML + "Rate = 0.2", "'rate' is given twice"),
         (JSON.replace("{", '{"rate": 0, '), "'rate' is given twice"),
-        (TOML + "format_version = 2", "upgrade rsjax"),
+        (TOML + "format_version = 3", "upgrade rsjax"),
         (TOML.replace("0.8", "80"), "for 80%, write 0.8"),
         (TOML.replace("rate =", "rate:"), "not valid TOML"),
+        (TOML + "[term_structure]\ntimes = [1]\nscale = 2", "unknown key of term_structure 'scale'"),
+        (TOML + "[term_structure]\nrate_shift = 0.01", "has no times"),
+        (TOML + "dividends = [[2025-03-14, 1]]", "today's is unknown"),
         ("rate = 0.05", "'generator' is missing"),
         (JSON[:-1], "not valid JSON"),
     ],

@@ -1,0 +1,17 @@
+import numpy as np
+
+import rsjax
+from rsjax.calibration.precision import FULL
+from rsjax.market.repricing import Repricer
+from rsjax.runtime import thread_pool
+
+
+def test_with_cash_dividends_a_few_solves_serve_every_strike():
+    model = rsjax.Model.black_scholes(0.05, 0.3).replace(dividends=[(0.25, 1), (0.75, 1)])
+    strikes = np.linspace(70, 130, 25)
+    quotes = rsjax.Quotes(np.where(strikes < 100, "put", "call"), strikes, 1, 0, 0, 100)
+    with thread_pool() as pool:
+        repricer = Repricer(quotes, model.dividends, FULL, pool)
+        found = repricer.prices(model)
+    assert len(repricer._solves) == 2 * FULL.points
+    assert np.abs((found - rsjax.price_quotes(model, quotes)[:, 0]) / strikes).max() < 1e-5
