@@ -12,11 +12,11 @@ from rsjax.pricing import Greeks, Sensitivities
 
 PAGE = Path(__file__).with_name("api.md")
 TOPICS = {
-    "Models and contracts": "Model Put Call Butterfly",
+    "Models and contracts": "Model TermStructure Put Call Butterfly",
     "Pricing": "price greeks sensitivities estimate_error solve Solution Status SolverError",
-    "Methods": "CashKarp FixedGrid RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
+    "Methods": "CashKarp FixedGrid Fourier RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
     "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus",
-    "Calibration": "calibrate Fit calibration_loss",
+    "Calibration": "fit_chain calibrate Fit calibration_loss",
     "Sweeps": "sweep read_sweep",
     "Two assets": "TwoAssetModel BasketPut MaxButterfly TwoAssetSolution",
 }

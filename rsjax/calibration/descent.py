@@ -19,6 +19,9 @@ from rsjax.methods.status import SolverError
 # A fit has converged when a Gauss–Newton step promises less than this share of the loss, plus the square
 # of a ten-thousandth of a volatility point.
 _RELATIVE, _ABSOLUTE = 5e-4, 1e-8
+# It also has if it ends within this many volatility points of a perfect fit. So near, the errors in the
+# coarse grid's gradient make promises that no step can keep.
+_PERFECT = 0.02
 # The most trials in a line search. Each costs a gradient, and more would seldom find a better step.
 _LINE_SEARCH = 6
 
@@ -63,10 +66,10 @@ class Descent:
             before, after = (search.loss(at, search.prices(at)) for at in (point, search.best))
             if after >= before:
                 search.best = point
-                return False
+                return before < _PERFECT**2
             point = search.best
             if self.iterations >= max_iterations:
-                return self._is_minimum(point)
+                return after < _PERFECT**2 or self._is_minimum(point)
 
     def _evaluate(self, point: np.ndarray) -> _Value:
         key, search = point.tobytes(), self.search

@@ -18,6 +18,10 @@ from rsjax.model.term_structure import PIECE_LIMITS
 
 # Each expiry spends one pair on its forward, and the rate needs this many more.
 _FEWEST_PAIRS = 3
+# Models that fit a real chain equally well differ in their premiums, and so by a point or two in the rate.
+# The premiums of one volatility are the market's convention. A fitted model overrules them only if it misses
+# the pairs this many times less: the first if they were inside the spreads already, and else the second.
+_CONVINCING, _BETTER = 4, 1.5
 
 
 class Inferred(NamedTuple):
@@ -53,6 +57,7 @@ class Setting:
                 f"the quotes have {counted(len(self.pairs), 'pair')} of a put and a call at one strike, too "
                 f"few to infer the rate; give it as {option('rate')}"
             )
+        self._bar = np.inf
         self.carry = Carry(USUAL_RATE * infers_rate, 0 * self.pairs.expiries)
         if self.infers:
             self.carry = self.pairs.carry(self._european, self.carry, infers_rate)
@@ -75,7 +80,7 @@ class Setting:
         return market._with(term_structure=None) if self.owners is None else market
 
     def refine(self, model: Model, *, accurate: bool = False) -> None:
-        """Find the carry again, with a model's premiums for early exercise."""
+        """Find the carry again, with a model's premiums for early exercise. The first has one volatility."""
         rough = Repricer(self.pairs.quotes, model.dividends, quick(self._pieces), self._pool)
         offset = 0.0
         if accurate:
@@ -86,7 +91,9 @@ class Setting:
         def prices(carry: Carry) -> np.ndarray:
             return rough.prices(self._carried(model, carry)) + offset
 
-        self.carry = self.pairs.carry(prices, self.carry, self.infers_rate)
+        self.carry = self.pairs.carry(prices, self.carry, self.infers_rate, self._bar)
+        if np.isinf(self._bar):
+            self._bar = self.carry.misfit / (_CONVINCING if self.carry.misfit < 1 else _BETTER)
 
     def _leading_to(self, expiries: np.ndarray) -> np.ndarray:
         return np.searchsorted(expiries, np.asarray(self._pieces.times) - INSTANT)

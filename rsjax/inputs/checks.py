@@ -144,7 +144,7 @@ def check_names(what: str, given: Iterable[str], known: Iterable[str]) -> None:
     for name in given:
         if name not in known:
             starts = [other for other in known if other.startswith(name) or other.endswith(name)]
-            nearest = (starts or difflib.get_close_matches(name, known, n=1, cutoff=0))[0]
+            nearest = (sorted(starts, key=len) or difflib.get_close_matches(name, known, n=1, cutoff=0))[0]
             raise ValueError(
                 f"unknown {what} {name!r}; the nearest is {nearest!r} (known: {', '.join(known)})"
             )

@@ -36,11 +36,15 @@ _LARGEST = 0.9
 
 
 class Carry(NamedTuple):
-    """What to add to a market's rate, and to its yield from each expiry back to the one before."""
+    """What to add to a market's rate, and to its yield from each expiry back to the one before.
+
+    `misfit` is the typical miss of a pair, in half-spreads, under the model that set the rate.
+    """
 
     rate: float
     yields: np.ndarray
     rate_error: float = np.nan
+    misfit: float = np.inf
 
 
 class Pairs:
@@ -65,13 +69,16 @@ class Pairs:
         """The pairs at each expiry."""
         return (self._maturity == self.expiries[:, None]).sum(axis=1)
 
-    def carry(self, prices: Callable[[Carry], np.ndarray], start: Carry, with_rate: bool) -> Carry:
+    def carry(
+        self, prices: Callable[[Carry], np.ndarray], start: Carry, with_rate: bool, bar: float = np.inf
+    ) -> Carry:
         """The carry at which a model's calls less its puts match the market's, by Gauss–Newton steps.
 
         Args:
             prices: The model's prices of `quotes` under a carry. Only call − put matters.
             start: The first guess.
             with_rate: Whether the rate may move.
+            bar: It moves only if the misfit is then under this. If not, the move counts towards its error.
         """
         carry, gaps = start, _gaps(prices(start))
 
@@ -89,10 +96,14 @@ class Pairs:
             last = carry
             if with_rate:
                 carry = self._move_rate(carry, misses, in_rate, in_yields)
+                if not carry.misfit < bar:
+                    carry = last._replace(
+                        rate_error=float(np.hypot(carry.rate_error, carry.rate - last.rate))
+                    )
             moved = in_rate * (carry.rate - last.rate)
             step, _, noise = _robust(in_yields, misses - moved, self._evenness, -carry.yields)
             carry = carry._replace(yields=np.clip(carry.yields + step, -_LARGEST, _LARGEST))
-            if np.abs(moved + in_yields @ step).max() < _SETTLED * noise:
+            if np.abs(moved + in_yields @ step).max() < _SETTLED * max(noise, _LEAST_NOISE):
                 break
             gaps = _gaps(prices(carry))
         return carry
@@ -120,10 +131,9 @@ class Pairs:
         tilts = own * np.outer(in_rate, doubt / np.maximum(ranges, _FINEST * self._spot))
         prior = np.asarray(block_diag(1 / _RATE_DEVIATION, self._evenness, np.eye(tilts.shape[1])))
         pull = np.concatenate([[USUAL_RATE - carry.rate], -carry.yields, np.zeros(tilts.shape[1])])
-        step, errors, _ = _robust(np.column_stack([in_rate, in_yields, tilts]), misses, prior, pull)
-        return Carry(
-            float(np.clip(carry.rate + step[0], -_LARGEST, _LARGEST)), carry.yields, float(errors[0])
-        )
+        step, errors, misfit = _robust(np.column_stack([in_rate, in_yields, tilts]), misses, prior, pull)
+        rate = float(np.clip(carry.rate + step[0], -_LARGEST, _LARGEST))
+        return Carry(rate, carry.yields, float(errors[0]), misfit)
 
 
 def _gaps(prices: np.ndarray) -> np.ndarray:
@@ -154,9 +164,9 @@ def _robust(
     """
     weights, noise, covariance, step = np.ones(len(misses)), 1.0, np.zeros(prior.shape), pull
     for _ in range(_REWEIGHTINGS):
-        inverse = np.linalg.pinv(np.vstack([weights[:, None] * slopes / noise, prior]), rcond=1e-13)
-        step, covariance = inverse @ np.append(weights * misses / noise, prior @ pull), inverse @ inverse.T
+        inverse = np.linalg.pinv(np.vstack([weights[:, None] * slopes, prior]), rcond=1e-13)
+        step, covariance = inverse @ np.append(weights * misses, prior @ pull), inverse @ inverse.T
         left = misses - slopes @ step
-        noise = max(1.48 * float(np.median(np.abs(left))), _LEAST_NOISE)  # a normal's deviation
-        weights = 1 / np.hypot(1, left / (_KNEE * noise))
+        noise = 1.48 * float(np.median(np.abs(left)))  # a normal's deviation
+        weights = 1 / np.hypot(max(noise, _LEAST_NOISE), left / _KNEE)
     return step, np.sqrt(np.diag(covariance)), noise

@@ -29,8 +29,8 @@ def smile(
     """Each starting regime's implied volatility against the strike.
 
     The volatility is implied at the constant rate and yield that give the model's bond price and forward,
-    as a market would quote it, with the shifts of any term structure. A price that implies no
-    volatility leaves a gap.
+    as a market would quote it, with the shifts of any term structure. A price that implies no volatility
+    leaves a gap.
 
     Args:
         model: The market.
