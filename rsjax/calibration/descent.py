@@ -10,10 +10,11 @@ import optax
 from jax import Array
 from scipy.optimize import lsq_linear
 
-from rsjax.calibration.precision import FULL
+from rsjax.calibration.precision import full
 from rsjax.calibration.search import Search
 from rsjax.market.repricing import Repricer
 from rsjax.methods.base import Method
+from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.status import SolverError
 
 # A fit has converged when a Gauss–Newton step promises less than this share of the loss, plus the square
@@ -36,11 +37,12 @@ class Descent:
     """Runs the optimiser from a start. `Search.best` follows the best point, and `iterations` the work."""
 
     def __init__(self, search: Search, method: Method | None) -> None:
-        self.search, self.iterations, self._name = search, 0, method or FULL.method
+        self.search, self.iterations, self._name = search, 0, method or FixedGrid()
         self.pricer = search.quick
         if method is not None:
             dividends = search.parameters.template.dividends
-            self.pricer = Repricer(search.target.quotes, dividends, FULL._replace(method=method), search.pool)
+            precision = full(dividends)._replace(method=method)
+            self.pricer = Repricer(search.target.quotes, dividends, precision, search.pool)
         self._offset = np.zeros(len(search.target.quotes))
         self._seen: dict[bytes, _Value] = {}
 

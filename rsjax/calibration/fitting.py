@@ -103,7 +103,7 @@ def calibrate(
         optimizer: An optax optimiser. None is `optax.lbfgs()`. Its variables are scaled so that a step of 1
             moves the prices by about a volatility point.
         max_iterations: The most steps of the optimiser.
-        method: The pricer that is differentiated. None is a coarse `FixedGrid`. The default `FixedGrid()`
+        method: The pricer that is differentiated. None is a coarse `FixedGrid`. A fine one
             corrects its error, and gives every reported price.
         select: Apply `select_quotes` with its defaults; if every bid equals its ask, drop only what is
             expired, adjusted or priced at 0. With False, fit every live quote. American quotes under
@@ -150,10 +150,9 @@ def calibrate(
         report("compiling the pricer", 0)
         model = parameters.model(points[0])
         # The search needs the first at once, and the others compile while it runs.
-        needs = search.quick.compilations(model), search.full.compilations(model)
-        compiling = [background.submit(job) for job in descent.pricer.compilations(model, gradient=True)]
-        list(pool.map(lambda job: job(), needs[0]))
-        compiling += [background.submit(job) for job in needs[1]]
+        compiling = [background.submit(descent.pricer.compile, model, gradient=True)]
+        search.quick.compile(model)
+        compiling.append(background.submit(search.full.compile, model))
         try:
             point = search.explore(points)
             report("compiling the gradient", 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rsjax.calibration.european import European
 from rsjax.calibration.parameters import Parameters
-from rsjax.calibration.precision import FULL, quick
+from rsjax.calibration.precision import full, quick
 from rsjax.calibration.setting import Setting
 from rsjax.calibration.target import Target, make_target
 from rsjax.market.repricing import Repricer
@@ -48,7 +48,7 @@ class Search:
         self.setting, self.target, self.parameters = setting, target, parameters
         self.pool, self.report = pool, report
         template = parameters.template
-        self.full = Repricer(target.quotes, template.dividends, FULL, pool)
+        self.full = Repricer(target.quotes, template.dividends, full(template.dividends), pool)
         self.quick = Repricer(target.quotes, template.dividends, quick(template.term_structure), pool)
         self.european = European(target, np.arange(len(target.quotes)))
         self.best: np.ndarray | None = None

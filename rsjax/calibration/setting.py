@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rsjax.calibration.precision import FULL, quick
+from rsjax.calibration.precision import for_changes, full, quick
 from rsjax.calibration.target import carry_to
 from rsjax.inputs.checks import INSTANT
 from rsjax.inputs.messages import counted, option
@@ -81,11 +81,11 @@ class Setting:
 
     def refine(self, model: Model, *, accurate: bool = False) -> None:
         """Find the carry again, with a model's premiums for early exercise. The first has one volatility."""
-        rough = Repricer(self.pairs.quotes, model.dividends, quick(self._pieces), self._pool)
-        offset = 0.0
-        if accurate:
-            now = self._carried(model, self.carry)
-            offset = Repricer(self.pairs.quotes, model.dividends, FULL, self._pool).prices(now)
+        rough = Repricer(self.pairs.quotes, model.dividends, for_changes(self._pieces), self._pool)
+        offset, now = 0.0, self._carried(model, self.carry)
+        if accurate or model.dividends is not None:
+            better = full(model.dividends) if accurate else quick(self._pieces)
+            offset = Repricer(self.pairs.quotes, model.dividends, better, self._pool).prices(now)
             offset -= rough.prices(now)
 
         def prices(carry: Carry) -> np.ndarray:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rsjax.calibration.parameters import SCALE
+from rsjax.calibration.precision import for_changes
 from rsjax.calibration.search import Search
+from rsjax.market.repricing import Repricer
 
 # As shares of a parameter's range: how near a bound counts as on it, and a step that stays inside.
 _NEAR_BOUND, _STEP = 1e-3, 1e-4
@@ -35,10 +37,12 @@ def estimates(search: Search, point: np.ndarray, with_errors: bool) -> dict[str,
     inside = np.flatnonzero((point > _NEAR_BOUND) & (point < 1 - _NEAR_BOUND))
     spread, noise = np.full(len(point), np.nan), 0.0
     if with_errors and len(inside):
-        prices, base, slopes = search.prices(point), search.quick.prices(parameters.model(point)), []
+        model = parameters.model(point)
+        pricer = Repricer(target.quotes, model.dividends, for_changes(model.term_structure), search.pool)
+        prices, base, slopes = search.prices(point), pricer.prices(model), []
         # Differences need no further compilation, and an error bar needs only two digits.
         for step in _STEP * np.eye(len(point)):
-            slopes.append((search.quick.prices(parameters.model(point + step)) - base) / _STEP)
+            slopes.append((pricer.prices(parameters.model(point + step)) - base) / _STEP)
             search.report("standard errors", len(slopes) / len(point))
         columns = search.jacobian(prices, np.transpose(slopes))[:, inside] * np.sqrt(len(prices))
         strengths, directions = np.linalg.eigh(np.nan_to_num(columns.T @ columns))

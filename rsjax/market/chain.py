@@ -16,8 +16,6 @@ from rsjax.options import Call, Put
 from rsjax.pricing import price
 from rsjax.runtime import at_once, is_traced, select
 
-Kind = type[Put] | type[Call] | None
-
 _LIVE = checks.Limit("maturity", 0, 100, "the quote has expired, so drop it, as select_quotes does")
 # Groups are padded to this width at least, so that most chains share one compiled program.
 _WIDTH = 128
@@ -58,29 +56,26 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
     if is_traced(keys):
         return _price_ungrouped(model, quotes, method)
 
-    groups, traced = group_quotes(quotes, model.dividends), is_traced(model, quotes)
-    # A refusal should speak of the call that was asked for, not of its mirror image.
-    may_refuse = not traced and method is not None and not isinstance(method, FixedGrid)
-    kinds = [kind_of(group, model.dividends is None and not may_refuse) for group in groups]
+    groups, traced = _group(quotes, model.dividends), is_traced(model, quotes)
     backend: Any = jnp if traced else np
-    strikes, parts, places = backend.asarray(quotes.strike), [], np.empty(len(quotes), int)
-    for kind in dict.fromkeys(kinds):
-        alike = [group for group, own in zip(groups, kinds, strict=True) if own is kind]
+    strikes, places, width = backend.asarray(quotes.strike), np.empty(len(quotes), int), len(groups[0].rows)
+    for index, group in enumerate(groups):
+        places[group.rows[: group.count]] = index * width + np.arange(group.count)
 
-        def one(group: Group, kind: Kind = kind) -> Array:
-            return price_group(model, group, strikes[group.rows], quotes.spot, kind, quotes.exercise, method)
+    def one(group: Group) -> Array:
+        if traced or method is None or isinstance(method, FixedGrid):
+            return price_group(model, group, strikes[group.rows], quotes.spot, quotes.exercise, method)
+        # A refusal should speak of the call that was asked for, not of its mirror image.
+        option = (Call if group.is_call else Put)(strikes[group.rows], group.maturity, quotes.exercise)
+        return price(model, option, quotes.spot, method=method)
 
-        done, width = sum(map(len, parts)), len(alike[0].rows)
-        for index, group in enumerate(alike):
-            places[group.rows[: group.count]] = done + index * width + np.arange(group.count)
-        if traced:
-            # A gradient then holds one solve's states at a time.
-            values = lax.map(jax.checkpoint(one), Group(*map(np.stack, zip(*alike, strict=True))))
-        else:
-            with at_once():  # inside `jit` too, plain input is priced immediately
-                values = np.stack([one(group) for group in alike])
-        parts.append(values.reshape(-1, model.regimes))
-    return checks.as_floats("price", backend.concatenate(parts)[places])
+    if traced:
+        # A gradient then holds one solve's states at a time.
+        values = lax.map(jax.checkpoint(one), Group(*map(np.stack, zip(*groups, strict=True))))
+    else:
+        with at_once():  # inside `jit` too, plain input is priced immediately
+            values = np.stack([one(group) for group in groups])
+    return checks.as_floats("price", values.reshape(-1, model.regimes)[places])
 
 
 def check_quotes(quotes: Quotes) -> None:
@@ -91,7 +86,7 @@ def check_quotes(quotes: Quotes) -> None:
         raise ValueError(f"quotes has shape {quotes.strike.shape}; give one chain, or use jax.vmap")
 
 
-def group_quotes(quotes: Quotes, dividends: Array | None) -> list[Group]:
+def _group(quotes: Quotes, dividends: Array | None) -> list[Group]:
     """Split a chain by kind and maturity, and by strike too where a cash dividend is due."""
     maturity, strike = np.asarray(quotes.maturity), np.ones(len(quotes))
     if dividends is not None:
@@ -106,24 +101,23 @@ def group_quotes(quotes: Quotes, dividends: Array | None) -> list[Group]:
     ]
 
 
-def kind_of(group: Group, mirrored: bool) -> Kind:
-    """The contract to solve for a group, or None to have one compiled put serve both kinds."""
-    return None if mirrored else Call if group.is_call else Put
-
-
 def price_group(
-    model: Model, group: Group, strikes: Array, spot: Array, kind: Kind, exercise: str, method: Method | None
+    model: Model, group: Group, strikes: Array, spot: Array, exercise: str, method: Method | None
 ) -> Array:
-    """Prices at the group's strikes, shape (width, regimes). All but the last three may be traced."""
-    if kind is None:
-        # A call is the mirrored model's put, with spot and strike swapped.
+    """Prices at the group's strikes, shape (width, regimes). All but the last two may be traced.
+
+    A call is the mirrored model's put with spot and strike swapped, so one compiled program serves both.
+    """
+    if model.dividends is None:
         mirrored = model._mirror(), spot, strikes
         model, strikes, spots = select(group.is_call, mirrored, (model, strikes, spot))
         return price(model, Put(strikes, group.maturity, exercise), spots, method=method)
-    valid = checks.STRIKE.holds(strikes)
-    scale = jnp.where(valid, strikes, 1.0) / group.strike
-    values = price(model, kind(group.strike, group.maturity, exercise), spot / scale, method=method)
-    return jnp.where(valid[:, None], scale[:, None] * values, jnp.nan)
+    valid, unit = checks.STRIKE.holds(strikes), model._per_strike(jnp.asarray(group.strike))
+    strikes = jnp.where(valid, strikes, 1.0)
+    put, call = (unit._with(_inverted=np.zeros(())), strikes, spot), (unit._mirror(), spot, strikes)
+    unit, strikes, spots = select(group.is_call, call, put)
+    values = price(unit, Put(1.0, group.maturity, exercise), spots / strikes, method=method)
+    return jnp.where(valid[:, None], strikes[:, None] * values, jnp.nan)
 
 
 def _price_ungrouped(model: Model, quotes: Quotes, method: Method | None) -> Array:

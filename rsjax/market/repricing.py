@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.checks import INSTANT
-from rsjax.market.chain import Group, Kind, kind_of, price_group
+from rsjax.market.chain import Group, price_group
 from rsjax.market.quotes import Quotes
 from rsjax.methods.base import Method
 from rsjax.model import Model
@@ -42,7 +42,6 @@ class Repricer:
 
     def __init__(self, quotes: Quotes, dividends: Any, precision: Precision, pool: Executor) -> None:
         self._quotes, self._method, self._pool = quotes, precision.method, pool
-        self._mirrored = dividends is None
         first = np.inf if dividends is None else np.asarray(dividends)[:, 0].min()
         is_call, maturity, self._strikes = map(np.asarray, (quotes.is_call, quotes.maturity, quotes.strike))
         self._solves: list[_Solve] = []
@@ -71,32 +70,27 @@ class Repricer:
         # Padding lies past the last piece, so it has no share of the gradient.
         return jax.tree.map(lambda own, leaf: leaf[: len(own)], model._with(_day=None), total)
 
-    def compilations(self, model: Model, *, gradient: bool = False) -> list[Callable[[], Any]]:
-        """Calls that compile all that `prices`, or `gradient`, will need."""
-        kinds = {kind_of(solve.group, self._mirrored): solve for solve in self._solves}
-        program = _gradient if gradient else _prices
-        return [partial(self._run, program, model._for_methods(), solve) for solve in kinds.values()]
+    def compile(self, model: Model, *, gradient: bool = False) -> None:
+        """Compile what `prices`, or `gradient`, will need."""
+        self._run(_gradient if gradient else _prices, model._for_methods(), self._solves[-1])
 
     def _run(self, program: Callable[..., Any], model: Model, solve: _Solve) -> Any:
-        quotes, group = self._quotes, solve.group
-        shape = kind_of(group, self._mirrored), quotes.exercise, self._method
-        return jax.device_get(program(*shape, model, solve, self._strikes[group.rows], quotes.spot))
+        quotes, strikes = self._quotes, self._strikes[solve.group.rows]
+        return jax.device_get(program(quotes.exercise, self._method, model, solve, strikes, quotes.spot))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _prices(
-    kind: Kind, exercise: str, method: Method, model: Model, solve: _Solve, strikes: Array, spot: Array
-) -> Array:
-    return price_group(model, solve.group, strikes, spot, kind, exercise, method)[:, 0]
+@partial(jax.jit, static_argnums=(0, 1))
+def _prices(exercise: str, method: Method, model: Model, solve: _Solve, strikes: Array, spot: Array) -> Array:
+    return price_group(model, solve.group, strikes, spot, exercise, method)[:, 0]
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _gradient(kind: Kind, exercise: str, method: Method, model: Model, solve: _Solve, *terms: Array) -> Model:
+@partial(jax.jit, static_argnums=(0, 1))
+def _gradient(exercise: str, method: Method, model: Model, solve: _Solve, *terms: Array) -> Model:
     def total(moved: Model) -> Array:
         # Nobody fits dates or dividends, and their derivatives take long to compile.
         pieces = moved.term_structure and moved.term_structure._with(times=times)
         moved = moved._with(dividends=model.dividends, term_structure=pieces)
-        return _prices(kind, exercise, method, moved, solve, *terms) @ solve.shares
+        return _prices(exercise, method, moved, solve, *terms) @ solve.shares
 
     times = model.term_structure and model.term_structure.times
     return jax.grad(total)(model)

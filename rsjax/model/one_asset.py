@@ -51,12 +51,14 @@ class Model(BaseModel):
     """
 
     # The date is a float leaf, its ordinal, so that a new day compiles nothing and `grad` accepts it.
-    _limits, _leaves = _LIMITS, (*_LIMITS, "term_structure", "_day")
+    _limits, _leaves = _LIMITS, (*_LIMITS, "term_structure", "_day", "_inverted")
     jumps: Array | None
     dividends: Array | None
     # The first release's pickles lack these.
     term_structure: TermStructure | None = None
     _day: Array | None = None
+    # Only `_mirror` sets this. If it is 1, the dividends are paid by 1 / spot.
+    _inverted: Array | None = None
 
     def __init__(
         self,
@@ -223,7 +225,11 @@ class Model(BaseModel):
         times, amounts = np.asarray(self.dividends).T
         last = np.inf if is_traced(maturity) else np.max(np.asarray(maturity), initial=0)
         kept = np.asarray(self.dividends)[(amounts > 0) & (times <= last + checks.INSTANT)]
-        return self._with(dividends=checks.constant(kept) if kept.size else None)
+        return (
+            self._with(dividends=checks.constant(kept))
+            if kept.size
+            else self._with(dividends=None, _inverted=None)
+        )
 
     def _during(self, time: Array) -> Self:
         """The constant model that holds just after a time, in years from today."""
@@ -254,6 +260,10 @@ class Model(BaseModel):
         carry = {"rate": self.rate + rate_shift, "dividend_yield": self.dividend_yield + yield_shift}
         return self._with(**carry, volatility=self.volatility * scale, term_structure=None)
 
+    @property
+    def _is_inverted(self) -> Any:
+        return self._inverted is not None and self._inverted > 0
+
     def _per_strike(self, strike: Array) -> Self:
         if self.dividends is None:
             return self
@@ -267,6 +277,8 @@ class Model(BaseModel):
         """
         pieces = self.term_structure and self.term_structure._mirror()
         swapped = self._with(rate=self.dividend_yield, dividend_yield=self.rate, term_structure=pieces)
+        if self.dividends is not None:
+            swapped = swapped._with(_inverted=np.ones(()))
         if self.jumps is None:
             return swapped
         return swapped._with(switching=self.switching * jnp.exp(self.jumps), jumps=-self.jumps)

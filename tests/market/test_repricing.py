@@ -1,7 +1,7 @@
 import numpy as np
 
 import rsjax
-from rsjax.calibration.precision import FULL
+from rsjax.calibration.precision import full
 from rsjax.market.repricing import Repricer
 from rsjax.runtime import thread_pool
 
@@ -11,7 +11,7 @@ def test_with_cash_dividends_a_few_solves_serve_every_strike():
     strikes = np.linspace(70, 130, 25)
     quotes = rsjax.Quotes(np.where(strikes < 100, "put", "call"), strikes, 1, 0, 0, 100)
     with thread_pool() as pool:
-        repricer = Repricer(quotes, model.dividends, FULL, pool)
+        repricer = Repricer(quotes, model.dividends, full(model.dividends), pool)
         found = repricer.prices(model)
-    assert len(repricer._solves) == 2 * FULL.points
+    assert len(repricer._solves) == 8
     assert np.abs((found - rsjax.price_quotes(model, quotes)[:, 0]) / strikes).max() < 1e-5

@@ -77,8 +77,9 @@ def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Sched
     spots = obstacle.spots * jnp.exp(-obstacle.speed * tau)
     if problem.model.dividends is not None:
         # A mirrored call is worth S·U(1/S), so the drop in S scales U as well as moving its argument.
-        kept = 1 - part.dividend * spots if problem.mirrored else jnp.ones_like(spots)
-        dropped = spots / jnp.where(kept > 0, kept, 1.0) if problem.mirrored else spots - part.dividend
+        inverted = problem.model._is_inverted
+        kept = jnp.where(inverted, 1 - part.dividend * spots, 1.0)
+        dropped = jnp.where(inverted, spots / jnp.where(kept > 0, kept, 1.0), spots - part.dividend)
         read = resampler(spots[0], jnp.where(dropped > 0, dropped, 0.0), np.arange(len(values))[:, None])
         values = jnp.where(kept > 0, kept * read(values), 0.0)
     payoff = problem.payoff(spots)

@@ -90,16 +90,16 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         # Paying the dividends carries the kink away from the strike.
         times, amounts = model.dividends.T
         amounts = jnp.where(times <= time, amounts, 0.0)
-        moved = jnp.log1p(amounts.sum()) * (-1 if problem.mirrored else 1)
+        moved = jnp.log1p(amounts.sum()) * jnp.where(model._is_inverted, -1, 1)
         foci.append(_focus(moved[None], scale, moved != 0))
         low, high = jnp.minimum(low, moved + margin), high + jnp.maximum(moved, 0)
-        if not problem.mirrored:
-            # A put has a further kink wherever the dividends up to some date take the whole spot.
-            paid = jnp.where(times[:, None] >= times[None], amounts[None], 0.0).sum(axis=1)
-            kinks = jnp.where(amounts > 0, jnp.log(jnp.maximum(paid, 1e-6)) + shift, 0.0)
-            weights = jnp.minimum(10 * amounts, 1.0)
-            foci.append(_focus(kinks, scale, weights / jnp.maximum(weights.sum(), 1.0)))
-            low = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
+        # A put has a further kink wherever the dividends up to some date take the whole spot.
+        paid = jnp.where(times[:, None] >= times[None], amounts[None], 0.0).sum(axis=1)
+        kinks = jnp.where(amounts > 0, jnp.log(jnp.maximum(paid, 1e-6)) + shift, 0.0)
+        weights = jnp.where(model._is_inverted, 0.0, jnp.minimum(10 * amounts, 1.0))
+        foci.append(_focus(kinks, scale, weights / jnp.maximum(weights.sum(), 1.0)))
+        lowest = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
+        low = jnp.where(model._is_inverted, low, lowest)
     low, high = jnp.maximum(low, _DEEPEST + jnp.minimum(shift, 0)), jnp.minimum(high, 200.0)
     return Grid(stretched_grid(low, high, foci, cells), speed)
 
