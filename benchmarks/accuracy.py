@@ -65,6 +65,11 @@ def far_out(topic, seed):
     option, times = (Put, Call)[seed % 2](100, maturity), random.uniform(0, maturity, 2)
     if topic == "Cash dividends":
         model = model.replace(dividends=np.stack([times, log_uniform(random, 0.1, 10, 2)], axis=1))
+    elif topic == "Term structures":
+        shifts, scales = random.uniform(-0.03, 0.05, (2, 3)), log_uniform(random, 0.4, 3, 3)
+        model = model.replace(
+            term_structure=rsjax.TermStructure([*np.sort(times), maturity], *shifts, scales)
+        )
     elif topic == "Bermudans":
         option = option.replace(exercise=times)
     elif topic == "Butterflies":
@@ -74,7 +79,8 @@ def far_out(topic, seed):
 
 
 def corners():
-    for topic in ("Puts and calls", "Cash dividends", "Bermudans", "Butterflies", "One volatility 0"):
+    topics = ("Puts and calls", "Cash dividends", "Term structures", "Bermudans", "Butterflies")
+    for topic in (*topics, "One volatility 0"):
         errors = []
         for seed in range(DRAWS // 10):
             model, option, spots = far_out(topic, seed)

@@ -20,9 +20,9 @@ from rsjax.methods.status import SolverError
 # A fit has converged when a Gauss–Newton step promises less than this share of the loss, plus the square
 # of a ten-thousandth of a volatility point.
 _RELATIVE, _ABSOLUTE = 5e-4, 1e-8
-# It also has if it ends within this many volatility points of a perfect fit. So near, the errors in the
-# coarse grid's gradient make promises that no step can keep.
-_PERFECT = 0.02
+# A fit that can find no better step has also converged if all that is left to gain is under this many
+# volatility points, or this share of a half-spread. So near, a coarse grid's gradient promises too much.
+_NEGLIGIBLE, _OF_SPREAD = 0.02, 0.1
 # The most trials in a line search. Each costs a gradient, and more would seldom find a better step.
 _LINE_SEARCH = 6
 
@@ -68,10 +68,10 @@ class Descent:
             before, after = (search.loss(at, search.prices(at)) for at in (point, search.best))
             if after >= before:
                 search.best = point
-                return before < _PERFECT**2
+                return self._promised(point) < max(_NEGLIGIBLE, _OF_SPREAD * search.target.noise) ** 2
             point = search.best
             if self.iterations >= max_iterations:
-                return after < _PERFECT**2 or self._is_minimum(point)
+                return after < _NEGLIGIBLE**2 or self._is_minimum(point)
 
     def _evaluate(self, point: np.ndarray) -> _Value:
         key, search = point.tobytes(), self.search
@@ -96,11 +96,14 @@ class Descent:
         return 2 * jacobian.T @ jacobian + (loss + _ABSOLUTE) * np.eye(len(point))
 
     def _is_minimum(self, point: np.ndarray) -> bool:
+        return self._promised(point) < _RELATIVE * self._evaluate(point).loss + _ABSOLUTE
+
+    def _promised(self, point: np.ndarray) -> float:
+        """What a Gauss–Newton step within the bounds would take off the loss."""
         loss, gradient, _ = self._evaluate(point)
         root = np.linalg.cholesky(self._curvature(point))
         step = lsq_linear(root.T, -np.linalg.solve(root, gradient), (-point, 1 - point), method="bvls").x
-        promised = -gradient @ step - np.sum((root.T @ step) ** 2) / 2
-        return bool(promised < _RELATIVE * loss + _ABSOLUTE)
+        return float(min(-gradient @ step - np.sum((root.T @ step) ** 2) / 2, loss))
 
     def _coordinates(self, start: np.ndarray) -> Callable[[Any], tuple[np.ndarray, np.ndarray]]:
         """The map from the optimiser's variables to a point, with its Jacobian.

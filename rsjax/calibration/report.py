@@ -50,6 +50,12 @@ def notes(fit: "Fit") -> list[str]:
             f"Not converged after {counted(fit.iterations, 'iteration')}: raise max_iterations, "
             "fix what is not identified, or start again from this model."
         )
+    free = sum(estimate.note != "fixed" for estimate in fit.parameters.values())
+    if len(fit.quotes) < 2 * free:
+        found.append(
+            f"With {counted(free, 'parameter')} for {counted(len(fit.quotes), 'quote')}, a close fit proves "
+            f"little; widen the selection, or give fewer as {option('regimes')}."
+        )
     for note, advice in _ADVICE.items():
         if names := [name for name, estimate in fit.parameters.items() if estimate.note == note]:
             found.append(f"{advice}: {', '.join(names)}.")

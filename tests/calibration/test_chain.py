@@ -95,6 +95,13 @@ def test_puts_alone_need_a_rate(fit, quotes):
     assert any("No strike has both a put and a call" in note for note in notes)
 
 
+def test_a_thin_chain_converges_with_a_warning(quotes):
+    thin = quotes[np.asarray(quotes.maturity) == quotes.maturity[-1]]
+    fit = fit_chain(thin.replace(bid=0.97 * thin.bid, ask=1.03 * thin.ask))
+    assert (fit.converged, fit.inside_spread) == (True, 1)
+    assert "With 7 parameters for 9 quotes, a close fit proves little" in repr(fit)
+
+
 def test_odd_regimes_get_a_note(fit, quotes):
     fix = {"generator[1,0]": 90, "jumps[0,1]": np.log(0.6)}
     notes = " ".join(fit_chain(quotes, fix=fix, start=fit.model, starts=1, max_iterations=1).notes)
