@@ -51,7 +51,7 @@ def time_synthetic(strikes, dividends):
     kinds, strikes = ["put", "call"] * strikes * len(DAYS), np.repeat(np.linspace(85, 115, strikes), 2)
     quotes = noiseless(model, kinds, strikes, DAYS / 365)
     half_spread = 0.01 + 0.005 * np.asarray(quotes.bid)
-    mid = quotes.bid + np.random.default_rng(0).normal(0, half_spread / 2)
+    mid = np.maximum(quotes.bid + np.random.default_rng(0).normal(0, half_spread / 2), 0)
     quotes = quotes.replace(bid=np.maximum(mid - half_spread, 0), ask=mid + half_spread)
     with tempfile.TemporaryDirectory() as folder:
         quotes.to_frame().to_csv(Path(folder) / "chain.csv", index=False)

@@ -22,7 +22,7 @@ from rsjax.methods.status import SolverError
 _RELATIVE, _ABSOLUTE = 5e-4, 1e-8
 # A fit that can find no better step has also converged if all that is left to gain is under this many
 # volatility points, or this share of a half-spread. So near, a coarse grid's gradient promises too much.
-_NEGLIGIBLE, _OF_SPREAD = 0.02, 0.1
+_NEGLIGIBLE, _OF_SPREAD = 0.02, 0.25
 # The most trials in a line search. Each costs a gradient, and more would seldom find a better step.
 _LINE_SEARCH = 6
 
