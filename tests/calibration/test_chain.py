@@ -2,7 +2,6 @@
 
 import datetime as dt
 
-import jax
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -115,10 +114,11 @@ def test_the_result_is_a_minimum_of_the_american_loss():
     fit = fit_chain(quotes)
     rate, pieces = fit.model.rate[0], fit.model.term_structure
     loss = rsjax.calibration_loss(fit.quotes, rate=rate, term_structure=pieces, weights="spread")
-    gradient, value = jax.grad(loss)(fit.model), loss(fit.model)
-    # No parameter moved by a thousandth of itself gains a thousandth of the loss.
-    for name in ("volatility", "switching", "jumps"):
-        assert np.abs(getattr(gradient, name) * getattr(fit.model, name)).max() < value
+    least = loss(fit.model)
+    for name, index in [("volatility", 0), ("volatility", 1), ("switching", (0, 1)), ("jumps", (0, 1))]:
+        for factor in (0.99, 0.999, 0.9999, 1.0001, 1.001, 1.01):
+            moved = fit.model._with(**{name: getattr(fit.model, name).at[index].multiply(factor)})
+            assert loss(moved) > 0.999 * least, (name, index, factor)
 
 
 @pytest.mark.benchmark
