@@ -98,7 +98,7 @@ def test_a_thin_chain_converges_with_a_warning(quotes):
     thin = quotes[np.asarray(quotes.maturity) == quotes.maturity[-1]]
     fit = fit_chain(thin.replace(bid=0.97 * thin.bid, ask=1.03 * thin.ask))
     assert (fit.converged, fit.inside_spread) == (True, 1)
-    assert "With 7 parameters for 9 quotes, a close fit proves little" in repr(fit)
+    assert "With 7 parameters for 10 quotes, a close fit proves little" in repr(fit)
 
 
 def test_odd_regimes_get_a_note(fit, quotes):
