@@ -1,6 +1,7 @@
 """What a method is."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -15,6 +16,8 @@ from rsjax.numerics.adaptive import Steps
 
 MAX_NODES = 16384
 MAX_STEPS = 2**22
+# The errors, relative to the strike, for which a method lists its settings.
+ACCURACIES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
 
 class Stats(NamedTuple):
@@ -92,6 +95,8 @@ class Method(ABC):
 
     # Which of the `_features` of models and contracts the method can price.
     _features: ClassVar[frozenset[str]] = frozenset()
+    # For each setting, its value at each of the `ACCURACIES` that the method can reach.
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {}
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_static(cls)
@@ -99,6 +104,20 @@ class Method(ABC):
     def _for(self, model: BaseModel) -> Self:
         """The method with any defaults that depend on the kind of market filled in."""
         return self
+
+    def _reaching(self, accuracy: float) -> Self:
+        """The method with the settings for an error, interpolated in its table."""
+        listed = ACCURACIES[: min(map(len, self._table.values()), default=0)]
+        if accuracy < min(listed, default=np.inf):
+            best = f"{listed[-1]:g} at best" if listed else "no stated accuracy"
+            raise ValueError(
+                f"accuracy is {accuracy:g}, and {type(self).__name__} reaches {best}; leave method out"
+            )
+
+        def setting(values: tuple[int, ...]) -> int:
+            return round(np.exp(np.interp(-np.log(accuracy), -np.log(listed), np.log(values))))
+
+        return replace(self, **{name: setting(values) for name, values in self._table.items()})  # pyright: ignore
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         """What the method needs of the problem's numbers, each worded to follow "needs".
