@@ -21,6 +21,7 @@ from rsjax.methods.status import SolverError, Status
 from rsjax.model import Model, TermStructure, TwoAssetModel
 from rsjax.options import BasketPut, Butterfly, Call, MaxButterfly, Put
 from rsjax.pricing import Solution, TwoAssetSolution, estimate_error, greeks, price, sensitivities, solve
+from rsjax.runtime.cache import enable_cache
 from rsjax.sweeps import read_sweep, sweep
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "TwoAssetSolution",
     "calibrate",
     "calibration_loss",
+    "enable_cache",
     "estimate_error",
     "fit_chain",
     "greeks",

@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if argv is None:
         os.environ["MPLBACKEND"] = "agg"
-        cache.enable()
+        cache.enable_cache()
         # Tracing allocates enough to start many collections, which need not visit the imported modules.
         gc.freeze()
     try:

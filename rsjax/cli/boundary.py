@@ -37,7 +37,7 @@ def run(args: Namespace) -> None:
     if args.plot:
         flags.require_one_contract(option)
     times = np.array(args.time_to_expiry or np.unique(terms["maturity"][0] * _SHARES))
-    solution = rsjax.solve(model, option, method=flags.read_method(args), resolution=args.resolution)
+    solution = rsjax.solve(model, option, **flags.read_method(args))
     # The times take the axis of the one maturity.
     at = times.reshape(-1, *[1] * (len(terms) - 1))
     axes = {"time_to_expiry": times} | {name: given for name, given in terms.items() if name != "maturity"}

@@ -143,7 +143,7 @@ def run(args: Namespace) -> int:
         "start": rsjax.Model.load(args.start[0]) if from_file else _named("--start", args.start, 1),
         "fix": _named("--fix", args.fix, 1),
         "bounds": _named("--bounds", args.bounds, 2),
-        "method": flags.read_method(args),
+        "method": flags.named_method(args),
     }
     quotes = rsjax.read_quotes(args.file, **_given(args, *_READING))
     selection = _given(args, "kind", *_SELECTION)

@@ -169,16 +169,27 @@ def _methods() -> dict[str, Any]:
 
 
 def add_method(parser: ArgumentParser) -> None:
-    """`--method`, `--setting` and `--resolution`."""
+    """`--method`, `--setting`, `--accuracy` and `--resolution`."""
     group = parser.add_argument_group("method")
     group.add_argument("--method", metavar="NAME", help=f"{', '.join(_methods())} (default: by the inputs)")
     text = "settings of the named method, as nodes=256"
     group.add_argument("--setting", **SEVERAL, default=[], metavar="NAME=VALUE", help=text)
+    text = "the error in price to accept, per unit of strike, from 1e-3 to 1e-7"
+    group.add_argument("--accuracy", type=values.amount, metavar="E", help=text)
     text = "multiplies the nodes, from 0.25 to 8"
     group.add_argument("--resolution", type=values.amount, default=1, metavar="R", help=text)
 
 
-def read_method(args: Namespace) -> Method | None:
+def read_method(args: Namespace) -> dict[str, Any]:
+    """The keywords that say how to solve."""
+    if args.setting and args.accuracy is not None:
+        raise ValueError(
+            f"--accuracy picks the settings, and --setting gives {args.setting[0]}; use one of them"
+        )
+    return {"method": named_method(args), "accuracy": args.accuracy, "resolution": args.resolution}
+
+
+def named_method(args: Namespace) -> Method | None:
     """The named method with its settings, or None for the default."""
     if args.method is None:
         if args.setting:

@@ -26,7 +26,7 @@ def run(args: Namespace) -> None:
     model, (terms, option, spot) = flags.read_model(args), flags.read_chain(args)
     if args.plot:
         flags.require_one_contract(option)
-    solution = rsjax.solve(model, option, method=flags.read_method(args), resolution=args.resolution)
+    solution = rsjax.solve(model, option, **flags.read_method(args))
     greeks = solution.greeks(spot)._asdict()
     columns = output.by_regime(terms, {"price": solution.price(spot)} | greeks, args.regime)
     formats = {"price": output.decimals(terms["strike"])} | dict.fromkeys(greeks, "#.5g")

@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace) -> None:
     """Print a price for every combination of the terms."""
     model, (terms, option, spot) = flags.read_model(args), flags.read_chain(args)
-    how = {"method": flags.read_method(args), "resolution": args.resolution}
+    how = flags.read_method(args)
     results = {"price": rsjax.price(model, option, spot, **how)}
     if args.error:
         results["error"] = rsjax.estimate_error(model, option, spot, **how)

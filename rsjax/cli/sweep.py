@@ -72,12 +72,11 @@ def run(args: Namespace) -> None:
         flags.read_model(args),
         flags.make_option(args, fixed),
         axes.pop("spot", fixed.get("spot")),
-        method=flags.read_method(args),
-        resolution=args.resolution,
         scenarios=(columns | ({} if labels is None else {"scenario": labels})) or None,
         greeks=args.greeks,
         sensitivities=args.sensitivities,
         output=args.output,
+        **flags.read_method(args),
         **axes,
     )
     if cluster.leads():

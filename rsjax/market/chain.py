@@ -1,11 +1,12 @@
 """Price a mixed chain of puts and calls with as few solves, and as few compiled programs, as it needs."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from rsjax.inputs import checks
 from rsjax.market.quotes import Quotes
@@ -13,8 +14,10 @@ from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model, check_model
 from rsjax.options import Call, Put
-from rsjax.pricing import price
-from rsjax.runtime import at_once, is_traced, select
+from rsjax.pricing import solve_by
+from rsjax.pricing.choice import Use, candidates
+from rsjax.pricing.run import batch_size
+from rsjax.runtime import announced, at_once, in_batches, is_traced, on_every_core, select
 
 _LIVE = checks.Limit("maturity", 0, 100, "the quote has expired, so drop it, as select_quotes does")
 # Groups are padded to this width at least, so that most chains share one compiled program.
@@ -31,17 +34,19 @@ class Group(NamedTuple):
     count: Any
 
 
-def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) -> Array:
+def price_quotes(
+    model: Model, quotes: Quotes, *, method: Method | None = None, accuracy: float | None = None
+) -> Array:
     """Price every quote of a chain of puts and calls, at the chain's spot and in its exercise style.
 
     It costs one solve for each kind and expiry, and with cash dividends one for each quote that expires
-    after the first of them. Under `jit`, close over the quotes where you can: traced kinds or maturities
-    compile the pricer twice.
+    after the first of them. The solves share the cores, under `jit` and `grad` too. Under `jit`, close over
+    the quotes where you can: traced kinds or maturities compile the pricer twice.
 
     Args:
         model: The market, such as yesterday's fit. A dated one is moved to the quotes' date, as by `at`.
         quotes: The chain. Bids and asks play no part, and adjusted contracts are priced as standard ones.
-        method: As for `price`.
+        method, accuracy: As for `price`, but `CashKarp` runs only if it is named.
 
     Returns:
         Prices in the spot's currency, shape `(quotes, regimes)`.
@@ -49,12 +54,12 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
     check_model(model)
     check_quotes(quotes)
     _LIVE.check(quotes.maturity)
-    model = model._on(quotes._day)
+    model, methods = model._on(quotes._day), candidates(model, Use.QUOTES, method, accuracy)
     if len(quotes) == 0:
         return jnp.zeros((0, model.regimes))
     keys = (quotes.is_call, quotes.maturity, None if model.dividends is None else quotes.strike)
     if is_traced(keys):
-        return _price_ungrouped(model, quotes, method)
+        return _price_ungrouped(methods, model, quotes)
 
     groups, traced = _group(quotes, model.dividends), is_traced(model, quotes)
     backend: Any = jnp if traced else np
@@ -63,18 +68,18 @@ def price_quotes(model: Model, quotes: Quotes, *, method: Method | None = None) 
         places[group.rows[: group.count]] = index * width + np.arange(group.count)
 
     def one(group: Group) -> Array:
-        if traced or method is None or isinstance(method, FixedGrid):
-            return price_group(model, group, strikes[group.rows], quotes.spot, quotes.exercise, method)
+        if isinstance(methods[-1], FixedGrid):
+            return price_group(methods, model, group, strikes[group.rows], quotes.spot, quotes.exercise)
         # A refusal should speak of the call that was asked for, not of its mirror image.
         option = (Call if group.is_call else Put)(strikes[group.rows], group.maturity, quotes.exercise)
-        return price(model, option, quotes.spot, method=method)
+        return solve_by(methods, model, option).price(quotes.spot)
 
     if traced:
-        # A gradient then holds one solve's states at a time.
-        values = lax.map(jax.checkpoint(one), Group(*map(np.stack, zip(*groups, strict=True))))
+        stacked = Group(*map(np.stack, zip(*groups, strict=True)))
+        values = _price_groups(quotes.exercise, methods, model, stacked, strikes, quotes.spot)
     else:
         with at_once():  # inside `jit` too, plain input is priced immediately
-            values = np.stack([one(group) for group in groups])
+            values = np.stack(on_every_core(lambda group: np.asarray(one(group)), groups))
     return checks.as_floats("price", values.reshape(-1, model.regimes)[places])
 
 
@@ -92,39 +97,57 @@ def _group(quotes: Quotes, dividends: Array | None) -> list[Group]:
     if dividends is not None:
         first = 0 if is_traced(dividends) else np.asarray(dividends)[:, 0].min()
         strike = np.where(maturity >= first - checks.INSTANT, np.asarray(quotes.strike), 1.0)
-    keys = np.stack([np.asarray(quotes.is_call), maturity, strike], axis=1)
+    # The longest solves come first, so that no core is left with one at the end.
+    keys = np.stack([-maturity, np.asarray(quotes.is_call), strike], axis=1)
     keys, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     width = max(_WIDTH, 1 << (int(counts.max()) - 1).bit_length())
     return [
-        Group(np.bool_(call), time, strike, np.resize(np.flatnonzero(which.ravel() == index), width), count)
-        for index, ((call, time, strike), count) in enumerate(zip(keys, counts, strict=True))
+        Group(np.bool_(call), -time, strike, np.resize(np.flatnonzero(which.ravel() == index), width), count)
+        for index, ((time, call, strike), count) in enumerate(zip(keys, counts, strict=True))
     ]
 
 
 def price_group(
-    model: Model, group: Group, strikes: Array, spot: Array, exercise: str, method: Method | None
+    methods: tuple[Method, ...], model: Model, group: Group, strikes: Array, spot: Array, exercise: str
 ) -> Array:
-    """Prices at the group's strikes, shape (width, regimes). All but the last two may be traced.
+    """Prices at the group's strikes, shape (width, regimes). The model and the numbers may be traced.
 
     A call is the mirrored model's put with spot and strike swapped, so one compiled program serves both.
     """
+
+    def own(call: Any, put: Any) -> Any:
+        return select(group.is_call, call, put) if is_traced(group) else call if group.is_call else put
+
     if model.dividends is None:
-        mirrored = model._mirror(), spot, strikes
-        model, strikes, spots = select(group.is_call, mirrored, (model, strikes, spot))
-        return price(model, Put(strikes, group.maturity, exercise), spots, method=method)
+        spots = jnp.broadcast_to(spot, strikes.shape)
+        model, strikes, spots = own((model._mirror(), spots, strikes), (model, strikes, spots))
+        return solve_by(methods, model, Put(strikes, group.maturity, exercise)).price(spots)
     valid, unit = checks.STRIKE.holds(strikes), model._per_strike(jnp.asarray(group.strike))
     strikes = jnp.where(valid, strikes, 1.0)
-    put, call = (unit._with(_inverted=np.zeros(())), strikes, spot), (unit._mirror(), spot, strikes)
-    unit, strikes, spots = select(group.is_call, call, put)
-    values = price(unit, Put(1.0, group.maturity, exercise), spots / strikes, method=method)
-    return jnp.where(valid[:, None], strikes[:, None] * values, jnp.nan)
+    unit, strikes, spots = own(
+        (unit._mirror(), spot, strikes), (unit._with(_inverted=np.zeros(())), strikes, spot)
+    )
+    values = solve_by(methods, unit, Put(1.0, group.maturity, exercise)).price(spots / strikes)
+    return jnp.where(valid[:, None], jnp.reshape(strikes, (-1, 1)) * values, jnp.nan)
 
 
-def _price_ungrouped(model: Model, quotes: Quotes, method: Method | None) -> Array:
+@announced
+@partial(jax.jit, static_argnums=0)
+def _price_groups(
+    exercise: str, methods: tuple[Method, ...], model: Model, groups: Group, strikes: Array, spot: Array
+) -> Array:
+    def one(group: Group) -> Array:
+        return price_group(methods, model, group, strikes[group.rows], spot, exercise)
+
+    return in_batches(one, groups, batch_size(model))
+
+
+@jax.jit
+def _price_ungrouped(methods: tuple[Method, ...], model: Model, quotes: Quotes) -> Array:
     def side(kind: type[Put] | type[Call], wanted: Array) -> Array:
         # A maturity of NaN costs no solve, and leaves the others' gradients intact.
         maturity = jnp.where(wanted, quotes.maturity, jnp.nan)
         option = kind(1.0, 1.0, quotes.exercise)._with(strike=quotes.strike, maturity=maturity)
-        return jax.jit(price)(model, option, quotes.spot, method=method)
+        return solve_by(methods, model, option).price(quotes.spot)
 
     return jnp.where(quotes.is_call[:, None], side(Call, quotes.is_call), side(Put, ~quotes.is_call))

@@ -81,7 +81,7 @@ class Repricer:
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _prices(exercise: str, method: Method, model: Model, solve: _Solve, strikes: Array, spot: Array) -> Array:
-    return price_group(model, solve.group, strikes, spot, exercise, method)[:, 0]
+    return price_group((method._for(model),), model, solve.group, strikes, spot, exercise)[:, 0]
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -94,7 +94,11 @@ class Method(ABC):
     """A frozen dataclass of numerical settings. It holds no arrays, so it passes through `jit` as it is."""
 
     # Which of the `_features` of models and contracts the method can price.
-    _features: ClassVar[frozenset[str]] = frozenset()
+    _features: ClassVar[frozenset[str]] = frozenset({"American exercise"})
+    # How many solves of a chain to run as one array outside `jit`. With 1, each gets a thread instead.
+    _width: ClassVar[int] = 1
+    # False if only a solve can tell whether it applies. A later method then takes what is `UNRESOLVED`.
+    _resolves_all: ClassVar[bool] = True
     # For each setting, its value at each of the `ACCURACIES` that the method can reach.
     _table: ClassVar[dict[str, tuple[int, ...]]] = {}
 
@@ -120,14 +124,11 @@ class Method(ABC):
         return replace(self, **{name: setting(values) for name, values in self._table.items()})  # pyright: ignore
 
     def _conditions(self, problem: Problem) -> dict[str, Array]:
-        """What the method needs of the problem's numbers, each worded to follow "needs".
-
-        A problem that is not traced has NumPy arrays, so use operators and array methods, not `jnp`.
-        """
+        """What the method needs of the problem's numbers, each worded to follow "needs"."""
         return {}
 
     def _preferred(self, problem: Problem) -> Array | bool:
-        """Whether to take a problem that another method could. Written like `_conditions`."""
+        """Whether to take a problem that another method could."""
         return True
 
     def _refusal(self, problem: Problem) -> str | None:

@@ -25,6 +25,7 @@ class Problem:
         exercise_times: A Bermudan's times, in years from today.
         style: `"american"`, `"european"` or `"bermudan"`.
         mirrored: Whether the put stands for a call, whose spot is 1/S. See `Model._mirror`.
+        wanted: False if it only fills a place in a batch. A method may then take no steps.
     """
 
     model: Model
@@ -33,6 +34,7 @@ class Problem:
     exercise_times: Array | None = None
     style: str = field(default="american", metadata={"static": True})
     mirrored: bool = field(default=False, metadata={"static": True})
+    wanted: Array | bool = True
 
 
 def unit_problem(model: Any, contract: Contract) -> Problem:

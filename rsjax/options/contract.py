@@ -114,8 +114,8 @@ class Contract(Frozen):
 
     @property
     def _features(self) -> set[str]:
-        """What a method must be able to price, beyond an American put. The words follow "cannot price"."""
-        styles = set() if self.style == "american" else {f"{self.style.capitalize()} exercise"}
+        """What a method must be able to price. The words follow "cannot price"."""
+        styles = {f"{self.style.capitalize()} exercise"}
         return styles if self._form.peak is None else styles | {"butterflies"}
 
     def _read(self, arguments: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The entry points, and the one road that every contract takes: `check`, `plan`, `run` and `read`."""
 
-from rsjax.pricing.entry import Sensitivities, estimate_error, greeks, price, sensitivities, solve
+from rsjax.pricing.entry import Sensitivities, estimate_error, greeks, price, sensitivities, solve, solve_by
 from rsjax.pricing.read import Greeks
 from rsjax.pricing.solution import Solution, TwoAssetSolution
 

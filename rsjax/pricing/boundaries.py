@@ -62,9 +62,8 @@ def exercise_region(
 
 
 def _region(methods: tuple[Method, ...], model: Model, option: Option) -> _Region:
-    solves = plan(model, option, methods)
-    (curves, status, _), _ = run(solves)
-    return _Region(curves.lower[solves.which], curves.upper[solves.which], status[solves.which])
+    (curves, status, _), _, which = run(plan(model, option, methods))
+    return _Region(curves.lower[which], curves.upper[which], status[which])
 
 
 def _with_events(

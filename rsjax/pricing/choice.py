@@ -1,22 +1,45 @@
-"""Which method solves a problem."""
+"""Which method solves a problem, and with what settings."""
 
+from enum import Enum, auto
+
+import jax
+import jax.numpy as jnp
 from jax import Array
 
 from rsjax.inputs.checks import check_number
-from rsjax.methods.base import Method
+from rsjax.methods.base import ACCURACIES, Method
 from rsjax.methods.cash_karp import CashKarp
 from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.methods.fourier import Fourier
 from rsjax.methods.penalty_etd import PenaltyETD
 from rsjax.methods.problem import Problem
 from rsjax.model import BaseModel, TwoAssetModel
 from rsjax.options import Contract
 
-# In order of preference. The last of each takes every kind of contract.
-_ONE_ASSET, _TWO_ASSETS = (CashKarp(), FixedGrid()), (PenaltyETD(),)
+# With more regimes than these, FixedGrid is quicker: their costs grow with the square and with the cube.
+_MOST_FOR_CASH_KARP, _MOST_FOR_FOURIER = 4, 8
 
 
-def _defaults(model: BaseModel) -> tuple[Method, ...]:
-    return _TWO_ASSETS if isinstance(model, TwoAssetModel) else _ONE_ASSET
+class Use(Enum):
+    """What the caller wants, which decides the defaults."""
+
+    SOLUTION = auto()
+    NUMBERS = auto()
+    QUOTES = auto()
+
+
+def _defaults(model: BaseModel, use: Use, accuracy: float | None) -> tuple[Method, ...]:
+    """In order of preference. The last takes every kind of contract."""
+    if isinstance(model, TwoAssetModel):
+        return (PenaltyETD(),)
+    if use is Use.SOLUTION and accuracy is None:
+        return CashKarp(), FixedGrid()
+    suited = {
+        CashKarp(): use is Use.NUMBERS and accuracy is None and 2 <= model.regimes <= _MOST_FOR_CASH_KARP,
+        Fourier(): accuracy is None and model.regimes <= _MOST_FOR_FOURIER,
+        FixedGrid(): True,
+    }
+    return tuple(method for method, suits in suited.items() if suits)
 
 
 def check_method(method: object) -> Method:
@@ -28,11 +51,20 @@ def check_method(method: object) -> Method:
     return method
 
 
-def candidates(model: BaseModel, method: Method | None, resolution: float) -> tuple[Method, ...]:
-    """The methods that the caller allows, in order of preference."""
-    methods = [each._for(model) for each in (_defaults(model) if method is None else [check_method(method)])]
+def candidates(
+    model: BaseModel, use: Use, method: Method | None, accuracy: float | None = None, resolution: float = 1
+) -> tuple[Method, ...]:
+    """The methods that the caller allows, with their settings, in order of preference."""
     check_number("resolution", resolution, 0.25, 8)
-    return tuple(each if resolution == 1 else each._refined(resolution) for each in methods)
+    if accuracy is not None:
+        check_number("accuracy", accuracy, min(ACCURACIES), max(ACCURACIES))
+
+    def settled(method: Method) -> Method:
+        method = method._for(model)
+        method = method if accuracy is None else method._reaching(accuracy)
+        return method if resolution == 1 else method._refined(resolution)
+
+    return tuple(map(settled, _defaults(model, use, accuracy) if method is None else [check_method(method)]))
 
 
 def able(methods: tuple[Method, ...], model: BaseModel, option: Contract) -> tuple[Method, ...]:
@@ -41,13 +73,16 @@ def able(methods: tuple[Method, ...], model: BaseModel, option: Contract) -> tup
     if kept := tuple(method for method in methods if features <= method._features):
         return kept
     missing = " or ".join(sorted(features - methods[0]._features))
-    named, fallback = type(methods[0]).__name__, type(_defaults(model)[-1]).__name__
+    named, fallback = type(methods[0]).__name__, type(_defaults(model, Use.SOLUTION, None)[-1]).__name__
     raise ValueError(f"{named} cannot price {missing}; use {fallback}(), or leave method out")
 
 
-def takes(methods: tuple[Method, ...], method: Method, problem: Problem) -> Array | bool:
-    """Whether one of the methods accepts a problem. It leaves a costly one to a later method, if any."""
-    accepted = method is methods[-1] or method._preferred(problem)
-    for holds in method._conditions(problem).values():
-        accepted = accepted & holds
-    return accepted
+def takers(methods: tuple[Method, ...], problem: Problem) -> Array:
+    """Whether each method accepts a problem. It leaves a costly one to a later method, if there is one."""
+    problem = jax.lax.stop_gradient(problem)
+
+    def takes(method: Method) -> Array:
+        preferred = method is methods[-1] or method._preferred(problem)
+        return jnp.array([preferred, *method._conditions(problem).values()]).all()
+
+    return jnp.stack([takes(method) for method in methods])

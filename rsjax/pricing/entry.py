@@ -1,4 +1,4 @@
-"""The entry points. Each checks its input, and `_solve` takes it along the rest of the road."""
+"""The entry points. Each checks its input, and `solve_by` takes it along the rest of the road."""
 
 import math
 from typing import Any, NamedTuple, overload
@@ -12,7 +12,7 @@ from rsjax.methods.base import Method
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing.check import check, check_request
-from rsjax.pricing.choice import candidates
+from rsjax.pricing.choice import Use, candidates
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
 from rsjax.pricing.run import run
@@ -42,14 +42,29 @@ class Sensitivities(NamedTuple):
 
 @overload
 def solve(
-    model: Model, option: Option, *, method: Method | None = None, resolution: float = 1
+    model: Model,
+    option: Option,
+    *,
+    method: Method | None = None,
+    accuracy: float | None = None,
+    resolution: float = 1,
 ) -> Solution: ...
 @overload
 def solve(
-    model: TwoAssetModel, option: Contract, *, method: Method | None = None, resolution: float = 1
+    model: TwoAssetModel,
+    option: Contract,
+    *,
+    method: Method | None = None,
+    accuracy: float | None = None,
+    resolution: float = 1,
 ) -> TwoAssetSolution: ...
 def solve(
-    model: Any, option: Any, *, method: Method | None = None, resolution: float = 1
+    model: Any,
+    option: Any,
+    *,
+    method: Method | None = None,
+    accuracy: float | None = None,
+    resolution: float = 1,
 ) -> Solution | TwoAssetSolution:
     """Solve once, to read prices, Greeks and boundaries at any spot.
 
@@ -57,24 +72,26 @@ def solve(
         model: The market: a `Model`, or a `TwoAssetModel` with a `BasketPut` or a `MaxButterfly`.
         option: A `Put`, `Call` or `Butterfly`. Each distinct maturity costs one solve, whatever the strikes.
         method: The method to run. None picks `CashKarp` wherever it applies, and `FixedGrid` for the rest.
-        resolution: Multiplies the method's nodes, from 0.25 to 8. With 2 the error is about a tenth, and
-            with 0.5 the solve is several times faster.
+        accuracy: The error in price that you accept, per unit of strike, from 1e-3 to 1e-7. It picks the
+            cheapest method and settings that reach it, or the settings of a named method.
+        resolution: Multiplies the nodes of whatever was picked, from 0.25 to 8. With 2 the error is
+            about a tenth, and with 0.5 the solve is several times faster.
 
     Raises:
         ValueError: On invalid input that is not traced, or if the named method cannot price it.
         SolverError: If the solve fails. A traced one gives NaN instead, and `Solution.status` says why.
     """
     check(model, option)
-    return _solve(model, option, method, resolution)
+    return solve_by(candidates(model, Use.SOLUTION, method, accuracy, resolution), model, option)
 
 
-def _solve(model: Any, option: Contract, method: Method | None, resolution: float) -> Any:
+def solve_by(methods: tuple[Method, ...], model: Any, option: Contract) -> Any:
+    """`solve` for input that has been checked, by the first of some methods that applies."""
     model = model._until(option.maturity)
-    solves = plan(model, option, candidates(model, method, resolution))
-    outcome, used = run(solves)
-    solved = Solved(model, option, outcome.curve, outcome.status, solves.which)
+    outcome, used, which = run(plan(model, option, methods))
+    solved = Solved(model, option, outcome.curve, outcome.status, which)
     kind = Solution if option._assets == 1 else TwoAssetSolution
-    return kind(solved, outcome.stats, used, solves.allowed)
+    return kind(solved, outcome.stats, used, methods)
 
 
 def price(
@@ -84,15 +101,18 @@ def price(
     *,
     regime: Any = None,
     method: Method | None = None,
+    accuracy: float | None = None,
     resolution: float = 1,
 ) -> Array:
     """Price an option in each starting regime.
 
     Args:
-        model, option, method, resolution: As for `solve`.
+        model, option, accuracy, resolution: As for `solve`.
         spot: The asset's price today, in the strike's currency. It broadcasts with strike and maturity.
             Two assets' prices lie along a last axis of length 2, which the result does not have.
         regime: Pick one starting regime, counted from 0, and drop that axis.
+        method: The method to run. None picks `AndersenLake` for one regime, `Fourier` for a European and
+            `CashKarp` for two to four regimes, each where it applies, and `FixedGrid` for the rest.
 
     Returns:
         Prices of shape `(*broadcast(strike, maturity, spot), regimes)`.
@@ -104,7 +124,8 @@ def price(
         [1.972  1.8825]
     """
     spot = check_request(model, option, spot, regime, two_assets=True)
-    return _solve(model, option, method, resolution).price(spot, regime=regime)
+    methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
+    return solve_by(methods, model, option).price(spot, regime=regime)
 
 
 def greeks(
@@ -114,6 +135,7 @@ def greeks(
     *,
     regime: Any = None,
     method: Method | None = None,
+    accuracy: float | None = None,
     resolution: float = 1,
 ) -> Greeks:
     """Delta, gamma, speed, theta, charm and color from one solve, each shaped like `price`.
@@ -121,7 +143,8 @@ def greeks(
     The arguments are those of `price`. Theta, charm and color are per year of calendar time.
     """
     spot = check_request(model, option, spot, regime)
-    return _solve(model, option, method, resolution).greeks(spot, regime=regime)
+    methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
+    return solve_by(methods, model, option).greeks(spot, regime=regime)
 
 
 def sensitivities(
@@ -131,6 +154,7 @@ def sensitivities(
     *,
     regime: Any = None,
     method: Method | None = None,
+    accuracy: float | None = None,
     resolution: float = 1,
 ) -> Sensitivities:
     """Derivatives of `price` in every regime's parameters, by automatic differentiation.
@@ -138,14 +162,15 @@ def sensitivities(
     The arguments are those of `price`, and `Sensitivities` gives the shapes.
     """
     spot = check_request(model, option, spot, regime)
+    methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
     if not is_traced(model, option):
-        _solve(model, option, method, resolution)  # a derivative is traced, so it could not raise on failure
+        solve_by(methods, model, option)  # a derivative is traced, so it could not raise on failure
     names = ("volatility", "rate", "dividend_yield", "switching", "jumps")
     fields = [getattr(model, name) for name in names]
 
     def prices(fields: list[Any]) -> tuple[Array, Array]:
         moved = model._with(**dict(zip(names, fields, strict=True)))
-        values = price(moved, option, spot, regime=regime, method=method, resolution=resolution)
+        values = solve_by(methods, moved, option).price(spot, regime=regime)
         return values, values
 
     # Forward mode costs a pass per parameter, and reverse mode one per price, which counts as twice as dear.
@@ -168,6 +193,7 @@ def estimate_error(
     *,
     regime: Any = None,
     method: Method | None = None,
+    accuracy: float | None = None,
     resolution: float = 1,
 ) -> Array:
     """An estimate of the absolute error of `price`, in the strike's currency and shaped like it.
@@ -178,7 +204,9 @@ def estimate_error(
     spot = check_request(model, option, spot, regime)
     checks.check_number("resolution", resolution, 0.375, 5)
     resolutions = (resolution * factor for factor in (2 / 3, 1, 3 / 2))
-    coarse, own, fine = (price(model, option, spot, method=method, resolution=each) for each in resolutions)
+    coarse, own, fine = (
+        price(model, option, spot, method=method, accuracy=accuracy, resolution=each) for each in resolutions
+    )
     # Two solves can agree by chance, where the error changes sign; the third seldom does too.
     estimate = jnp.maximum(_FINER * jnp.abs(own - fine), _COARSER * jnp.abs(own - coarse))
     least = _LEAST_ERROR * jnp.broadcast_to(option.strike[..., None], own.shape)

@@ -11,11 +11,13 @@ from rsjax.methods.base import Method
 from rsjax.methods.problem import unit_problem
 from rsjax.model import BaseModel
 from rsjax.options import Contract
-from rsjax.pricing.choice import able, takes
-from rsjax.runtime import is_traced, known_values
+from rsjax.pricing.choice import able, takers
+from rsjax.runtime import at_once, is_traced, known_values
 
 # A maturity under this many years, a few nanoseconds, is expiry itself.
 EXPIRED = 1e-16
+# Methods are picked for this many solves at a time, so that chains of every length share one program.
+_PICKED_AT_ONCE = 32
 
 
 class Plan(NamedTuple):
@@ -26,8 +28,8 @@ class Plan(NamedTuple):
         which: For each of the caller's contracts, the solve that serves it.
         allowed: The methods that the caller allows, in order of preference.
         needed: Those of them that may have to run.
-        picks: The method of each solve, or None where all refuse it. Empty under `jit` and `vmap`, where the
-            values are not known, and the compiled program has to choose.
+        picks: For each solve, the place of its method in `allowed`, or −1 where all refuse it. Empty under
+            `jit` and `vmap`, where the values are not known, and the compiled program has to choose.
     """
 
     model: BaseModel
@@ -35,7 +37,7 @@ class Plan(NamedTuple):
     which: Array
     allowed: tuple[Method, ...]
     needed: tuple[Method, ...]
-    picks: list[Any]
+    picks: list[int]
 
 
 def plan(model: BaseModel, option: Contract, allowed: tuple[Method, ...]) -> Plan:
@@ -43,9 +45,11 @@ def plan(model: BaseModel, option: Contract, allowed: tuple[Method, ...]) -> Pla
     needed, model = able(allowed, model, option), model._for_methods()
     contracts, which = _distinct(model, option)
     picks = _picks(needed, model, contracts)
-    if len(set(picks)) == 1 and None not in picks:
-        needed = (picks[0],)
-    return Plan(model, contracts, which, allowed, needed, picks)
+    places = [-1 if pick < 0 else allowed.index(needed[pick]) for pick in picks]
+    if len(set(picks)) == 1 and picks[0] >= 0:
+        picked = needed[picks[0]]
+        needed = (picked,) if picked._resolves_all else needed[picks[0] :]
+    return Plan(model, contracts, which, allowed, needed, places)
 
 
 def rows_of(contracts: Contract, rows: Any) -> Contract:
@@ -53,20 +57,38 @@ def rows_of(contracts: Contract, rows: Any) -> Contract:
     return contracts._with(**{name: term[rows] for name, term in contracts._terms.items()})
 
 
-def _picks(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -> list[Any]:
-    known = jax.tree.map(np.asarray, known_values((model, contracts)))
-    if known is None:
+def batches_of(contracts: Contract, rows: np.ndarray, size: int) -> list[tuple[np.ndarray, Contract]]:
+    """Some rows of plain contracts in batches of one size. The last is filled up with expired ones."""
+    batches = []
+    for start in range(0, len(rows), size):
+        own = rows[start : start + size]
+        batch = rows_of(contracts, own[np.minimum(np.arange(size), len(own) - 1)])
+        batches.append((own, batch._with(maturity=batch.maturity * (np.arange(size) < len(own)))))
+    return batches
+
+
+def _picks(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -> list[int]:
+    """For each solve, the place of the first method that accepts it, or −1; empty if that is not known."""
+    may_raise, known = not is_traced(model, contracts), known_values((model, contracts))
+    if known is None or not len(contracts.maturity):
         return []
-    may_raise, (model, contracts), picks = not is_traced(model, contracts), known, {}
-    with jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
-        for row in np.flatnonzero(~(contracts.maturity < EXPIRED)):
-            problem = unit_problem(model, rows_of(contracts, row))
-            picks[row] = next((method for method in methods if takes(methods, method, problem)), None)
-            if may_raise and picks[row] is None:
-                raise ValueError(methods[-1]._refusal(problem))
+    model, contracts = known[0], jax.tree.map(np.asarray, known[1])
+    live = ~(contracts.maturity < EXPIRED)
+    with at_once():
+        batches = batches_of(contracts, np.arange(len(live)), _PICKED_AT_ONCE)
+        accepted = np.concatenate([_accepted(methods, model, batch) for _, batch in batches])[: len(live)]
+        picks = np.where(accepted.any(axis=1), accepted.argmax(axis=1), -1)
+        for row in np.flatnonzero(live & (picks < 0))[:may_raise]:
+            raise ValueError(methods[-1]._refusal(unit_problem(model, rows_of(contracts, row))))
     # An expired contract runs nothing, so it borrows a method that is compiled anyway.
-    spare = next(iter(picks.values()), methods[-1])
-    return [picks.get(row, spare) for row in range(len(contracts.maturity))]
+    return np.where(live, picks, picks[live][0] if live.any() else len(methods) - 1).tolist()
+
+
+@jax.jit
+def _accepted(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -> Array:
+    return jax.vmap(lambda terms: takers(methods, unit_problem(model, contracts._with(**terms))))(
+        contracts._terms
+    )
 
 
 def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
@@ -85,24 +107,23 @@ def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
     elif backend is np:
         keys, which = np.unique(keys, axis=0, return_inverse=True)
     else:
-        which = _first_equal(keys)
-        # Shapes are static, so a repeat keeps its place, as NaN: an invalid contract costs no solve.
-        keys = jnp.where((which == np.arange(len(keys)))[:, None], keys, jnp.nan)
+        which = _numbered(keys)
+        # Shapes are static, so the places left over get NaN: an invalid contract costs no solve.
+        keys = jnp.full_like(keys, jnp.nan).at[which].set(keys)
     fields = {"strike": np.ones(len(keys))} | dict(zip(terms, keys.T, strict=True))
     return option._with(**fields), which.reshape(shape).astype(np.int32)
 
 
 @jax.custom_jvp
-def _first_equal(keys: Array) -> Array:
-    """For each row, the index of one row that stands for all that equal it."""
+def _numbered(keys: Array) -> Array:
+    """For each row, its place among the distinct rows."""
     order = jnp.lexsort(keys.T)
-    fresh = jnp.append(True, (keys[order][1:] != keys[order][:-1]).any(axis=1))
-    leader = jax.lax.cummax(jnp.where(fresh, np.arange(len(keys)), 0))
-    return jnp.zeros_like(order).at[order].set(order[leader])
+    fresh = jnp.append(False, (keys[order][1:] != keys[order][:-1]).any(axis=1))
+    return jnp.zeros_like(order).at[order].set(jnp.cumsum(fresh))
 
 
-@_first_equal.defjvp
-def _first_equal_jvp(primals: tuple[Array], _: tuple[Array]) -> tuple[Any, Any]:
+@_numbered.defjvp
+def _numbered_jvp(primals: tuple[Array], _: tuple[Array]) -> tuple[Any, Any]:
     # Terms that are differentiated are separate variables, even when equal, so each gets its own solve.
     rows = len(*primals)
     return jnp.arange(rows), np.zeros(rows, jax.dtypes.float0)

@@ -14,7 +14,6 @@ from rsjax.methods.status import Status
 from rsjax.model import BaseModel
 from rsjax.numerics.osculation import derivatives
 from rsjax.options import Contract
-from rsjax.pricing.check import check_regime
 from rsjax.pricing.plan import EXPIRED
 from rsjax.runtime import select
 
@@ -110,17 +109,18 @@ def _points(solved: Solved, spot: Array) -> _Points:
 
 
 @jax.jit(static_argnames="floored")
-def prices(solved: Solved, spot: Array, floored: bool = True) -> Array:
+def prices(solved: Solved, spot: Array, regime: Any = None, floored: bool = True) -> Array:
     """Shape (*broadcast(terms, spot), regimes). Unless `floored`, the grid's error may break the payoff."""
     option, spot, moneyness, expired, read, finish = _points(solved, spot)
     value, _ = read(moneyness)
     value *= spot if option._mirrored else option.strike
     floor = jnp.where(expired | (option.style == "american"), option.payoff(spot), 0.0)
-    return finish(jnp.where(expired | (value <= floor * (1 + _ROUNDING)), floor, value) if floored else value)
+    value = jnp.where(expired | (value <= floor * (1 + _ROUNDING)), floor, value) if floored else value
+    return pick_regime(finish(value), regime)
 
 
 @jax.jit(static_argnames="floored")
-def greeks(solved: Solved, spot: Array, floored: bool = True) -> Greeks:
+def greeks(solved: Solved, spot: Array, regime: Any = None, floored: bool = True) -> Greeks:
     """Each shaped like `prices`, for one asset. Unless `floored`, gamma may be a little negative."""
     option, spot, y, _, read, finish = _points(solved, spot)
     # The value u and its growth w with the time to expiry, and their derivatives in the moneyness y.
@@ -139,15 +139,11 @@ def greeks(solved: Solved, spot: Array, floored: bool = True) -> Greeks:
     if floored and convex:
         # A negative gamma is then only the grid's error far out in a tail.
         result = result._replace(gamma=jnp.where(result.gamma < 0, 0.0, result.gamma))
-    return Greeks(*map(finish, result))
+    return Greeks(*(pick_regime(finish(each), regime) for each in result))
 
 
 def pick_regime(values: Array, regime: Any) -> Array:
     """One regime's values, or all of them for None. A traced regime out of range gives NaN."""
-    check_regime(regime, values.shape[-1])
-    return values if regime is None else _take(values, regime)
-
-
-@jax.jit
-def _take(values: Array, regime: Array) -> Array:
+    if regime is None:
+        return values
     return jnp.where(regime >= 0, jnp.take(values, regime, axis=-1, mode="fill"), jnp.nan)

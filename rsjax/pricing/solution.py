@@ -13,7 +13,8 @@ from rsjax.methods.status import Status
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing import boundaries, read
-from rsjax.pricing.read import Greeks, Solved, pick_regime
+from rsjax.pricing.check import check_regime
+from rsjax.pricing.read import Greeks, Solved
 from rsjax.runtime import is_traced
 
 _HISTORY = ("step_times", "step_sizes", "step_accepted")
@@ -49,7 +50,8 @@ class _Result(Frozen, Generic[M, C]):
 
         `regime=m` picks one starting regime and drops that axis.
         """
-        return pick_regime(read.prices(self._solved, self._spot(spot)), regime)
+        check_regime(regime, self._solved.model.regimes)
+        return read.prices(self._solved, self._spot(spot), regime)
 
     @property
     def status(self) -> Array:
@@ -129,7 +131,8 @@ class Solution(_Result[Model, Option]):
 
     def greeks(self, spot: Any, *, regime: Any = None) -> Greeks:
         """Delta, gamma, speed, theta, charm and color, each shaped like `price`."""
-        return Greeks(*(pick_regime(each, regime) for each in read.greeks(self._solved, self._spot(spot))))
+        check_regime(regime, self._solved.model.regimes)
+        return read.greeks(self._solved, self._spot(spot), regime)
 
     def boundary(self, time_to_expiry: Any) -> Array:
         """The spot at which exercise begins, in the strike's currency.

@@ -2,9 +2,11 @@
 
 import jax
 
+from rsjax.runtime.batching import fused_loop, in_batches
 from rsjax.runtime.loops import march
+from rsjax.runtime.notice import announced
 from rsjax.runtime.optional import fused, own_loop, stored
-from rsjax.runtime.threads import cores, thread_pool
+from rsjax.runtime.threads import cores, on_every_core, thread_pool
 from rsjax.runtime.tracing import (
     at_once,
     batch_max,

@@ -1,4 +1,4 @@
-"""JAX's persistent compilation cache, which the command line turns on. No fault in it may stop a command."""
+"""JAX's persistent compilation cache. No fault in it may stop a program."""
 
 import os
 import re
@@ -20,18 +20,31 @@ def _own_folder() -> Path:
     return (base if base.is_absolute() else Path.home() / usual) / "rsjax"
 
 
-def enable() -> None:
-    """Keep compiled programs in the folder that JAX was given, or else in the user's cache folder."""
+def enable_cache(folder: str | os.PathLike[str] | None = None) -> None:
+    """Keep compiled programs on disk, as the command line does, so that later runs start sooner.
+
+    It sets JAX's own cache, and so serves all that the process compiles. Call it before the first price.
+
+    Args:
+        folder: Where to keep them. None is the folder that JAX was given, or else `rsjax` in the user's
+            cache folder, which is held to 512 MB. Entries are machine code, so let nobody else write there.
+
+    Raises:
+        OSError: If a folder that you name cannot be made.
+    """
     # Even the small programs take longer to compile than to load.
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    if jax.config.jax_compilation_cache_dir or not jax.config.jax_enable_compilation_cache:  # pyright: ignore
-        return
-    with suppress(OSError, RuntimeError):
-        folder = _own_folder()
-        # Entries are machine code, so nobody else may write them.
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        _trim(folder)
+    if folder is not None:
+        _use(Path(folder).expanduser().absolute())
+    elif not jax.config.jax_compilation_cache_dir and jax.config.jax_enable_compilation_cache:  # pyright: ignore
+        with suppress(OSError, RuntimeError):
+            _use(_own_folder())
+            _trim(_own_folder())
+
+
+def _use(folder: Path) -> None:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
 
 
 def _trim(folder: Path) -> None:

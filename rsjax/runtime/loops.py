@@ -15,7 +15,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from rsjax.runtime.optional import fused, linear_map
+from rsjax.runtime.batching import fused_loop
+from rsjax.runtime.optional import linear_map
 from rsjax.runtime.tracing import batch_max, read, select, write
 
 State = TypeVar("State")
@@ -126,7 +127,7 @@ def _drop_last_block(job: _Job) -> _Job:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _walk(loop: _Loop, count: Array, params: Any, state: Any, inputs: Any) -> tuple[Any, Any]:
     run = partial(_run, loop)
-    return (fused(run) if loop.fuse else run)(count, params, state, inputs)
+    return (fused_loop(run) if loop.fuse else run)(count, params, state, inputs)
 
 
 def _run(loop: _Loop, count: Array, params: Any, state: Any, inputs: Any) -> tuple[Any, Any]:

@@ -17,7 +17,7 @@ from rsjax.methods.status import Status
 from rsjax.model import Model
 from rsjax.options import Option
 from rsjax.pricing import Greeks
-from rsjax.pricing.choice import able, candidates
+from rsjax.pricing.choice import Use, able, candidates
 
 # A chunk's results on one device hold about this many numbers at most, however many spots there are.
 _MOST_NUMBERS = 2**18
@@ -28,9 +28,14 @@ class Request:
     """What to compute for each scenario, and how."""
 
     method: Method | None
+    accuracy: float | None
     resolution: float
     greeks: bool
     sensitivities: bool
+
+    def methods(self, model: Model) -> tuple[Method, ...]:
+        """Those that may run."""
+        return candidates(model, Use.NUMBERS, self.method, self.accuracy, self.resolution)
 
     def variables(self, model: Model) -> dict[str, int]:
         """Each result's name, and how many axes over the regimes it has besides the starting regime."""
@@ -50,7 +55,7 @@ class Request:
         Raises:
             ValueError: If the method cannot price this kind of contract.
         """
-        methods = able(candidates(model, self.method, self.resolution), model, option)
+        methods = able(self.methods(model), model, option)
         if platform != "cpu":
             size = width = 64 if self.sensitivities else 1024
         elif isinstance(methods[0], FixedGrid) and not self.sensitivities:
@@ -84,8 +89,8 @@ def price_chunk(
 
 def _price_scenario(request: Request, inputs: tuple[Model, Option, Array]) -> Array:
     model, option, spot = inputs
-    how = {"method": request.method, "resolution": request.resolution}
-    solution = pricing.solve(model, option, **how)
+    how = {"method": request.method, "accuracy": request.accuracy, "resolution": request.resolution}
+    solution = pricing.solve_by(request.methods(model), model, option)
     price = solution.price(spot)
     status = jnp.where(SPOT.holds(spot), solution.status, Status.INVALID_INPUT)
     results = [jnp.broadcast_to(status[:, None], price.shape).astype(price.dtype), price]

@@ -30,6 +30,7 @@ def sweep(
     spot: Any,
     *,
     method: Method | None = None,
+    accuracy: float | None = None,
     resolution: float = 1,
     scenarios: Any = None,
     greeks: bool = False,
@@ -46,7 +47,7 @@ def sweep(
         model, option: What the axes do not replace. A term that is an array is a dimension, and several
             such terms broadcast into the one dimension `contract`.
         spot: A number, or a list for an axis. None if the scenarios have it.
-        method, resolution: As for `price`. `FixedGrid()` is by far the fastest.
+        method, accuracy, resolution: As for `price`. Stating an accuracy makes a sweep far faster.
         scenarios: A table with a row per scenario, as a CSV or Excel file, a DataFrame or a dict. Its
             columns are named like axes, and one named `scenario` labels the dimension of that name.
         greeks: Add `delta`, `gamma`, `speed`, `theta`, `charm` and `color`.
@@ -69,7 +70,7 @@ def sweep(
     if is_traced(model, option, spot, axes):
         raise ValueError("sweep got traced values; under jit, grad or vmap, use jax.vmap of rsjax.price")
     plan = Plan(model, option, spot, scenarios, axes)
-    request = Request(method, resolution, bool(greeks), bool(sensitivities))
+    request = Request(method, accuracy, resolution, bool(greeks), bool(sensitivities))
     per_style = plan.solves // len(plan.options)
     _check_size(plan, 2)
     for first in range(0, plan.solves, per_style):
@@ -138,6 +139,7 @@ def _attributes(plan: Plan, request: Request) -> dict[str, Any]:
         "resolution": float(request.resolution),
         "rsjax_version": version("rsjax"),
     }
+    how |= {} if request.accuracy is None else {"accuracy": float(request.accuracy)}
     digest = plan.digest(how, request.greeks, request.sensitivities)
     return {"base": plan.description(), **how, "inputs": digest}
 

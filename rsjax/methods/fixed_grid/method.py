@@ -51,6 +51,7 @@ class FixedGrid(Method):
 
     _features: ClassVar[frozenset[str]] = frozenset(
         {
+            "American exercise",
             "European exercise",
             "Bermudan exercise",
             "butterflies",
@@ -59,6 +60,11 @@ class FixedGrid(Method):
             "a term structure",
         }
     )
+
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {
+        "nodes": (48, 96, 192, 512, 1600),
+        "steps": (12, 24, 48, 128, 400),
+    }
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 32, MAX_NODES)
@@ -69,7 +75,9 @@ class FixedGrid(Method):
         grid = make_grid(problem, self.nodes // 2 * 2)
         plan = schedule(problem, grid.speed, self.steps // 2)
         # A solve that would run out of steps takes none, so that it holds up no batch.
-        allowed = plan._replace(steps=plan.steps * (2 * plan.steps.max() <= self.max_steps))
+        allowed = plan._replace(
+            steps=plan.steps * (problem.wanted & (2 * plan.steps.max() <= self.max_steps))
+        )
         # The coarser grid runs on to the finer one's size, so that one compiled march serves both.
         half = len(grid.x) // 2
         beyond = grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1)

@@ -1,7 +1,7 @@
 """The Fourier method: one fast transform gives the put at every spot."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -44,12 +44,10 @@ class Fourier(Method):
     nodes: int = 1024
 
     _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "jumps", "a term structure"})
+    _resolves_all: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 16, MAX_NODES)
-
-    def _conditions(self, problem: Problem) -> dict[str, Any]:
-        return {"European exercise": problem.style == "european"}
 
     def _solve(self, problem: Problem) -> Outcome:
         model = problem.model

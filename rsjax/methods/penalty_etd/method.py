@@ -55,7 +55,9 @@ class PenaltyETD(Method):
     steps: int | None = None
     max_steps: int = 8192
 
-    _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "butterflies", "two assets"})
+    _features: ClassVar[frozenset[str]] = frozenset(
+        {"American exercise", "European exercise", "butterflies", "two assets"}
+    )
 
     def __post_init__(self) -> None:
         if self.nodes is not None:

@@ -1,0 +1,81 @@
+"""How a batch of solves is spread over the cores."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from rsjax.runtime.optional import fused
+from rsjax.runtime.threads import cores
+
+# Each part of a batch is a kernel of its own, which has to be compiled, so more cores than this stay idle.
+_MOST_PARTS = 4
+
+
+def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
+    """`vmap(function)(rows)`, on at most `size` rows at a time. A gradient keeps one batch's states."""
+    count = len(jax.tree.leaves(rows)[0])
+    if count == 1:
+        return jax.tree.map(lambda leaf: leaf[None], function(jax.tree.map(lambda leaf: leaf[0], rows)))
+    if count <= size:
+        return jax.vmap(function)(rows)
+    batches = -(-count // size)
+    return _in_turn(jax.checkpoint(function), rows, -(-count // batches))
+
+
+def _in_turn(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
+    """`lax.map` in batches. The last row is repeated to fill them, or the rest would be compiled apart."""
+    count = len(jax.tree.leaves(rows)[0])
+    if size == 1 or count <= 1:
+        return lax.map(function, rows)
+    results = lax.map(function, _filled(rows, -count % size), batch_size=size)
+    return jax.tree.map(lambda leaf: leaf[:count], results)
+
+
+def _filled(rows: Any, missing: int) -> Any:
+    return jax.tree.map(lambda leaf: jnp.concatenate([leaf, *[leaf[-1:]] * missing]), rows)
+
+
+def fused_loop(loop: Callable[..., Any], parts: int | None = None) -> Callable[..., Any]:
+    """`fused` for a loop whose length depends on its first argument.
+
+    Under `vmap` a CPU runs loops of different lengths one after another, so that none waits for the longest
+    and each stays in the cache. It cuts the batch into a kernel for each core, which XLA runs side by side.
+    """
+
+    @jax.custom_batching.custom_vmap
+    def call(*args: Any) -> Any:
+        return fused(loop)(*args)
+
+    @call.def_vmap
+    def _(size: int, batched: list[Any], *args: Any) -> tuple[Any, Any]:
+        if size == 0 or not any(jax.tree.leaves(batched[0])):
+            axes = tuple(jax.tree.map(lambda is_batched: 0 if is_batched else None, batched))
+            results = fused_loop(jax.vmap(loop, in_axes=axes, axis_size=size), parts)(*args)
+        else:
+            results = _in_parts(loop, tuple(batched), args, min(parts or cores(), _MOST_PARTS, size))
+        return results, jax.tree.map(lambda _: True, results)
+
+    return call if jax.default_backend() == "cpu" else fused(loop)
+
+
+def _in_parts(loop: Callable[..., Any], batched: Any, args: Any, parts: int) -> Any:
+    def on_rows(function: Callable[[Any], Any]) -> Any:
+        return jax.tree.map(lambda arg, own: function(arg) if own else arg, args, batched)
+
+    @jax.jit
+    def in_turn(*args: Any) -> Any:
+        rows = jax.tree.map(lambda arg, own: arg if own else None, args, batched)
+        return lax.map(lambda row: loop(*jax.tree.map(_own_or_shared, args, row)), rows)
+
+    # Neighbours tend to be alike, so dealing them out like cards evens the work.
+    size = len(jax.tree.leaves(jax.tree.map(lambda arg, own: arg if own else None, args, batched))[0])
+    args, kernel = on_rows(lambda arg: _filled(arg, -size % parts)), jax.jit(fused_loop(in_turn, 1))
+    results = [kernel(*on_rows(lambda arg, k=k: arg[k::parts])) for k in range(parts)]
+    return jax.tree.map(lambda *own: jnp.stack(own, axis=1).reshape(-1, *own[0].shape[1:])[:size], *results)
+
+
+def _own_or_shared(shared: Any, own: Any) -> Any:
+    return shared if own is None else own
