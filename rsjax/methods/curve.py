@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from rsjax.methods.black_scholes import european_put
 from rsjax.methods.problem import Problem
-from rsjax.numerics.interpolation import horner, newton_form, polynomial, take
+from rsjax.numerics.interpolation import cell_of, horner, newton_form, polynomial, take
 from rsjax.numerics.osculation import derivatives
 
 # A quintic through six nodes still gives speed, the third derivative, to third order.
@@ -28,7 +28,7 @@ class Curve(NamedTuple):
         value: The value, less a known part: e^(−κτ) times the regime's own Black–Scholes European put.
         growth: The derivative of `value` in the time to expiry.
         zero_value, zero_growth: The same at S = 0.
-        fading: κ, per year; negative if there is no known part.
+        fading: κ, per year; None or negative if there is no known part.
     """
 
     nodes: Array
@@ -36,7 +36,7 @@ class Curve(NamedTuple):
     growth: Array
     zero_value: Array
     zero_growth: Array
-    fading: Array
+    fading: Array | None
     lower: Array
     upper: Array
     below: Array
@@ -53,7 +53,7 @@ class Curve(NamedTuple):
         size, nowhere = self.nodes.shape[1], self.lower + NOWHERE
         nodes = self.nodes + np.linspace(-1, 1, size)[None]
         edges = {"lower": nowhere, "upper": nowhere, "end": self.end + size}
-        return self._replace(nodes=nodes, fading=self.fading - 1, **edges)
+        return self._replace(nodes=nodes, fading=None if self.fading is None else self.fading - 1, **edges)
 
     def read(self, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
         """The value and its derivative in the time to expiry, from curves stacked along a first axis.
@@ -68,8 +68,8 @@ class Curve(NamedTuple):
         _, regimes, size = self.nodes.shape
         row = (which[:, None] * regimes + np.arange(regimes, dtype=np.int32)[None]) * size
         # Prices do not move with the edges, which only choose a formula.
-        edges = lax.stop_gradient((self.fading, self.lower, self.upper, self.below, self.above, self.end))
-        fading, lower, upper, below, above, end = (field[which] for field in edges)
+        edges = lax.stop_gradient((self.lower, self.upper, self.below, self.above, self.end))
+        lower, upper, below, above, end = (field[which] for field in edges)
         lowest, last = jnp.exp(take(self.nodes, row)), take(self.nodes, row + end - 1)
         # The factor keeps a spot on the first node, which may be a boundary, on one side in all that follows.
         under = spot < lowest * (1 - 1e-15)
@@ -80,36 +80,26 @@ class Curve(NamedTuple):
         exercised = jnp.where(under, from_zero, (x >= lower) & (x < upper))
 
         start, stop = jnp.where(x < lower, 0, above), jnp.where(x < lower, below, end)
-        first = row + jnp.clip(_cell(self.nodes, row, x) - 2, start, stop - _POINTS)
+        first = row + jnp.clip(cell_of(self.nodes, row, x) - 2, start, stop - _POINTS)
         places = first[None] + np.arange(_POINTS, dtype=np.int32)[:, None, None]
         points = take(self.nodes, places)
 
-        def smooth(field: Array, at_zero: Array, known: Array) -> Array:
+        def smooth(field: Array, at_zero: Array, known: Array | float) -> Array:
             inside = jnp.where(x >= last, 0.0, polynomial(points, take(field, places), x) + known)
             linear = at_zero[which] + (take(field, row) - at_zero[which]) * (spot / lowest)
             return jnp.where(under, linear, inside)
 
-        known_value, known_growth = _known_part(problem, fading, x)
+        known_value, known_growth = (
+            (0.0, 0.0) if self.fading is None else _known_part(problem, self.fading[which], x)
+        )
         value = smooth(self.value, self.zero_value, known_value)
         growth = smooth(self.growth, self.zero_growth, known_growth)
         return jnp.where(exercised, problem.payoff(spot), value), jnp.where(exercised, 0.0, growth)
 
 
-def _cell(nodes: Array, row: Array, x: Array) -> Array:
-    """The last node at or under x, by bisection, in the rows of `nodes` that start at the places `row`."""
-    size = nodes.shape[-1]
-
-    def halve(cell: Array, stride: Array) -> tuple[Array, None]:
-        probe = jnp.minimum(cell + stride, size - 1)
-        return jnp.where(take(nodes, row + probe) <= x, probe, cell), None
-
-    strides = 2 ** np.arange(size.bit_length(), dtype=np.int32)[::-1]
-    return lax.scan(halve, jnp.zeros_like(row), jnp.asarray(strides))[0]
-
-
 def _known_part(problem: Problem, fading: Array, x: Array) -> list[Array]:
     """What `Curve.value` and `Curve.growth` leave out."""
-    model = problem.model
+    model, fading = problem.model, lax.stop_gradient(fading)
     market = model.rate[None], model.dividend_yield[None], jnp.where(fading >= 0, model.volatility[None], 1.0)
 
     def faded(time: Array) -> Array:
@@ -122,7 +112,7 @@ def front_fixed_curve(nodes: Array, value: Array, growth: Array, fading: Array |
     """The curve of a put whose first node lies on the exercise boundary."""
     regimes, size = nodes.shape
     one, zero = jnp.ones(regimes), jnp.zeros(regimes, jnp.int32)
-    fading, edges = -one if fading is None else fading, (NOWHERE * one, nodes[:, 0])
+    edges = NOWHERE * one, nodes[:, 0]
     return Curve(nodes, value, growth, one, 0 * one, fading, *edges, below=zero, above=zero, end=zero + size)
 
 
@@ -175,4 +165,4 @@ def obstacle_curve(
         lower, upper = jnp.minimum(lower, 0.0), jnp.maximum(upper, 0.0)
     lower, upper = jnp.where(below > 0, lower, NOWHERE), jnp.where(above > 0, upper, NOWHERE)
     end = jnp.full_like(above, size)
-    return Curve(nodes, value, growth, *at_zero, -jnp.ones(regimes), lower, upper, below, above, end)
+    return Curve(nodes, value, growth, *at_zero, None, lower, upper, below, above, end)

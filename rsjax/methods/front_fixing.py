@@ -15,7 +15,7 @@ from rsjax.methods.uniform_grid import LimitedStep, Market, Profile, curve_of, i
 from rsjax.numerics.clock import Clock
 from rsjax.numerics.iteration import bordered_newton, iterate
 from rsjax.numerics.osculation import linear
-from rsjax.numerics.tridiagonal import eliminate, substitute
+from rsjax.numerics.tridiagonal import solve_tridiagonal
 from rsjax.runtime import march
 
 # Newton's steps end when the boundary moves by far less than the grid's error, or fail after this many.
@@ -133,7 +133,7 @@ def _weighted_step(
         tilt = weight * shift / (2 * market.h)
         diagonal = 1 + inner * (2 * side + theta * k * market.decay)
         right = _with_ends(known + (1 - weight) * shift * u_x, 1 - boundary)
-        values = substitute(*eliminate(inner * (side - tilt), diagonal, inner * (side + tilt), right))
+        values = solve_tridiagonal(inner * (side - tilt), diagonal, inner * (side + tilt), right)
         return values, _pasting(market, values, boundary)
 
     def improve(guess: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:

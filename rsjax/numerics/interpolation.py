@@ -16,6 +16,25 @@ def take(table: Array, index: Array) -> Array:
     return lax.gather(table.ravel(), index[..., None], layout, (1,), mode="promise_in_bounds")
 
 
+def take_rows(table: Array, index: Array) -> Array:
+    """`table[index]` for a table of two axes, likewise."""
+    layout = lax.GatherDimensionNumbers((index.ndim,), collapsed_slice_dims=(0,), start_index_map=(0,))
+    return lax.gather(table, index[..., None], layout, (1, table.shape[1]), mode="promise_in_bounds")
+
+
+def cell_of(nodes: Array, row: Array, x: Array) -> Array:
+    """The last node at or under x, by bisection, in the rows of `nodes` that start at the places `row`."""
+    size = nodes.shape[-1]
+
+    def halve(cell: Array, stride: Array) -> tuple[Array, None]:
+        probe = jnp.minimum(cell + stride, size - 1)
+        return jnp.where(take(nodes, row + probe) <= x, probe, cell), None
+
+    strides = 2 ** np.arange((size - 1).bit_length(), dtype=np.int32)[::-1]
+    first = jnp.zeros(np.broadcast_shapes(np.shape(row), x.shape), np.int32)
+    return lax.scan(halve, first, jnp.asarray(strides))[0]
+
+
 def hermite(values: Array, slopes: Array, rows: Any, position: Array) -> Array:
     """The cubic Hermite interpolant of some rows of a table, on nodes 0, 1, 2, ...
 
@@ -39,8 +58,7 @@ def hermite_reader(values: Array, slopes: Array) -> Callable[[Any, Array], Array
         position = stored(position)
         cell = jnp.clip(position.astype(jnp.int32), 0, cells - 1)
         t, cell = stored((position - cell, (cell + rows * cells).astype(jnp.uint32)))
-        layout = lax.GatherDimensionNumbers((cell.ndim,), collapsed_slice_dims=(0,), start_index_map=(0,))
-        c = lax.gather(cubics, cell[..., None], layout, (1, 4), mode="promise_in_bounds")
+        c = take_rows(cubics, cell)
         return stored(c[..., 0] + t * (c[..., 1] + t * (c[..., 2] + t * c[..., 3])))
 
     return at

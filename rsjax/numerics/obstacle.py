@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from rsjax.numerics.tridiagonal import eliminate, shifted, solve_tridiagonal, substitute
 from rsjax.runtime import run_if
 
 # More than the rounding error of a floor of order 1.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 class Complementarity(NamedTuple):
@@ -31,7 +31,7 @@ class Complementarity(NamedTuple):
     upper: Array
     right: Array
     floor: Array
-    rise: Array
+    squared_rise: Array
 
     def reversed(self) -> "Complementarity":
         """The same problem with its nodes in the opposite order."""
@@ -54,12 +54,13 @@ def solve_complementarity(problem: Complementarity, two_sided: Array, known: Arr
 
 def _sweep(problem: Complementarity) -> Array:
     """Brennan and Schwartz's sweep, over a floor raised to the y² that solves y² = α·(rise − y)² + β."""
-    lower, diagonal, upper, right, floor, rise = problem
+    lower, diagonal, upper, right, floor, squared_rise = problem
     alpha, beta = eliminate(lower, diagonal, upper, right)
-    room = jnp.maximum(alpha * (shifted(floor, -1) + rise**2) + beta - floor, 0.0)
-    pull = alpha * rise
-    y = room / (pull + jnp.sqrt(pull**2 + jnp.abs(1 - alpha) * room + 1e-100))
-    return substitute(alpha, beta, floor + jnp.minimum(y, rise) ** 2)
+    room = jnp.maximum(alpha * (shifted(floor, -1) + squared_rise) + beta - floor, 0.0)
+    # The root of the quadratic in y, squared. In this form it takes one square root, which is the dear part.
+    pull, rest = alpha**2 * squared_rise, jnp.abs(1 - alpha) * room
+    excess = room**2 / (2 * pull + rest + 2 * jnp.sqrt(pull * (pull + rest)) + 1e-100)
+    return substitute(alpha, beta, floor + jnp.where(excess < squared_rise, excess, squared_rise))
 
 
 @solve_complementarity.defjvp
@@ -68,12 +69,13 @@ def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (problem, *_), (change, *_) = primals, tangents
     values = solve_complementarity(*primals)
     # A known solution may rest on a floor that another kernel rounded differently.
-    free = values > problem.floor + _ROUNDING * (problem.floor != 0)
+    free = values > problem.floor + ROUNDING * (problem.floor != 0)
     y = jnp.sqrt(jnp.where(free, values - problem.floor, 1.0))
+    rise = jnp.sqrt(lax.stop_gradient(problem.squared_rise))
     diagonal, right, sides = problem.diagonal, change.right - change.diagonal * values, []
     for step, weight, d_weight in ((-1, problem.lower, change.lower), (1, problem.upper, change.upper)):
         next_to = partial(shifted, step=step)
-        gap = jnp.where(next_to(~free) & (y < problem.rise), problem.rise - y, 0.0)
+        gap = jnp.where(next_to(~free) & (y < rise), rise - y, 0.0)
         diagonal += weight * gap / y
         right += d_weight * (next_to(values) + gap**2) + weight * gap * change.floor / y
         sides.append(jnp.where(free, weight, 0.0))

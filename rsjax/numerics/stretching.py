@@ -6,6 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.numerics.interpolation import cell_of, take
+
+# The points of each focus's own coarse grid.
+_SAMPLES = 64
+
 
 class Focus(NamedTuple):
     """Places that need nodes: each adds weight / √((x − centre)² + scale²) to their density. Shape (n,)."""
@@ -16,25 +21,34 @@ class Focus(NamedTuple):
 
 
 def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int) -> Array:
-    """`cells` + 1 nodes that reach at least from `low` to `high`, with 0 on an even one."""
+    """`cells` + 1 nodes that reach at least from `low` to `high`, with 0 on an even one. `cells` is even."""
     centre, scale, weight = (jnp.concatenate(parts)[:, None] for parts in zip(*foci, strict=True))
 
     def position(x: Array) -> Array:
         return (weight * (_asinh((x[None] - centre) / scale) + _asinh(centre / scale))).sum(axis=0)
 
-    # Each focus's own coarse grid gives the inverse a start from which Newton's steps are safe.
-    reach = _asinh(3 * (high - low) / scale)
-    samples = jnp.sort((centre + scale * jnp.sinh(reach * np.linspace(-1, 1, 64)[None])).ravel())
-    (first, last), known = jnp.split(position(jnp.concatenate([jnp.stack([low, high]), samples])), [2])
-    spacing = (last - first) / (cells - 2)
-    targets = (np.arange(cells + 1) - 2 * jnp.ceil(-first / spacing / 2)) * spacing
+    def density(x: Array) -> Array:
+        return (weight * lax.rsqrt((x[None] - centre) ** 2 + scale**2)).sum(axis=0)
 
-    def newton(x: Array, _: None) -> tuple[Array, None]:
-        density = (weight * lax.rsqrt((x[None] - centre) ** 2 + scale**2)).sum(axis=0)
-        return x + (targets - position(x)) / density, None
+    samples = centre + scale * jnp.sinh(_asinh(3 * (high - low) / scale) * np.linspace(-1, 1, _SAMPLES)[None])
+    (first, last), known = jnp.split(position(jnp.append(jnp.stack([low, high]), samples)), [2])
+    spacing = 2 * (last - first) / (cells - 2)
+    targets = (np.arange(cells // 2 + 1) - jnp.ceil(-first / spacing)) * spacing
 
-    x, _ = lax.scan(newton, jnp.interp(targets, known, samples), length=3)
-    return jnp.where(targets == 0, 0.0, x)
+    # The nearest samples on each side, of any focus, give a start from which Newton's steps are safe.
+    rows = _SAMPLES * np.arange(len(samples), dtype=np.int32)[:, None]
+    below = rows + jnp.minimum(cell_of(known.reshape(samples.shape), rows, targets[None]), _SAMPLES - 2)
+    (left, start), (right, end) = (
+        (nearest(take(table, below + side), axis=0) for table in (samples, known))
+        for side, nearest in enumerate((jnp.max, jnp.min))
+    )
+    guess = left + (right - left) * (targets - start) / jnp.maximum(end - start, 1e-300)
+    even = lax.fori_loop(0, 3, lambda _, x: x + (targets - position(x)) / density(x), guess)
+    even = jnp.where(targets == 0, 0.0, even)
+    # A cubic places the odd nodes. Its bend is bounded, so that they stay in order on the coarsest grid.
+    gaps = jnp.diff(even)
+    bend = jnp.clip(jnp.diff(spacing / density(even)) / 8, -gaps / 4, gaps / 4)
+    return jnp.append(jnp.stack([even[:-1], even[:-1] + gaps / 2 - bend], axis=1), even[-1])
 
 
 def _asinh(x: Array) -> Array:

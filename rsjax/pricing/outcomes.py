@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.methods.base import Outcome
+from rsjax.methods.curve import Curve
 from rsjax.methods.problem import Problem
 from rsjax.runtime import select
 
@@ -48,6 +49,8 @@ def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
     """The outcomes with one structure and, but for the first axis of stacked ones, the same shapes."""
     if len(outcomes) == 1:
         return outcomes
+    if any(getattr(outcome.curve, "fading", None) is not None for outcome in outcomes):
+        outcomes = [outcome._replace(curve=_with_fading(outcome.curve)) for outcome in outcomes]
     kinds = dict.fromkeys(type(outcome.curve) for outcome in outcomes)
     pad_curves, pad_stats = partial(_padded, stacked, _with_edge), partial(_padded, stacked, _with_blanks)
     alike = {kind: pad_curves([o.curve for o in outcomes if type(o.curve) is kind]) for kind in kinds}
@@ -59,6 +62,11 @@ def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
         curves = list(map(jax.vmap(either) if stacked else either, curves))
     stats = pad_stats([outcome.stats for outcome in outcomes])
     return [Outcome(curve, o.status, own) for curve, o, own in zip(curves, outcomes, stats, strict=True)]
+
+
+def _with_fading(curve: Any) -> Any:
+    lacking = isinstance(curve, Curve) and curve.fading is None
+    return curve._replace(fading=-jnp.ones(curve.lower.shape)) if lacking else curve
 
 
 def _either(first: Any, second: Any, curve: Any) -> Either:

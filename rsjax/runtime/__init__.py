@@ -2,7 +2,7 @@
 
 import jax
 
-from rsjax.runtime.batching import fused_loop, in_batches
+from rsjax.runtime.batching import as_kernel, fused_loop, in_batches
 from rsjax.runtime.loops import march
 from rsjax.runtime.notice import announced
 from rsjax.runtime.optional import fused, own_loop, stored

@@ -6,8 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.sharding import PartitionSpec
 
+from rsjax.runtime.derivatives import differentiable
 from rsjax.runtime.optional import fused
+from rsjax.runtime.sharding import shared_mesh
 from rsjax.runtime.threads import cores
 
 # Each part of a batch is a kernel of its own, which has to be compiled, so more cores than this stay idle.
@@ -55,27 +58,42 @@ def fused_loop(loop: Callable[..., Any], parts: int | None = None) -> Callable[.
             axes = tuple(jax.tree.map(lambda is_batched: 0 if is_batched else None, batched))
             results = fused_loop(jax.vmap(loop, in_axes=axes, axis_size=size), parts)(*args)
         else:
-            results = _in_parts(loop, tuple(batched), args, min(parts or cores(), _MOST_PARTS, size))
+            results = _in_parts(loop, tuple(batched), args, size, min(parts or cores(), _MOST_PARTS, size))
         return results, jax.tree.map(lambda _: True, results)
 
     return call if jax.default_backend() == "cpu" else fused(loop)
 
 
-def _in_parts(loop: Callable[..., Any], batched: Any, args: Any, parts: int) -> Any:
-    def on_rows(function: Callable[[Any], Any]) -> Any:
-        return jax.tree.map(lambda arg, own: function(arg) if own else arg, args, batched)
+def as_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A whole solve, of one argument, as a `fused_loop` that differentiates. It compiles in half the time."""
+    return differentiable(fused_loop, function)
 
-    @jax.jit
-    def in_turn(*args: Any) -> Any:
-        rows = jax.tree.map(lambda arg, own: arg if own else None, args, batched)
-        return lax.map(lambda row: loop(*jax.tree.map(_own_or_shared, args, row)), rows)
 
+def _in_parts(loop: Callable[..., Any], batched: Any, args: Any, size: int, parts: int) -> Any:
+    kernel = jax.jit(fused_loop(loop, 1))
+    rows = jax.tree.map(lambda arg, own: arg if own else None, args, batched)
+    shared = jax.tree.map(lambda arg, own: None if own else arg, args, batched)
+
+    def in_turn(rows: Any, shared: Any) -> Any:
+        return lax.map(lambda row: kernel(*jax.tree.map(_either, row, shared, is_leaf=_is_none)), rows)
+
+    if (mesh := shared_mesh(rows)) is not None:
+        split = PartitionSpec(mesh.axis_names)
+        on_devices = jax.shard_map(
+            in_turn, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False
+        )
+        return jax.tree.map(lambda leaf: leaf[:size], on_devices(_filled(rows, -size % mesh.size), shared))
     # Neighbours tend to be alike, so dealing them out like cards evens the work.
-    size = len(jax.tree.leaves(jax.tree.map(lambda arg, own: arg if own else None, args, batched))[0])
-    args, kernel = on_rows(lambda arg: _filled(arg, -size % parts)), jax.jit(fused_loop(in_turn, 1))
-    results = [kernel(*on_rows(lambda arg, k=k: arg[k::parts])) for k in range(parts)]
-    return jax.tree.map(lambda *own: jnp.stack(own, axis=1).reshape(-1, *own[0].shape[1:])[:size], *results)
+    rows = _filled(rows, -size % parts)
+    results = [in_turn(jax.tree.map(lambda leaf, k=k: leaf[k::parts], rows), shared) for k in range(parts)]
+    return jax.tree.map(
+        lambda *own: jnp.stack(own, axis=1).reshape(len(own[0]) * parts, *own[0].shape[1:])[:size], *results
+    )
 
 
-def _own_or_shared(shared: Any, own: Any) -> Any:
+def _either(own: Any, shared: Any) -> Any:
     return shared if own is None else own
+
+
+def _is_none(value: Any) -> bool:
+    return value is None

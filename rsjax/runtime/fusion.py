@@ -7,10 +7,12 @@ this is experimental, so only this file knows it. If it cannot be imported, `opt
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import is_
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
@@ -79,13 +81,18 @@ def _call_rewritten(function: Callable[..., Any], *args: Any) -> Any:
 
 
 def _rewrite(value: Any) -> Any:
-    """Mark the operations that the single kernel lacks, so that on a CPU they lower to plain loops."""
+    """Mark the operations that the single kernel lacks, so that on a CPU they lower to plain loops.
+
+    What needs no change stays the same object, which JAX then lowers once for all its uses.
+    """
     if type(value) is tuple:
-        return tuple(map(_rewrite, value))
+        parts = tuple(map(_rewrite, value))
+        return value if all(map(is_, parts, value)) else parts
+    if isinstance(value, core.ClosedJaxpr) and (inner := value.jaxpr) is not value:
+        return value if (changed := _rewrite(inner)) is inner else value.replace(jaxpr=changed)
     if isinstance(value, core.Jaxpr):
-        return value.replace(eqns=[_rewrite_equation(equation) for equation in value.eqns])
-    if isinstance(value, core.ClosedJaxpr):
-        return value.replace(jaxpr=_rewrite(value.jaxpr))
+        equations = [_rewrite_equation(equation) for equation in value.eqns]
+        return value if all(map(is_, equations, value.eqns)) else value.replace(eqns=equations)
     return value
 
 
@@ -100,7 +107,12 @@ def _rewrite_equation(equation: Any) -> Any:
     if name == "linear_map":
         forward = partial(_call_rewritten, equation.params["forward"])
         return equation.replace(params=equation.params | {"forward": forward})
-    return equation.replace(params={key: _rewrite(value) for key, value in equation.params.items()})
+    params = {key: _rewrite(value) for key, value in equation.params.items()}
+    return (
+        equation
+        if all(map(is_, params.values(), equation.params.values()))
+        else equation.replace(params=params)
+    )
 
 
 def _as_loop(*operands: Array, original: Any) -> Array:
@@ -152,15 +164,21 @@ def _scatter_add(target: Array, indices: Array, updates: Array, layout: Any) -> 
     # Whole rows are added at once.
     whole = sizes[-1] == target.shape[-1] and updates.ndim - 1 in layout.update_window_dims
     width = sizes[-1] if whole else 1
-    positions = jnp.arange(target.size, dtype=jnp.int32).reshape(target.shape) // width
-    places = lax.gather(positions, indices, lax.GatherDimensionNumbers(*layout), sizes, mode="clip")
-    places, amounts = places.ravel()[::width], updates.reshape(-1, width)
+    if sizes == (1, width) and tuple(layout.scatter_dims_to_operand_dims) == (0,) == single:
+        places = indices.ravel()
+    else:
+        positions = jnp.arange(target.size, dtype=jnp.uint32).reshape(target.shape) // width
+        places = lax.gather(positions, indices, lax.GatherDimensionNumbers(*layout), sizes, mode="clip")
+        places = places.ravel()[::width]
+    amounts = updates.reshape(-1, width)
 
     def add(k: Array, total: Array) -> Array:
         place = read(places, k)
         return write(total, place, read(total, place) + read(amounts, k))
 
-    return lax.fori_loop(0, len(amounts), add, target.reshape(-1, width)).reshape(target.shape)
+    return lax.fori_loop(np.uint32(0), np.uint32(len(amounts)), add, target.reshape(-1, width)).reshape(
+        target.shape
+    )
 
 
 def _as_written(*operands: Array, original: Any) -> Array:

@@ -10,7 +10,7 @@ from jax.core import ShapedArray
 from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 
-Map = Callable[[Sequence[Array], Sequence[Array]], Sequence[Array]]
+Map = Callable[[Sequence[Array], Sequence[Any]], Sequence[Array]]
 
 _primitive = core.Primitive("linear_map")
 _primitive.multiple_results = True
@@ -21,7 +21,8 @@ def linear_map(
 ) -> Any:
     """`forward(fixed, vectors)`, which reverse mode transposes by calling `backward(fixed, cotangents)`.
 
-    Both must close over no tracer. `like` is a list of arrays shaped like the results.
+    A cotangent that is known to be 0 is None. Both must close over no tracer.
+    `like` is a list of arrays shaped like the results.
     """
     results = tuple(ShapedArray(leaf.shape, leaf.dtype) for leaf in like)
     params = {"forward": forward, "backward": backward, "split": len(fixed), "results": results}
@@ -38,7 +39,7 @@ def _jvp(args: Sequence[Array], tangents: Sequence[Any], **params: Any) -> Any:
 
 
 def _transpose(cotangents: Sequence[Any], *args: Any, backward: Map, split: int, **_: Any) -> list[Any]:
-    pulled = backward(args[:split], [ad.instantiate_zeros(cotangent) for cotangent in cotangents])
+    pulled = backward(args[:split], [None if isinstance(each, ad.Zero) else each for each in cotangents])
     wanted = map(ad.is_undefined_primal, args[split:])
     return [None] * split + [value if want else None for value, want in zip(pulled, wanted, strict=True)]
 

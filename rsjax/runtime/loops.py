@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_derivatives import SymbolicZero
 
 from rsjax.runtime.batching import fused_loop
+from rsjax.runtime.derivatives import is_zero, merge, nonzero, pick, sealed
 from rsjax.runtime.optional import linear_map
-from rsjax.runtime.tracing import batch_max, read, select, write
+from rsjax.runtime.tracing import batch_max, read, select, still_running, traced_once, write
 
 State = TypeVar("State")
 
@@ -28,7 +28,13 @@ _CHECKPOINT_BYTES = 1e7
 
 
 def march(
-    step: Callable[..., State], params: Any, state: State, count: Any, max_steps: int, recall: bool = False
+    step: Callable[..., State],
+    params: Any,
+    state: State,
+    count: Any,
+    max_steps: int,
+    recall: bool = False,
+    usual: int | None = None,
 ) -> State:
     """Apply `state = step(params, k, state)` for k from 0 to `count` − 1, as one kernel.
 
@@ -43,24 +49,32 @@ def march(
         max_steps: A bound on `count`, which sizes a gradient's memory.
         recall: Whether `step` takes its own result as an optional fourth argument. A gradient then passes
             it, so that a step which solves equations can differentiate them without solving again.
+        usual: For a march within `as_kernel`, the usual count. A gradient keeps up to that many states.
     """
-    step = jax.jit(step)  # traced once, however many derivatives use it
+    step = traced_once(step)
     params, state = jax.tree.map(jnp.asarray, (params, state))
     count = jnp.minimum(jnp.asarray(count, jnp.int32), max_steps)
 
     def one(job: _Job, k: Array, state: State, _: None, *after: State) -> tuple[State, None]:
         return step(job.params, job.first + k, state, *after), None
 
-    steps = _Loop(one, _BLOCK, recall=recall)
-    loop, span = _blocks(steps, 1, -(-max_steps // _BLOCK)), jnp.int32(_BLOCK)
+    room = _CHECKPOINT_BYTES // sum(leaf.nbytes for leaf in jax.tree.leaves(state))
+    block = int(max(min(usual or 0, room), _BLOCK))
+    loop, span = _blocks(_Loop(one, block, recall=recall), 1, -(-max_steps // block)), jnp.int32(block)
+
+    def drop_last_block(job: _Job) -> _Job:
+        return job._replace(steps=(job.steps - 1) // block * block)
+
     # Large states get a third level of checkpoints: blocks of blocks.
-    if loop.rows * sum(leaf.nbytes for leaf in jax.tree.leaves(state)) > _CHECKPOINT_BYTES:
+    if loop.rows > room:
         rows = math.isqrt(loop.rows - 1) + 1
-        loop = _blocks(replace(loop, rows=rows, shorten=_drop_last_block), _BLOCK, rows)
+        loop = _blocks(replace(loop, rows=rows, shorten=drop_last_block), block, rows)
         # Spread over all rows, a short march has one block in each, and so recomputes nothing more.
-        span *= jnp.maximum(-(-batch_max(count) // (rows * _BLOCK)), 1)
+        span *= jnp.maximum(-(-batch_max(count) // (rows * block)), 1)
+    elif usual:
+        loop = replace(loop, shorten=drop_last_block)
     job = _Job(params, jnp.int32(0), count, span)
-    return _walk(replace(loop, fuse=True), job.rows, job, state, None)[0]
+    return _walk(replace(loop, seal=True, fuse=not usual), job.rows, job, state, None)[0]
 
 
 class _Job(NamedTuple):
@@ -103,6 +117,7 @@ class _Loop:
 
     step: Callable[..., tuple[Any, Any]]
     rows: int
+    seal: bool = False
     fuse: bool = False
     reverse: bool = False
     shorten: Callable[[Any], Any] | None = None
@@ -118,10 +133,6 @@ def _blocks(inner: _Loop, stride: int, rows: int) -> _Loop:
         return _walk(inner, part.rows, part, state, None)
 
     return _Loop(block, rows)
-
-
-def _drop_last_block(job: _Job) -> _Job:
-    return job._replace(steps=(job.steps - 1) // _BLOCK * _BLOCK)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -140,7 +151,9 @@ def _run(loop: _Loop, count: Array, params: Any, state: Any, inputs: Any) -> tup
     def body(turn: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
         state, outputs = carry
         k = longest - 1 - turn if loop.reverse else turn
-        state, output = select(k < count, step(params, k, state, read(inputs, k)), (state, blank))
+        state, output = select(
+            still_running(k, count), step(params, k, state, read(inputs, k)), (state, blank)
+        )
         return state, write(outputs, k, output)
 
     outputs = jax.tree.map(lambda leaf: jnp.zeros((loop.rows, *leaf.shape), leaf.dtype), row)
@@ -157,13 +170,13 @@ def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) 
 
     def walk(loop: _Loop, params: Any) -> tuple[Any, Any]:
         run = partial(_walk, loop)
-        return (partial(_sealed, run) if loop.fuse else run)(count, params, state, inputs)
+        return (partial(sealed, run) if loop.seal else run)(count, params, state, inputs)
 
     final, (outputs, states) = walk(replace(loop, step=saving), shorten(params) if shorten else params)
     if shorten:
         final, outputs = walk(whole, params)  # dead code in a gradient, which wants only the states
-    d_params, d_inputs = _nonzero(d_params), _nonzero(d_inputs)
-    d_state = jax.tree.map(lambda d: jnp.zeros(d.shape, d.dtype) if _is_zero(d) else d, d_state)
+    d_params, d_inputs = nonzero(d_params), nonzero(d_inputs)
+    d_state = jax.tree.map(lambda d: jnp.zeros(d.shape, d.dtype) if is_zero(d) else d, d_state)
     moving = _Moving(frozenset(d_params), frozenset(d_inputs))
     path = _Path(count, params, states, inputs, (final,) if loop.recall else ())
     fixed, fixed_tree = jax.tree.flatten(path)
@@ -174,30 +187,19 @@ def _walk_jvp(loop: _Loop, primals: tuple[Any, ...], tangents: tuple[Any, ...]) 
         path = jax.tree.unflatten(fixed_tree, fixed)
         return jax.tree.leaves(_push(loop, moving, path, jax.tree.unflatten(vector_tree, vectors)))
 
-    def backward(fixed: Sequence[Array], cotangents: Sequence[Array]) -> list[Array]:
+    shapes = [(leaf.shape, leaf.dtype) for leaf in results]
+
+    def backward(fixed: Sequence[Array], given: Sequence[Array | None]) -> list[Array]:
         path = jax.tree.unflatten(fixed_tree, fixed)
+        cotangents = [
+            jnp.zeros(*like) if each is None else each for each, like in zip(given, shapes, strict=True)
+        ]
         return jax.tree.leaves(_pull(loop, moving, path, jax.tree.unflatten(result_tree, cotangents)))
 
     return (final, outputs), result_tree.unflatten(linear_map(forward, backward, fixed, vectors, results))
 
 
 _walk.defjvp(_walk_jvp, symbolic_zeros=True)
-
-
-def _sealed(function: Callable[..., Any], *args: Any) -> Any:
-    """`function(*args)` as one operation, which keeps the custom derivative rules inside it.
-
-    Differentiating a `lax.scan` strips those rules from its body, and a second derivative needs them.
-    """
-    function = jax.jit(function)
-    leaves, inputs = jax.tree.flatten(args)
-    results, outputs = jax.tree.flatten(function.eval_shape(*args))
-
-    def forward(fixed: Sequence[Array], _: Sequence[Array]) -> list[Array]:
-        return jax.tree.leaves(function(*jax.tree.unflatten(inputs, fixed)))
-
-    # With no vectors, nothing is ever transposed.
-    return jax.tree.unflatten(outputs, linear_map(forward, forward, leaves, [], results))
 
 
 def _push(loop: _Loop, moving: _Moving, path: _Path, tangents: Any) -> Any:
@@ -223,7 +225,7 @@ def _pull(loop: _Loop, moving: _Moving, path: _Path, cotangents: Any) -> Any:
         d_params, d_state, d_row = jax.vjp(function, *at)[1]((d_state, d_output))
         return (jax.tree.map(jnp.add, total, d_params), d_state, (state,) if loop.recall else ()), d_row
 
-    start = (jax.tree.map(jnp.zeros_like, _pick(path.params, moving.params)), d_final, path.after)
+    start = (jax.tree.map(jnp.zeros_like, pick(path.params, moving.params)), d_final, path.after)
     adjoint = replace(loop, step=step, reverse=not loop.reverse, recall=False)
     rows = path.states, path.inputs, d_outputs
     (d_params, d_state, _), d_inputs = _walk(adjoint, path.steps, path.params, start, rows)
@@ -234,23 +236,6 @@ def _restrict(loop: _Loop, moving: _Moving, params: Any, k: Array, state: Any, r
     """Step k as a function of the state and of the leaves that have tangents, and the point to take it at."""
 
     def function(some_params: dict[int, Array], state: Any, some_row: dict[int, Array]) -> Any:
-        return loop.step(_merge(params, some_params), k, state, _merge(row, some_row), *after)
+        return loop.step(merge(params, some_params), k, state, merge(row, some_row), *after)
 
-    return function, (_pick(params, moving.params), state, _pick(row, moving.inputs))
-
-
-def _is_zero(tangent: Any) -> bool:
-    return isinstance(tangent, SymbolicZero) or tangent.dtype == jax.dtypes.float0
-
-
-def _nonzero(tangents: Any) -> dict[int, Array]:
-    return {index: leaf for index, leaf in enumerate(jax.tree.leaves(tangents)) if not _is_zero(leaf)}
-
-
-def _pick(tree: Any, indices: frozenset[int]) -> dict[int, Array]:
-    return {index: leaf for index, leaf in enumerate(jax.tree.leaves(tree)) if index in indices}
-
-
-def _merge(tree: Any, some: dict[int, Array]) -> Any:
-    leaves, structure = jax.tree.flatten(tree)
-    return jax.tree.unflatten(structure, [some.get(index, leaf) for index, leaf in enumerate(leaves)])
+    return function, (pick(params, moving.params), state, pick(row, moving.inputs))

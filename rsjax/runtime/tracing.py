@@ -40,6 +40,18 @@ def at_once() -> AbstractContextManager[None]:
     return eval_context()
 
 
+def traced_once(function: Callable[..., T]) -> Callable[..., T]:
+    """`jit`, but a gradient's backward pass finds the trace of its forward pass."""
+    compiled = jax.jit(function)
+
+    def call(*args: Any) -> T:
+        # The backward pass names the mesh, even an empty one, and JAX keeps traces by that name.
+        with jax.sharding.use_abstract_mesh(jax.sharding.get_abstract_mesh()):
+            return compiled(*args)
+
+    return call
+
+
 def select(condition: Array, chosen: T, otherwise: T) -> T:
     """`where` over two trees of one structure."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
@@ -54,6 +66,17 @@ def batch_max(value: Array) -> Array:
 @batch_max.def_vmap
 def _batch_max_rule(_size: int, _batched: list[bool], value: Array) -> tuple[Array, bool]:
     return batch_max(jnp.max(value, axis=0)), False
+
+
+@jax.custom_batching.custom_vmap
+def still_running(_turn: Array, _count: Array) -> Array:
+    """turn < count, in a loop of `batch_max(count)` turns. Outside `vmap` it is a constant, and costs nothing."""
+    return jnp.asarray(True)
+
+
+@still_running.def_vmap
+def _still_running_rule(_size: int, batched: list[bool], turn: Array, count: Array) -> tuple[Array, bool]:
+    return (jax.vmap(jnp.less, tuple(0 if each else None for each in batched))(turn, count), True)
 
 
 def run_if(needed: Array, function: Callable[[], T], otherwise: T) -> T:

@@ -17,7 +17,7 @@ from rsjax.numerics.clock import Clock
 from rsjax.numerics.compact import apply_stencil, compact_stencil
 from rsjax.numerics.iteration import bordered_newton, iterate
 from rsjax.numerics.osculation import Interpolant
-from rsjax.numerics.tridiagonal import eliminate, substitute
+from rsjax.numerics.tridiagonal import solve_tridiagonal
 from rsjax.runtime import read, write
 
 # Y and Z start as a spike and its derivative, which no grid holds. So for this share of the maturity they
@@ -128,7 +128,7 @@ def _complete(
         right = _average(2 / k * before) + jnp.diff(xi * previous + old_in + new_in, 2) / (2 * h**2)
         mean, ones = (first + before[:, :1]) / 2, jnp.ones_like(right)
         right -= side * mean * (np.arange(right.shape[1])[None] == 0)
-        inner = substitute(*eliminate(-side * ones, middle * ones, -side * ones, right))
+        inner = solve_tridiagonal(-side * ones, middle * ones, -side * ones, right)
         return 2 * _with_ends(mean, inner) - before
 
     y = jnp.where(settled, follow(_first_y(market, s, u_in), old.y, old.price.slopes + w, old.u_in, u_in), y)

@@ -19,6 +19,8 @@ _STABLE = 0.6
 _FEWEST, _MOST = 1 / 8, 32.0
 # A piece that ends within this many years of today or of expiry ends there, but for rounding.
 _ROUNDING = 1e-10
+# Over random markets the error grows like the 1.3th power of σ·√T, and falls like the 2.4th of the steps.
+_TYPICAL_WIDTH, _STEEPNESS, _EASIEST, _HARDEST = 0.5, 1.3 / 2.4, 0.4, 4.0
 
 
 class Schedule(NamedTuple):
@@ -35,7 +37,14 @@ class Schedule(NamedTuple):
         return maturity - self.start - self.length / 2
 
 
-def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
+def difficulty(problem: Problem) -> Array:
+    """The steps that a market needs for some error, relative to those of a typical one."""
+    model = problem.model._between(0.0, problem.maturity)
+    width = model.volatility.max() * jnp.sqrt(problem.maturity)
+    return lax.stop_gradient(jnp.clip((width / _TYPICAL_WIDTH) ** _STEEPNESS, _EASIEST, _HARDEST))
+
+
+def schedule(problem: Problem, speed: Array, steps: Array | int) -> Schedule:
     """Cut the option's life at its events, and give each span its steps on the coarser grid."""
     model, maturity, american = problem.model, problem.maturity, problem.style == "american"
     dividends = jnp.zeros((0, 2)) if model.dividends is None else model.dividends
@@ -49,7 +58,7 @@ def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
     exercise = (american & (kind == 0)) | (due & is_date)
     ends = jnp.where(times < maturity, maturity - times, 0.0)
     # On a shared date the holder may exercise before the drop, which is later in the march.
-    order = jnp.argsort(lax.stop_gradient(ends) + INSTANT * kind)
+    order = _order(lax.stop_gradient(ends) + INSTANT * kind)
     ends = jnp.append(ends[order], maturity)
     starts = jnp.append(0.0, ends[:-1])
     lengths = ends - starts
@@ -69,6 +78,13 @@ def schedule(problem: Problem, speed: Array, steps: int) -> Schedule:
     today = american | (is_date & (times <= INSTANT)).any()
     amounts, exercise = jnp.append(amounts[order], 0.0), jnp.append(exercise[order], today)
     return Schedule(starts, lengths, counts, amounts, exercise)
+
+
+def _order(keys: Array) -> Array:
+    """`argsort` by counting, since one kernel cannot sort."""
+    index = np.arange(len(keys))
+    before = jnp.where(index[None] < index[:, None], keys[None] <= keys[:, None], keys[None] < keys[:, None])
+    return jnp.where(before.sum(axis=1)[None] == index[:, None], index[None], 0).sum(axis=1)
 
 
 def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Schedule) -> Array:

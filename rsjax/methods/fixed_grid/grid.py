@@ -18,9 +18,9 @@ _DEEPEST = -16.0
 _CALMEST = 1e-5
 # The rest are empirical; `python -m benchmarks.constants` shows the error with each halved and doubled.
 # The width of the fine part at a kink, in the calmest regime's standard deviations. Less starves the tails.
-_FOCUS = 0.7
+_FOCUS = 0.45
 # How much of the decay rate narrows that width, as switching, discounting and drift stop a bend spreading.
-_NARROWING = 0.1
+_NARROWING = 0.08
 # The width's least share of the wildest regime's deviation, so that a calm regime cannot take every node.
 _LEAST_FOCUS = 2e-3
 # Standard deviations from a kink to each end of the grid. More forgets the ends better, but widens the cells.
@@ -28,10 +28,13 @@ _REACH_DOWN, _REACH_UP = 5.5, 5
 # With jumps, the further reach in deviations of their sum, and in sizes of the largest one.
 _REACH_SCATTER, _REACH_JUMPS = 4, 3
 # Standard deviations that a boundary has fallen by today, if it starts at the strike, or under it.
-_FALL_FROM_STRIKE, _FALL_FROM_BELOW = 1.1, 0.6
+_FALL_FROM_STRIKE, _FALL_FROM_BELOW = 1.5, 0.4
 # A boundary gets nodes of its own once it is this many widths of its layer from the strike, and its full
 # weight after that many more. The strike's weight is 1, so a larger one takes nodes from there.
-_DISTANT, _FULLY_DISTANT, _BOUNDARY_WEIGHT = 3, 12, 3.5
+_DISTANT, _FULLY_DISTANT, _BOUNDARY_WEIGHT = 1.2, 12, 3.5
+# The weight grows with this power of that distance, and falls with this power of the spot where the boundary
+# starts, since one far under the strike moves prices less. Its width is this share of its fall.
+_URGENCY, _REMOTENESS, _BOUNDARY_WIDTH = 1.25, 0.175, 0.35
 
 
 class Grid(NamedTuple):
@@ -49,7 +52,6 @@ def drift_of(model: Model) -> Array:
 
 def make_grid(problem: Problem, cells: int) -> Grid:
     """A grid of `cells` cells, fine wherever the value bends sharply and long enough to forget its ends."""
-    problem = lax.stop_gradient(problem)
     # The nodes suit the mean of a term structure, and the ends allow for its extremes.
     time, (lengths, pieces) = problem.maturity, problem.model._pieces(problem.maturity)
     model = problem.model._between(0.0, time)
@@ -149,13 +151,23 @@ def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: A
     """Nodes for each regime's boundary today, if it lies away from the strike in a layer that is thin."""
     variance = model.volatility**2
     # The boundary has moved by about one standard deviation, of the regimes that are likely to be visited.
-    mixed = jnp.linalg.solve(np.eye(model.regimes) - model.generator * time / 2, variance)
+    mixed = _solve(np.eye(model.regimes) - model.generator * time / 2, variance)
     moved = jnp.minimum(jnp.sqrt(jnp.maximum(mixed, 0) * time), 1.0)
     layer = jnp.sqrt(variance * time / (1 + 2 * decay * time))
     centre = starts - jnp.where(starts < 0, _FALL_FROM_BELOW, _FALL_FROM_STRIKE) * moved
     need = jnp.clip((-centre / jnp.maximum(layer, 1e-9) - _DISTANT) / _FULLY_DISTANT, 0, 1)
-    need *= jnp.exp(starts / 8)  # a boundary far under the strike moves prices less
-    width = jnp.maximum(moved / 2, scale)
+    need *= jnp.exp(_REMOTENESS * starts)
+    width = jnp.maximum(_BOUNDARY_WIDTH * moved, scale)
     # A focus takes nodes in proportion to the logarithm of its distance over its width, so divide that out.
     appetite = jnp.maximum(1 + jnp.log(-centre / width / 2 + 1e-9), 1)
-    return Focus(centre, width, _BOUNDARY_WEIGHT * need**2 / jnp.maximum(need.sum(), 1) / appetite)
+    return Focus(centre, width, _BOUNDARY_WEIGHT * need**_URGENCY / jnp.maximum(need.sum(), 1) / appetite)
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Gauss and Jordan's elimination for a dominant diagonal, since one kernel cannot call a library."""
+
+    def clear(k: Array, table: Array) -> Array:
+        row = table[k] / table[k, k]
+        return jnp.where(np.arange(len(table))[:, None] == k, row[None], table - jnp.outer(table[:, k], row))
+
+    return lax.fori_loop(0, len(matrix), clear, jnp.column_stack([matrix, right]))[:, -1]

@@ -1,7 +1,8 @@
 """The settings of the FixedGrid method, and its extrapolation over two grids."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar, NamedTuple, Self
 
 import jax
@@ -12,13 +13,15 @@ from jax import Array, lax
 from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
 from rsjax.methods.curve import obstacle_curve
-from rsjax.methods.fixed_grid.events import Schedule, apply_event, rounded_payoff, schedule
+from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, drift_of, make_grid
 from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
 from rsjax.model import Model
+from rsjax.numerics.obstacle import ROUNDING
+from rsjax.runtime import as_kernel
 
 # The most that added diffusion may change a price, in units of the strike, before the solve fails.
 _SMEAR = 1e-4
@@ -48,6 +51,8 @@ class FixedGrid(Method):
     nodes: int = 704
     steps: int = 176
     max_steps: int = 16384
+    # Set by `accuracy`. `steps` is then for a typical market, and an easier one takes fewer.
+    _graded: bool = field(default=False, repr=False, kw_only=True)
 
     _features: ClassVar[frozenset[str]] = frozenset(
         {
@@ -72,8 +77,13 @@ class FixedGrid(Method):
         check_count("max_steps", self.max_steps, 1, MAX_STEPS)
 
     def _solve(self, problem: Problem) -> Outcome:
-        grid = make_grid(problem, self.nodes // 2 * 2)
-        plan = schedule(problem, grid.speed, self.steps // 2)
+        # The grid carries no derivative, so a kernel of its own spares a gradient from making it again.
+        grid = as_kernel(partial(make_grid, cells=self.nodes // 2 * 2))(lax.stop_gradient(problem))
+        return as_kernel(self._extrapolate)((problem, grid))
+
+    def _extrapolate(self, given: tuple[Problem, Grid]) -> Outcome:
+        problem, grid = given
+        plan = schedule(problem, grid.speed, self.steps // 2 * (difficulty(problem) if self._graded else 1))
         # A solve that would run out of steps takes none, so that it holds up no batch.
         allowed = plan._replace(
             steps=plan.steps * (problem.wanted & (2 * plan.steps.max() <= self.max_steps))
@@ -85,7 +95,7 @@ class FixedGrid(Method):
         def run(level: tuple[Array, Array]) -> _Today:
             x, steps = level
             own = allowed._replace(steps=steps * allowed.steps)
-            return _run(problem, grid._replace(x=x), own, self.max_steps)
+            return _run(problem, grid._replace(x=x), own, self)
 
         grids = jnp.stack([grid.x, jnp.append(grid.x[::2], beyond)])
         both = lax.map(run, (grids, np.array([2, 1], np.int32)))
@@ -106,6 +116,9 @@ class FixedGrid(Method):
             status = jnp.where(smeared & (status == Status.OK), Status.UNRESOLVED, status)
         return Outcome(curve, status, stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32)))
 
+    def _reaching(self, accuracy: float) -> Self:
+        return replace(super()._reaching(accuracy), _graded=True)
+
     def _after(self, status: Status) -> Self | None:
         if status == Status.OUT_OF_STEPS and self.max_steps < MAX_STEPS:
             return replace(self, max_steps=MAX_STEPS)
@@ -117,7 +130,7 @@ class FixedGrid(Method):
         return replace(self, nodes=nodes, steps=steps, max_steps=limit)
 
 
-def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> _Today:
+def _run(problem: Problem, grid: Grid, plan: Schedule, method: FixedGrid) -> _Today:
     """March one grid from expiry to today."""
     model, maturity = problem.model, problem.maturity
     lengths, pieces = model._pieces(maturity)
@@ -130,13 +143,17 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> _Today:
     def operator_of(piece: Model) -> Operator:
         return operator._replace(**local_terms(piece, grid.x, grid.speed))
 
+    usual = max(method.steps // len(plan.steps), 1)
+
     def span(values: Array, part: Schedule) -> Array:
         own, floor = operator, obstacle
         if model.term_structure is not None:
             piece = model._during(part.middle(maturity))
             own = operator_of(piece)
             floor = _obstacle(problem, piece, grid, own, two_sided)
-        return advance(own, floor if problem.style == "american" else None, values, part, limit)
+        return advance(
+            own, floor if problem.style == "american" else None, values, part, method.max_steps, usual
+        )
 
     has_events = model.dividends is not None or problem.exercise_times is not None
 
@@ -157,7 +174,7 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, limit: int) -> _Today:
     # Without a cost of waiting, a value that rounds to the payoff is no sign of exercise.
     costly = cost + still.outflow * payoff - inflow > 1e-13
     costly |= problem.payoff.peak is not None or has_events
-    exercised = (values <= payoff) & (payoff > 0) & costly & plan.exercise[-1]
+    exercised = (values <= payoff + ROUNDING) & (payoff > 0) & costly & plan.exercise[-1]
     smear = jnp.tensordot(lengths, jax.vmap(lambda piece: operator_of(piece).smearing(values))(pieces), 1)
     return _Today(values, growth, exercised, jnp.where(exercised, 0.0, jnp.abs(smear)))
 

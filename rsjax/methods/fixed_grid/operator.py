@@ -16,8 +16,7 @@ from jax import Array
 from rsjax.methods.fixed_grid.grid import drift_of
 from rsjax.model import Model
 from rsjax.model.generators import off_diagonal, rotations
-from rsjax.numerics.interpolation import take
-from rsjax.numerics.tridiagonal import shifted
+from rsjax.numerics.interpolation import take, take_rows
 from rsjax.runtime import stored
 
 
@@ -28,7 +27,11 @@ class Resampler(NamedTuple):
     weights: list[Array]
 
     def __call__(self, values: Array) -> Array:
-        return reduce(add, (weight * take(values, self.first + k) for k, weight in enumerate(self.weights)))
+        # With each node's next three beside it, one read finds all four, and a gradient needs one write.
+        flat = stored(values.ravel())
+        table = stored(jnp.stack([flat[k : len(flat) - 3 + k] for k in range(4)], axis=-1))
+        rows = take_rows(table, self.first)
+        return reduce(add, (weight * rows[..., k] for k, weight in enumerate(self.weights)))
 
 
 def resampler(spots: Array, targets: Array, rows: np.ndarray) -> Resampler:
@@ -47,7 +50,7 @@ def resampler(spots: Array, targets: Array, rows: np.ndarray) -> Resampler:
             factor = (targets - points[other]) / (points[k] - points[other])
             weight *= jnp.where(cell > 0, factor, factor if k + other == 1 else float(k < 2))
         weights.append(weight)
-    return Resampler(first + (size * rows).astype(np.int32), weights)
+    return Resampler((first + size * rows).astype(np.uint32), weights)
 
 
 class Operator(NamedTuple):
@@ -69,13 +72,12 @@ class Operator(NamedTuple):
 
     def local(self, values: Array) -> Array:
         """The part of V_τ within each regime. Beyond the last node V is 0."""
-        padded = jnp.pad(values, ((0, 0), (1, 1)))
-        below, above = padded[:, :-2], padded[:, 2:]
+        below, _, above = _neighbours(values, 1)
         return self.lower * (below - values) + self.upper * (above - values) - self.rate * values
 
     def smearing(self, values: Array) -> Array:
         """The part of `local` that is only there to prevent oscillation."""
-        below, above = shifted(values, -1), shifted(values, 1)
+        below, _, above = _neighbours(values, 1)
         return self.added_lower * (below - values) + self.added_upper * (above - values)
 
     def sharpening(self, values: Array) -> Array:
@@ -86,15 +88,23 @@ class Operator(NamedTuple):
         """
         if self.jumps is None:
             return jnp.zeros_like(values)
-        padded = stored(jnp.pad(self.smearing(values), ((0, 0), (3, 3))))
-        size = values.shape[1]
-        return -sum(math.comb(6, k) / 64 * padded[:, k : k + size] for k in range(7)) * (self.added_lower > 0)
+        around = enumerate(_neighbours(self.smearing(values), 3))
+        return -sum(math.comb(6, k) / 64 * each for k, each in around) * (self.added_lower > 0)
 
     def inflow(self, values: Array) -> Array:
         """Σ q_ml·V_l over the other regimes, each read where the jump lands."""
         if self.jumps is None:
             return self.switching @ values
-        return stored(self.switching * self.jumps(stored(values))).sum(axis=0)
+        return stored(self.switching * self.jumps(values)).sum(axis=0)
+
+
+def _neighbours(values: Array, reach: int) -> list[Array]:
+    """The values from `reach` nodes under each node to as many over it, and 0 past the ends."""
+    regimes, size = values.shape
+    # Copying is several times quicker than `pad`, which tests the place of every entry.
+    zeros = stored(jnp.zeros((regimes, reach)))
+    padded = stored(jnp.concatenate([zeros, stored(values), zeros], axis=1))
+    return [padded[:, k : k + size] for k in range(2 * reach + 1)]
 
 
 def spots_of(x: Array) -> Array:

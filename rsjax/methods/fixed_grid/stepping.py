@@ -69,10 +69,12 @@ class _Levels(NamedTuple):
     before: Array
 
 
-def advance(operator: Operator, obstacle: Obstacle | None, values: Array, span: Any, limit: int) -> Array:
-    """Carry the values across one row of a `Schedule`."""
+def advance(
+    operator: Operator, obstacle: Obstacle | None, values: Array, span: Any, limit: int, usual: int
+) -> Array:
+    """Carry the values across one row of a `Schedule`. `limit` and `usual` are steps, as for `march`."""
     fixed = _Span(operator, obstacle, span.start, span.length, span.steps)
-    return march(_step, fixed, _Levels(values, values), span.steps, limit, recall=True).now
+    return march(_step, fixed, _Levels(values, values), span.steps, limit, recall=True, usual=usual).now
 
 
 def _step(span: _Span, k: Array, levels: _Levels, after: _Levels | None = None) -> _Levels:
@@ -94,7 +96,7 @@ def _step(span: _Span, k: Array, levels: _Levels, after: _Levels | None = None) 
 
     payoff, cost = obstacle.at(start + length * later)
     cost = jnp.where(cost != 0, cost + operator.outflow * payoff - inflow, 0.0)
-    root = jnp.sqrt(lax.stop_gradient(jnp.maximum(cost, 0.0)))
+    squared_rise = lax.stop_gradient(jnp.where(cost > 0, cost, 0.0) * obstacle.reach**2)
     floor, known = jnp.broadcast_to(payoff, now.shape), after.now if after else None
-    problem = Complementarity(lower, diagonal, upper, right, floor, root * obstacle.reach)
+    problem = Complementarity(lower, diagonal, upper, right, floor, squared_rise)
     return _Levels(solve_complementarity(problem, obstacle.two_sided, known), now)

@@ -65,9 +65,7 @@ class Fourier(Method):
         values = jnp.where(x[None] > _TAIL, jnp.clip(values, 0, bond[:, None]), values)
         zero = jnp.zeros(model.regimes, jnp.int32)
         nodes, at_zero = jnp.broadcast_to(x, values.shape), (bond, growth[:, 0].real)
-        curve = Curve(
-            nodes, values, growths, *at_zero, zero - 1.0, nowhere, nowhere, zero, zero, zero + len(x)
-        )
+        curve = Curve(nodes, values, growths, *at_zero, None, nowhere, nowhere, zero, zero, zero + len(x))
         left_out = jnp.abs(lax.stop_gradient(moments[:, -self.nodes // 8 :])).max() / (np.pi * w[-1].imag)
         status = jnp.where(left_out > _TRUNCATION, Status.UNRESOLVED, Status.OK).astype(jnp.int32)
         return fixed_step_outcome(curve, 0, 0)._replace(status=status)

@@ -15,7 +15,7 @@ from jax import Array, lax
 from rsjax.methods.fixed_grid.operator import make_operator
 from rsjax.methods.problem import Problem
 from rsjax.numerics.clock import Clock
-from rsjax.numerics.tridiagonal import eliminate, substitute
+from rsjax.numerics.tridiagonal import solve_tridiagonal
 from rsjax.runtime import march
 
 # With z = k·A, each factor of (34) is 2·Re(weight / (z − pole)). Section 4.2 misprints the pole and weights.
@@ -136,4 +136,4 @@ def _solve(axis: Axis, place: int, k: Array, right: Array) -> Array:
     k = jnp.moveaxis(k, place, -1)
     (lower, upper, rate), right = _along(axis, place, right)
     rows = k * lower, k * (lower + upper + rate) - _POLE, k * upper, right.astype(complex)
-    return jnp.moveaxis(substitute(*eliminate(*jnp.broadcast_arrays(*rows))), -1, place)
+    return jnp.moveaxis(solve_tridiagonal(*jnp.broadcast_arrays(*rows)), -1, place)

@@ -1,0 +1,100 @@
+"""Derivatives for functions that JAX must not look into, such as one that runs as a single kernel."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+from rsjax.runtime.optional import linear_map
+from rsjax.runtime.tracing import traced_once
+
+Function = Callable[..., Any]
+
+
+def differentiable(wrap: Callable[[Function], Function], function: Function) -> Function:
+    """`wrap(function)`, whose derivatives are wrapped too, in both modes and to any order.
+
+    A derivative computes what it needs of the function again, so a gradient keeps only the arguments. They
+    come first in every call of what is wrapped. The function must close over no tracer.
+    """
+    function = traced_once(function)
+
+    @jax.custom_jvp
+    def call(*args: Any) -> Any:
+        return wrap(function)(*args)
+
+    def jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+        results, changes = sealed(call, *primals), nonzero(tangents)
+        (fixed, inputs), (leaves, outputs) = jax.tree.flatten(primals), jax.tree.flatten(results)
+        moving, floats = list(changes), [k for k, leaf in enumerate(leaves) if _is_float(leaf)]
+
+        def between(fixed: Sequence[Array], wanted: list[int]) -> tuple[Function, list[Array]]:
+            """The function from the moving leaves to some of the results' leaves, and the point."""
+
+            def part(some: list[Array]) -> list[Array]:
+                found = function(*inputs.unflatten(merge(fixed, dict(zip(moving, some, strict=True)))))
+                return list(pick(found, wanted).values())
+
+            return part, [fixed[k] for k in moving]
+
+        def push(fixed: Sequence[Array], vectors: Sequence[Array]) -> list[Array]:
+            part, at = between(fixed, floats)
+            return jax.jvp(part, (at,), (list(vectors),))[1]
+
+        def pull(fixed: Sequence[Array], cotangents: Sequence[Array | None]) -> list[Array]:
+            given = {k: each for k, each in zip(floats, cotangents, strict=True) if each is not None}
+            part, at = between(fixed, list(given))
+            return jax.vjp(part, at)[1](list(given.values()))[0]
+
+        maps = differentiable(wrap, push), differentiable(wrap, pull)
+        moved = linear_map(*maps, fixed, list(changes.values()), [leaves[k] for k in floats])
+        still = [np.zeros(leaf.shape, jax.dtypes.float0) for leaf in leaves]
+        return results, outputs.unflatten(merge(still, dict(zip(floats, moved, strict=True))))
+
+    call.defjvp(jvp, symbolic_zeros=True)
+    return call
+
+
+def sealed(function: Function, *args: Any) -> Any:
+    """`function(*args)` as one operation, which keeps the custom derivative rules inside it.
+
+    Differentiating a `lax.scan` strips those rules from its body, and a second derivative needs them.
+    """
+    function = jax.jit(function)
+    leaves, inputs = jax.tree.flatten(args)
+    results, outputs = jax.tree.flatten(function.eval_shape(*args))
+
+    def forward(fixed: Sequence[Array], _: Sequence[Array]) -> list[Array]:
+        return jax.tree.leaves(function(*jax.tree.unflatten(inputs, fixed)))
+
+    # With no vectors, nothing is ever transposed.
+    return jax.tree.unflatten(outputs, linear_map(forward, forward, leaves, [], results))
+
+
+def _is_float(leaf: Any) -> bool:
+    return jnp.issubdtype(leaf.dtype, jnp.inexact)
+
+
+def is_zero(tangent: Any) -> bool:
+    """Whether a tangent is known to be 0."""
+    return isinstance(tangent, SymbolicZero) or tangent.dtype == jax.dtypes.float0
+
+
+def nonzero(tangents: Any) -> dict[int, Array]:
+    """The other tangents, by their place in the flattened tree."""
+    return {index: leaf for index, leaf in enumerate(jax.tree.leaves(tangents)) if not is_zero(leaf)}
+
+
+def pick(tree: Any, indices: Any) -> dict[int, Array]:
+    """Some leaves, by their places."""
+    return {index: leaf for index, leaf in enumerate(jax.tree.leaves(tree)) if index in indices}
+
+
+def merge(tree: Any, some: dict[int, Array]) -> Any:
+    """The tree with some leaves replaced."""
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, [some.get(index, leaf) for index, leaf in enumerate(leaves)])
