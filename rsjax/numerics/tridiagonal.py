@@ -16,7 +16,7 @@ from rsjax.numerics import doubling
 def eliminate(lower: Array, diagonal: Array, upper: Array, right: Array) -> tuple[Array, Array]:
     """Reduce diagonal·v[j] − lower·v[j−1] − upper·v[j+1] = right to v[j] = α[j]·v[j−1] + β[j].
 
-    All have one shape and type. The first `lower` and the last `upper` multiply nothing. There is no pivoting.
+    All have one shape and type. The first `lower` and the last `upper` multiply nothing. It does not pivot.
     """
     return lax.platform_dependent(lower, diagonal, upper, right, cpu=_eliminate, default=doubling.eliminate)
 

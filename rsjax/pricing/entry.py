@@ -17,7 +17,7 @@ from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
 from rsjax.pricing.run import run
 from rsjax.pricing.solution import Solution, TwoAssetSolution
-from rsjax.runtime import is_traced
+from rsjax.runtime import is_traced, shardable
 
 # If the error goes like resolution⁻³, the first turns the gap to the finer solve into the error. The second
 # gives a third of it from the coarser solve, which is only a safeguard. The last allows for rounding.
@@ -85,6 +85,7 @@ def solve(
     return solve_by(candidates(model, Use.SOLUTION, method, accuracy, resolution), model, option)
 
 
+@shardable
 def solve_by(methods: tuple[Method, ...], model: Any, option: Contract) -> Any:
     """`solve` for input that has been checked, by the first of some methods that applies."""
     model = model._until(option.maturity)

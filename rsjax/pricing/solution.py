@@ -15,11 +15,12 @@ from rsjax.options import Contract, Option
 from rsjax.pricing import boundaries, read
 from rsjax.pricing.check import check_regime
 from rsjax.pricing.read import Greeks, Solved
-from rsjax.runtime import is_traced
+from rsjax.runtime import is_traced, shardable
 
 _HISTORY = ("step_times", "step_sizes", "step_accepted")
 M = TypeVar("M")
 C = TypeVar("C", bound=Contract)
+_prices, _greeks = shardable(read.prices), shardable(read.greeks)
 
 
 class _Result(Frozen, Generic[M, C]):
@@ -51,7 +52,7 @@ class _Result(Frozen, Generic[M, C]):
         `regime=m` picks one starting regime and drops that axis.
         """
         check_regime(regime, self._solved.model.regimes)
-        return read.prices(self._solved, self._spot(spot), regime)
+        return _prices(self._solved, self._spot(spot), regime)
 
     @property
     def status(self) -> Array:
@@ -132,7 +133,7 @@ class Solution(_Result[Model, Option]):
     def greeks(self, spot: Any, *, regime: Any = None) -> Greeks:
         """Delta, gamma, speed, theta, charm and color, each shaped like `price`."""
         check_regime(regime, self._solved.model.regimes)
-        return read.greeks(self._solved, self._spot(spot), regime)
+        return _greeks(self._solved, self._spot(spot), regime)
 
     def boundary(self, time_to_expiry: Any) -> Array:
         """The spot at which exercise begins, in the strike's currency.

@@ -6,6 +6,7 @@ from rsjax.runtime.batching import as_kernel, fused_loop, in_batches
 from rsjax.runtime.loops import march
 from rsjax.runtime.notice import announced
 from rsjax.runtime.optional import fused, own_loop, stored
+from rsjax.runtime.sharding import shardable
 from rsjax.runtime.threads import cores, on_every_core, thread_pool
 from rsjax.runtime.tracing import (
     at_once,

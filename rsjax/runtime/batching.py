@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.sharding import PartitionSpec
 
-from rsjax.runtime.derivatives import differentiable
+from rsjax.runtime.derivatives import differentiable, sealed
 from rsjax.runtime.optional import fused
 from rsjax.runtime.sharding import shared_mesh
 from rsjax.runtime.threads import cores
@@ -78,11 +78,12 @@ def _in_parts(loop: Callable[..., Any], batched: Any, args: Any, size: int, part
         return lax.map(lambda row: kernel(*jax.tree.map(_either, row, shared, is_leaf=_is_none)), rows)
 
     if (mesh := shared_mesh(rows)) is not None:
-        split = PartitionSpec(mesh.axis_names)
-        on_devices = jax.shard_map(
-            in_turn, mesh=mesh, in_specs=(split, PartitionSpec()), out_specs=split, check_vma=False
-        )
-        return jax.tree.map(lambda leaf: leaf[:size], on_devices(_filled(rows, -size % mesh.size), shared))
+        rows, split = _filled(rows, -size % mesh.size), PartitionSpec(mesh.axis_names)
+        specs = {"in_specs": (split, PartitionSpec()), "out_specs": split}
+        on_devices = jax.shard_map(in_turn, mesh=mesh, check_vma=False, **specs)
+        # While `vmap` is at work on an explicit axis, JAX would refuse to map that axis.
+        results = sealed(on_devices, rows, shared, like=jax.eval_shape(in_turn, rows, shared))
+        return jax.tree.map(lambda leaf: leaf[:size], results)
     # Neighbours tend to be alike, so dealing them out like cards evens the work.
     rows = _filled(rows, -size % parts)
     results = [in_turn(jax.tree.map(lambda leaf, k=k: leaf[k::parts], rows), shared) for k in range(parts)]

@@ -5,9 +5,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.custom_derivatives import SymbolicZero
+from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from rsjax.runtime.optional import linear_map
 from rsjax.runtime.tracing import traced_once
@@ -52,27 +51,36 @@ def differentiable(wrap: Callable[[Function], Function], function: Function) -> 
 
         maps = differentiable(wrap, push), differentiable(wrap, pull)
         moved = linear_map(*maps, fixed, list(changes.values()), [leaves[k] for k in floats])
-        still = [np.zeros(leaf.shape, jax.dtypes.float0) for leaf in leaves]
+        still = [zero_from_primal(leaf, symbolic_zeros=True) for leaf in leaves]
         return results, outputs.unflatten(merge(still, dict(zip(floats, moved, strict=True))))
 
     call.defjvp(jvp, symbolic_zeros=True)
     return call
 
 
-def sealed(function: Function, *args: Any) -> Any:
+def sealed(function: Function, *args: Any, like: Any = None) -> Any:
     """`function(*args)` as one operation, which keeps the custom derivative rules inside it.
 
     Differentiating a `lax.scan` strips those rules from its body, and a second derivative needs them.
+    Given results to be `like`, it is not even traced until it is compiled.
     """
     function = jax.jit(function)
     leaves, inputs = jax.tree.flatten(args)
-    results, outputs = jax.tree.flatten(function.eval_shape(*args))
+    results, outputs = jax.tree.flatten(
+        function.eval_shape(*jax.tree.map(_bare, args)) if like is None else like
+    )
 
     def forward(fixed: Sequence[Array], _: Sequence[Array]) -> list[Array]:
         return jax.tree.leaves(function(*jax.tree.unflatten(inputs, fixed)))
 
     # With no vectors, nothing is ever transposed.
     return jax.tree.unflatten(outputs, linear_map(forward, forward, leaves, [], results))
+
+
+def _bare(leaf: Any) -> jax.ShapeDtypeStruct:
+    """A leaf's type without its sharding."""
+    own = jax.typeof(leaf)
+    return jax.ShapeDtypeStruct(own.shape, own.dtype, weak_type=own.weak_type)
 
 
 def _is_float(leaf: Any) -> bool:

@@ -33,6 +33,27 @@ def _apply(*args: Array, forward: Map, split: int, **_: Any) -> list[Array]:
     return list(forward(args[:split], args[split:]))
 
 
+def _types(*args: Any, results: tuple[Any, ...], **_: Any) -> list[Any]:
+    # Within `shard_map`, the results differ between the devices wherever an argument does.
+    varying = frozenset().union(*(arg.manual_axis_type.varying for arg in args))
+    shared = (
+        {"sharding": jax.sharding.NamedSharding(jax.sharding.get_abstract_mesh(), jax.P())} if varying else {}
+    )
+    return [
+        each.update(manual_axis_type=jax.sharding.ManualAxisType(varying=varying), **shared)
+        for each in results
+    ]
+
+
+def _lower(context: Any, *args: Any, **params: Any) -> Any:
+    # On one device it no longer matters what differs between them.
+    bare = [
+        ShapedArray(each.shape, each.dtype, each.weak_type) if each.manual_axis_type.varying else each
+        for each in context.avals_in
+    ]
+    return mlir.lower_fun(_apply, multiple_results=True)(context.replace(avals_in=bare), *args, **params)
+
+
 def _jvp(args: Sequence[Array], tangents: Sequence[Any], **params: Any) -> Any:
     tangents = [ad.instantiate_zeros(tangent) for tangent in tangents]
     return jax.jvp(lambda *args: _apply(*args, **params), list(args), tangents)
@@ -59,8 +80,8 @@ def _batch(args: Sequence[Array], axes: Sequence[int | None], *, split: int, **p
 
 
 _primitive.def_impl(_apply)
-_primitive.def_abstract_eval(lambda *_, results, **__: results)
-mlir.register_lowering(_primitive, mlir.lower_fun(_apply, multiple_results=True))
+_primitive.def_abstract_eval(_types)
+mlir.register_lowering(_primitive, _lower)
 ad.primitive_jvps[_primitive] = _jvp
 ad.primitive_transposes[_primitive] = _transpose
 batching.primitive_batchers[_primitive] = _batch

@@ -70,7 +70,7 @@ def _batch_max_rule(_size: int, _batched: list[bool], value: Array) -> tuple[Arr
 
 @jax.custom_batching.custom_vmap
 def still_running(_turn: Array, _count: Array) -> Array:
-    """turn < count, in a loop of `batch_max(count)` turns. Outside `vmap` it is a constant, and costs nothing."""
+    """turn < count, in a loop of `batch_max(count)` turns. Outside `vmap` it is a constant."""
     return jnp.asarray(True)
 
 
