@@ -10,6 +10,7 @@ from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
 from rsjax.market.selection import select_quotes
+from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.cash_karp import CashKarp
 from rsjax.methods.crank_nicolson import CompactCrankNicolson
 from rsjax.methods.fixed_grid import FixedGrid
@@ -25,6 +26,7 @@ from rsjax.runtime.cache import enable_cache
 from rsjax.sweeps import read_sweep, sweep
 
 __all__ = [
+    "AndersenLake",
     "BasketPut",
     "Butterfly",
     "Call",

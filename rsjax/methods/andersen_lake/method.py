@@ -1,0 +1,73 @@
+"""The method of Andersen, Lake and Offengenden: its settings, its range, and one solve."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from rsjax.inputs.checks import check_count
+from rsjax.methods.andersen_lake.boundary import solve_depth
+from rsjax.methods.andersen_lake.market import Market
+from rsjax.methods.andersen_lake.premium import premium
+from rsjax.methods.base import Method, Outcome, fixed_step_outcome
+from rsjax.methods.problem import Problem
+
+# The range in which the defaults were measured to be within 1e-7 of the strike, in the units of `Market`.
+_LEAST_WIDTH, _MOST_WIDTH, _MOST_WIDTH_BORROWED = 1e-5, 12, 4
+_MOST_RATE, _MOST_RATE_BY_WIDTH, _MOST_DRIFT, _LEAST_GAIN = 1.5, 4, 7, 1e-20
+
+
+@dataclass(frozen=True)
+class AndersenLake(Method):
+    """American puts and calls in one regime, by the integral equation of the exercise boundary.
+
+    One boundary serves every strike and spot. With the default settings, prices are within 1e-7 of the
+    strike wherever the method accepts the input. It takes no cash dividends and no term structure.
+
+    Args:
+        points: The times at which the boundary is found.
+        nodes: The quadrature nodes in the equation of each of those times.
+        price_nodes: The quadrature nodes in each price.
+    """
+
+    points: int = 16
+    nodes: int = 16
+    price_nodes: int = 48
+
+    _width: ClassVar[int] = 16
+
+    def __post_init__(self) -> None:
+        check_count("points", self.points, 2, 128)
+        check_count("nodes", self.nodes, 2, 256)
+        check_count("price_nodes", self.price_nodes, 2, 1024)
+
+    def _conditions(self, problem: Problem) -> dict[str, Any]:
+        r, q, v = market = Market.of(problem)
+        rate, income = ("dividend_yield", "rate") if problem.mirrored else ("rate", "dividend_yield")
+        width = "volatility × √maturity"
+
+        def within(factor: Any, most: float) -> Any:
+            return (abs(r) * factor <= most) & (abs(q) * factor <= most)
+
+        early = {
+            f"one exercise boundary, which {income} < {rate} < 0 does not give": r >= 0,
+            f"|rate − dividend_yield| × √maturity ≤ {_MOST_DRIFT} × volatility": abs(r - q) <= _MOST_DRIFT * v,
+            f"|rate| and |dividend_yield| ≤ {_MOST_RATE} / maturity": within(1, _MOST_RATE),
+            f"|rate| and |dividend_yield| ≤ {_MOST_RATE_BY_WIDTH} / (volatility × maturity^1.5)": within(
+                v, _MOST_RATE_BY_WIDTH
+            ),
+            f"{width} ≤ {_MOST_WIDTH_BORROWED} if {income} < 0": (q >= 0) | (v <= _MOST_WIDTH_BORROWED),
+            f"{rate} × maturity to be 0 or at least {_LEAST_GAIN:g}": (r >= _LEAST_GAIN) | (q <= -_LEAST_GAIN),
+        }
+        return {
+            "one regime": np.bool_(problem.model.regimes == 1),
+            f"{width} between {_LEAST_WIDTH:g} and {_MOST_WIDTH}": (v >= _LEAST_WIDTH) & (v <= _MOST_WIDTH),
+        } | {condition: holds | market.european for condition, holds in early.items()}
+
+    def _solve(self, problem: Problem) -> Outcome:
+        market = Market.of(problem)
+        depth = solve_depth(self.points, self.nodes, market.early)
+        return fixed_step_outcome(premium(market, problem.maturity, depth, self.price_nodes), 0, 0)
+
+    def _refined(self, factor: float) -> Self:
+        return replace(self, **{name: max(round(count * factor), 2) for name, count in vars(self).items()})
