@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rsjax.inputs.checks import check_number
+from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.base import ACCURACIES, Method
 from rsjax.methods.cash_karp import CashKarp
 from rsjax.methods.fixed_grid import FixedGrid
@@ -35,6 +36,7 @@ def _defaults(model: BaseModel, use: Use, accuracy: float | None) -> tuple[Metho
     if use is Use.SOLUTION and accuracy is None:
         return CashKarp(), FixedGrid()
     suited = {
+        AndersenLake(): model.regimes == 1,
         CashKarp(): use is Use.NUMBERS and accuracy is None and 2 <= model.regimes <= _MOST_FOR_CASH_KARP,
         Fourier(): accuracy is None and model.regimes <= _MOST_FOR_FOURIER,
         FixedGrid(): True,

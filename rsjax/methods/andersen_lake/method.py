@@ -32,7 +32,7 @@ class AndersenLake(Method):
 
     points: int = 16
     nodes: int = 16
-    price_nodes: int = 48
+    price_nodes: int = 40
 
     _width: ClassVar[int] = 16
 

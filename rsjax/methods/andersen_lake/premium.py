@@ -5,11 +5,12 @@ share, over the times s from today and the paths that are then under the boundar
 
     ∫ r·e^(−rs)·N(−d) − q·S·e^(−qs)·N(−d − v√s) ds,    d = (ln(S/b) + (r − q − v²/2)·s) / (v√s).
 
-By parts, it is a term at expiry plus an integral of φ(d) times a line in d. A node then costs one exponential.
+A short first stretch of it is a series, and a short last one takes the boundary at its mean. The rest goes by
+parts, which leaves a term at its end and an integral of φ(d) times a line in d: one exponential for a node.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,8 +35,8 @@ class Premium(NamedTuple):
     Attributes:
         market, maturity: Scalars; the maturity is in years.
         lower, upper: As in `Curve`, shape (1,). `upper` is today's boundary.
-        start: The logarithm of the boundary at expiry.
-        rise: How fast that logarithm rises from today, per maturity.
+        rise: How fast the boundary's logarithm rises from today, per maturity.
+        end, last: That logarithm at the start of the last stretch, and its mean over it.
         level: At each node of `price_rule`, the ln S at which d is 0. Shape (nodes,).
         constant, linear: Each node adds φ(d)·(constant + linear·d) to the premium.
     """
@@ -44,8 +45,9 @@ class Premium(NamedTuple):
     maturity: Array
     lower: Array
     upper: Array
-    start: Array
     rise: Array
+    end: Array
+    last: Array
     level: Array
     constant: Array
     linear: Array
@@ -84,17 +86,20 @@ class Premium(NamedTuple):
 
     def _closed(self, spot: Array, x: Array, wait: Array) -> Array:
         """The terms in closed form, `wait` maturities before today."""
-        (r, q, v), time = self.market, 1 + wait
+        r, q, v = self.market
 
-        def legs(cdf: Callable[[Array], Array], edge: Array | float, cash: Array, shares: Array) -> Array:
+        def legs(above: Callable[[Array], Array], edge: Any, time: float, cash: Array, shares: Array) -> Array:
+            """Cash less shares, paid if ln S is under the edge at the time. The amounts are today's values."""
+            width = v * jnp.sqrt(time + wait)
+            d = (x - edge + (r - q) * (time + wait)) / width - width / 2
             # The spot multiplies as it is, so that the Greeks stay exact down to S = 0.
-            width = v * jnp.sqrt(time)
-            d = (x - edge + (r - q) * time) / width - width / 2
-            return cash * (1 - r * wait) * cdf(-d) - spot * shares * (1 - q * wait) * cdf(-d - width)
+            return cash * (1 - r * wait) * above(d) - spot * shares * (1 - q * wait) * above(d + width)
 
-        european = legs(normal_cdf, 0.0, jnp.exp(-r), jnp.exp(-q))
-        at_expiry = legs(lambda z: tail(-z), self.start, _accrued(r, 1.0), _accrued(q, 1.0))
-        return european + jnp.where(self.upper > NOWHERE, at_expiry + self._near(spot, x, wait), 0.0)
+        early, late = NEAR**2, 1 - NEAR**2
+        european = legs(lambda d: normal_cdf(-d), 0.0, 1.0, jnp.exp(-r), jnp.exp(-q))
+        end = legs(tail, self.end, late, _accrued(r, early, late), _accrued(q, early, late))
+        last = legs(tail, self.last, (late + 1) / 2, _accrued(r, late, 1.0), _accrued(q, late, 1.0))
+        return european + jnp.where(self.upper > NOWHERE, self._near(spot, x, wait) + end + last, 0.0)
 
     def _near(self, spot: Array, x: Array, wait: Array) -> Array:
         """The integral up to `NEAR`, with a straight boundary, by its series in √s to the second order.
@@ -116,24 +121,31 @@ class Premium(NamedTuple):
         return leg(r, r - q - v * v / 2) - spot * leg(q, r - q + v * v / 2)
 
 
-def _accrued(rate: Array, time: Array | float) -> Array:
-    """Today's value of what a unit earns at a rate from the time `NEAR`² on."""
-    return jnp.exp(-rate * NEAR**2) - jnp.exp(-rate * time)
+def _accrued(rate: Array, since: float, until: Any) -> Array:
+    """Today's value of what a unit earns at a rate between two times."""
+    return jnp.exp(-rate * since) - jnp.exp(-rate * until)
 
 
 def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premium:
     """The put whose boundary has a depth at the collocation times. A European one ignores the depth."""
     (r, q, v), rule = market.early, price_rule(nodes)
-    start, s = market.early.start, rule.roots**2
-    depths = between(depth, interpolation(len(depth), 1 - np.append(NEAR**2, s)))
-    boundary, rises = start - depths[1:], -depths[1:] @ rule.slopes
-    drift = r - q - v * v / 2
-    paid = _accrued(q, s) * jnp.exp(boundary + (q - r) * s)
-    net = _accrued(r, s) - paid
-    constant = (net * (drift * rule.weights - rises) / v - paid * v * rule.weights / 2) / rule.roots
-    linear = -net * rule.weights / (2 * s)
-    line = (jnp.where(market.european, 0.0, part) for part in (constant, linear))
-    nowhere = jnp.full(1, NOWHERE)
-    upper = jnp.where(market.european, nowhere, start - depth[-1])
-    rise = (depth[-1] - depths[0]) / NEAR**2
-    return Premium(market, maturity, nowhere, upper, boundary @ rule.last, rise, boundary - drift * s, *line)
+    start, s, drift = market.early.start, rule.roots**2, r - q - v * v / 2
+    times = np.concatenate([1 - s, [1 - NEAR**2], rule.last_times])
+    boundary, soon, last = jnp.split(start - between(depth, interpolation(len(depth), times)), [nodes, nodes + 1])
+    paid = _accrued(q, NEAR**2, s) * jnp.exp(boundary + (q - r) * s)
+    net = _accrued(r, NEAR**2, s) - paid
+    moves = drift * rule.weights - boundary @ rule.slopes
+    constant = (net * moves / v - paid * v * rule.weights / 2) / rule.roots
+    today, nowhere = start - depth[-1], jnp.full(1, NOWHERE)
+    return Premium(
+        market,
+        maturity,
+        lower=nowhere,
+        upper=jnp.where(market.european, nowhere, today),
+        rise=(soon[0] - today) / NEAR**2,
+        end=boundary @ rule.end,
+        last=last @ rule.last_shares,
+        level=boundary - drift * s,
+        constant=jnp.where(market.european, 0.0, constant),
+        linear=jnp.where(market.european, 0.0, -net * rule.weights / (2 * s)),
+    )

@@ -1,4 +1,4 @@
-"""The times at which the boundary is found, its interpolation, and the quadrature rules. All are constants."""
+"""The times at which the boundary is found, its interpolation, and the quadrature rules."""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-# The price's integral is in closed form while the root of the time from today is under this. The series
-# there loses accuracy like its cube, and the quadrature beyond needs more nodes as it shrinks.
+# The price's integral is in closed form while the root of the time from today, or to expiry, is under this.
+# Those forms lose accuracy as it grows, and the quadrature between them needs more nodes as it shrinks.
 NEAR = 0.02
-# The nodes beyond are spaced like this power, towards today. More helps the Greeks beside the boundary, and
+# The nodes for the boundary's mean over the last stretch.
+_LAST_NODES = 3
+# The price's nodes are spaced like this power, towards today. More helps the Greeks beside the boundary, and
 # less helps the price where the drift outweighs the volatility.
 _GRADING = 1.5
 
@@ -46,13 +48,13 @@ def interpolation(points: int, times: np.ndarray) -> np.ndarray:
     return np.moveaxis(wanted @ np.linalg.inv(known), -1, 0)[1:]
 
 
-def _in_angle(nodes: int, first: float = 0.0, grading: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """√s and the weights of an integral over first² < s < 1, by Gauss's rule in the angle of s = sin²θ.
+def _in_angle(nodes: int, margin: float = 0.0, grading: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """√s and the weights of an integral over margin² < s < 1 − margin².
 
-    The integrands go like a root at both ends, and the angle smooths both.
+    The integrands go like a root at both ends, so Gauss's rule runs in the angle of s = sin²θ.
     """
     x, weights = legendre.leggauss(nodes)
-    low, high = np.array([np.arcsin(first), np.pi / 2]) ** (1 / grading)
+    low, high = np.array([np.arcsin(margin), np.arccos(margin)]) ** (1 / grading)
     y = low + (high - low) * (x + 1) / 2
     angle = y**grading
     return np.sin(angle), weights * (high - low) / 2 * grading * angle / y * np.sin(2 * angle)
@@ -69,28 +71,29 @@ def collocation(points: int, nodes: int) -> Collocation:
 
 
 class PriceRule(NamedTuple):
-    """The price's integral over the times s from today beyond `NEAR`.
+    """The price's integral over the times s from today, between the two stretches of length `NEAR`².
 
     Attributes:
         roots, weights: √s, and the weights of an integral in s, shape (nodes,).
-        slopes: From values at the nodes to each node's weight times the derivative in s, shape (nodes, nodes).
-        last: From values at the nodes to that at expiry, shape (nodes,).
+        slopes: From values at the nodes to each one's weight times the derivative in s, shape (nodes, nodes).
+        end: From values at the nodes to that at the start of the last stretch, shape (nodes,).
+        last_times, last_shares: Times to expiry within that stretch, and their weights in a mean over it.
     """
 
     roots: np.ndarray
     weights: np.ndarray
     slopes: np.ndarray
-    last: np.ndarray
+    end: np.ndarray
+    last_times: np.ndarray
+    last_shares: np.ndarray
 
 
 @cache
 def price_rule(nodes: int) -> PriceRule:
-    """The rule for the price.
-
-    The boundary's own slope is infinite at expiry. So the price takes the polynomial through its values at
-    the nodes for the boundary, with that polynomial's slopes and its end.
-    """
+    """The rule for the price."""
     x, weights = legendre.leggauss(nodes)
     series = np.linalg.inv(legendre.legvander(x, nodes - 1))
     slopes = legendre.legval(x, legendre.legder(series)) * weights
-    return PriceRule(*_in_angle(nodes, NEAR, _GRADING), slopes, series.sum(axis=0))
+    y, shares = legendre.leggauss(_LAST_NODES)
+    last = (NEAR * (y + 1) / 2) ** 2, shares * (y + 1) / 2
+    return PriceRule(*_in_angle(nodes, NEAR, _GRADING), slopes, series.sum(axis=0), *last)
