@@ -7,8 +7,8 @@ At each time to expiry τ, delta is −1 on the boundary. With s the time from t
 where d(s, x) = (ln x + (r − q + v²/2)·s) / (v√s), and the integrals take it at x = b(τ)/b(τ − s).
 """
 
-from functools import partial
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jax import Array, lax
 from rsjax.methods.andersen_lake.gaussian import density, tail
 from rsjax.methods.andersen_lake.market import Market
 from rsjax.methods.andersen_lake.rules import Collocation, collocation
-from rsjax.runtime import read
+from rsjax.runtime import fused_loop, read
 
 # Newton's method ends at a step under this share of every depth, which leaves about its square. Each share
 # counts times the root of its time to expiry, since the last moments hardly move a price.
@@ -36,9 +36,14 @@ _LOWERED = 0.64
 _BY_CARRY, _BY_RATE, _OFFSET, _HANDOVER, _SHARPNESS = 7.6, 5.2, 0.9, 14, 2.5
 
 
+def combine(factors: Array, rows: Any) -> Array:
+    """Σ factors[k]·rows[k]. Written out it is one small loop, where a product would wake other threads."""
+    return reduce(jnp.add, (factors[k] * row for k, row in enumerate(rows)))
+
+
 def between(depth: Array, basis: np.ndarray) -> Array:
     """The depth at other times. Its square is interpolated, which is far smoother at expiry."""
-    return jnp.sqrt(jnp.maximum(jnp.tensordot(depth**2, basis, 1), _TINY))
+    return jnp.sqrt(jnp.maximum(combine(depth**2, basis), _TINY))
 
 
 def _equations(rule: Collocation, market: Market, depth: Array) -> tuple[Array, Array]:
@@ -64,7 +69,7 @@ def _equations(rule: Collocation, market: Market, depth: Array) -> tuple[Array, 
     through_d += interest * d * per_width
     own = -through_d.sum(axis=0) - discount * density(d_expiry) / (width * left)
     by_square = jnp.where(later**2 > 2 * _TINY, (through_d - interest) / later, 0.0)
-    others = jnp.einsum("ki,jki->ij", by_square, rule.basis) * depth[None]
+    others = combine(by_square[:, None], rule.basis.swapaxes(0, 1)).T * depth[None]
     return jnp.log(left / right), others + own[:, None] * np.eye(len(depth))
 
 
@@ -84,15 +89,15 @@ def first_guess(times: np.ndarray, market: Market) -> Array:
     return early * (1 + (early / perpetual) ** _SHARPNESS) ** (-1 / _SHARPNESS)
 
 
-def _eliminate(matrix: Array, vector: Array) -> Array:
-    """Solve a system too small to repay a library's call. An equation weighs its own time most: no rows swap."""
-    rows = np.arange(len(vector), dtype=np.int32)
+def _eliminate(matrix: Array, vectors: Any) -> Array:
+    """Solve a small system for each row of `vectors`. An equation weighs its own time most, so none swap."""
+    rows = np.arange(len(matrix), dtype=np.int32)
 
-    def clear(k: Array, columns: Array) -> Array:
+    def clear(columns: Array, k: Array) -> tuple[Array, None]:
         column, row = read(columns, k), lax.dynamic_index_in_dim(columns, k, 1, allow_negative_indices=False)
-        return columns - row * ((column - (rows == k)) / read(column, k))[None]
+        return columns - row * ((column - (rows == k)) / read(column, k))[None], None
 
-    return lax.fori_loop(jnp.int32(0), len(rows), clear, jnp.concatenate([matrix.T, vector[None]]))[-1]
+    return lax.scan(clear, jnp.concatenate([matrix.T, vectors]), rows)[0][len(rows) :]
 
 
 class _Iterate(NamedTuple):
@@ -101,27 +106,35 @@ class _Iterate(NamedTuple):
     steps: Array
 
 
-def _newton(rule: Collocation, market: Market, guess: Array) -> Array:
+def newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> Array:
+    """The depth at the collocation times, from a guess; NaN on failure. Unless wanted, it is the guess."""
+
     def step(last: _Iterate) -> _Iterate:
         residual, jacobian = _equations(rule, market, last.depth)
-        change = -_eliminate(jacobian, residual) / last.depth
+        change = -_eliminate(jacobian, residual[None])[0] / last.depth
         depth = last.depth * (1 + jnp.clip(change, -_SHRINK, _GROW))
         return _Iterate(depth, jnp.abs(change * np.sqrt(rule.times)).max(), last.steps + 1)
 
-    first = _Iterate(guess, jnp.full((), jnp.inf), jnp.int32(0))
+    first = _Iterate(guess, jnp.where(wanted, jnp.inf, 0.0), jnp.int32(0))
     end = lax.while_loop(lambda last: (last.change > _TOLERANCE) & (last.steps < _MAX_STEPS), step, first)
     return jnp.where(end.change <= _TOLERANCE, end.depth, jnp.nan)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def solve_depth(points: int, nodes: int, market: Market) -> Array:
-    """The depth at the collocation times, shape (points,), for a put with one boundary; NaN on failure."""
+def solve_depth(points: int, nodes: int, market: Market, wanted: Array) -> Array:
+    """`newton` from the first guess, for a put with one boundary. It differentiates to any order."""
     rule = collocation(points, nodes)
-    return _newton(rule, market, first_guess(rule.times, market))
+
+    def solve(given: tuple[Market, Array]) -> Array:
+        return newton(rule, given[0], first_guess(rule.times, given[0]), given[1])
+
+    # A solve is too short to repay a kernel for each core.
+    return fused_loop(solve, parts=1)((market, wanted))
 
 
 @solve_depth.defjvp
-def _through_equations(points: int, nodes: int, primals: tuple[Market], tangents: tuple[Market]):
-    rule, depth = collocation(points, nodes), solve_depth(points, nodes, *primals)
-    _, moved, jacobian = jax.jvp(partial(_equations, rule, depth=depth), primals, tangents, has_aux=True)
-    return depth, -jnp.linalg.solve(jacobian, moved)
+def _through_equations(points: int, nodes: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    depth = solve_depth(points, nodes, *primals)
+    equations = partial(_equations, collocation(points, nodes), depth=depth)
+    _, moved, jacobian = jax.jvp(equations, primals[:1], tangents[:1], has_aux=True)
+    return depth, -combine(moved, _eliminate(jacobian, np.eye(points)))

@@ -66,7 +66,7 @@ class AndersenLake(Method):
 
     def _solve(self, problem: Problem) -> Outcome:
         market = Market.of(problem)
-        depth = solve_depth(self.points, self.nodes, market.early)
+        depth = solve_depth(self.points, self.nodes, market.early, problem.wanted & ~market.european)
         return fixed_step_outcome(premium(market, problem.maturity, depth, self.price_nodes), 0, 0)
 
     def _refined(self, factor: float) -> Self:

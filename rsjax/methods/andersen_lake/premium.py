@@ -15,18 +15,28 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from rsjax.methods.andersen_lake.boundary import between
 from rsjax.methods.andersen_lake.gaussian import density, tail
 from rsjax.methods.andersen_lake.market import Market
-from rsjax.methods.andersen_lake.rules import NEAR, interpolation, price_rule
+from rsjax.methods.andersen_lake.rules import NEAR, differentiation, interpolation, last_stretch, price_rule
 from rsjax.methods.black_scholes import normal_cdf
 from rsjax.methods.curve import NOWHERE
 from rsjax.methods.problem import Problem
 
 # Smaller spots have this one's logarithm, at which a European put is linear in the spot.
 _LEAST_SPOT = 1e-70
+# More spots than this take the nodes one at a time, which is quicker for them and bounds their memory.
+_FEW_SPOTS = 64
+
+
+class _Nodes(NamedTuple):
+    """Each adds φ(d)·(constant + linear·d) to the premium, where d is 0 at ln S = level. Shape (nodes,)."""
+
+    level: Array
+    constant: Array
+    linear: Array
 
 
 class Premium(NamedTuple):
@@ -37,8 +47,7 @@ class Premium(NamedTuple):
         lower, upper: As in `Curve`, shape (1,). `upper` is today's boundary.
         rise: How fast the boundary's logarithm rises from today, per maturity.
         end, last: That logarithm at the start of the last stretch, and its mean over it.
-        level: At each node of `price_rule`, the ln S at which d is 0. Shape (nodes,).
-        constant, linear: Each node adds φ(d)·(constant + linear·d) to the premium.
+        nodes: The terms of the quadrature.
     """
 
     market: Market
@@ -48,9 +57,7 @@ class Premium(NamedTuple):
     rise: Array
     end: Array
     last: Array
-    level: Array
-    constant: Array
-    linear: Array
+    nodes: Any
 
     @property
     def finite(self) -> Array:
@@ -64,25 +71,15 @@ class Premium(NamedTuple):
 
     def read(self, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
         """Like `Curve.read`. The curve holds all that it needs of the problem."""
-        own = jax.tree.map(lambda leaf: leaf.reshape(len(leaf), -1)[which], self)
+        scalars = self._replace(nodes=None)
+        own = jax.tree.map(lambda leaf: leaf.reshape(len(leaf), 1)[which], scalars)
         x = jnp.log(jnp.where(spot < _LEAST_SPOT, _LEAST_SPOT, spot))
         exercised = x < own.upper
         # A spot in the exercise region would overflow the series, and so spoil its gradient.
         x = jnp.where(exercised, own.upper, x)
         closed = jax.jvp(lambda wait: own._closed(spot, x, wait), (jnp.zeros(()),), (jnp.ones(()),))
-        value, growth = (part + summed for part, summed in zip(closed, own._summed(x), strict=True))
+        value, growth = (part + summed for part, summed in zip(closed, _summed(own.market, self.nodes, which, x), strict=True))
         return jnp.where(exercised, 1 - spot, value), jnp.where(exercised, 0.0, growth / own.maturity)
-
-    def _summed(self, x: Array) -> tuple[Array, Array]:
-        """The sum over the nodes, and its growth by Black and Scholes' equation. Fields have a row per spot."""
-        (r, q, v), roots = self.market, price_rule(self.level.shape[-1]).roots[None]
-        per_width = (1 / v) * (1 / roots)
-        d = (x - self.level) * per_width
-        line = self.constant + self.linear * d
-        slope = self.linear - d * line
-        bend = -line - d * (self.linear + slope)
-        growth = bend * (0.5 / roots**2) + (r - q - v * v / 2) * per_width * slope - r * line
-        return (density(d) * line).sum(axis=1, keepdims=True), (density(d) * growth).sum(axis=1, keepdims=True)
 
     def _closed(self, spot: Array, x: Array, wait: Array) -> Array:
         """The terms in closed form, `wait` maturities before today."""
@@ -121,6 +118,28 @@ class Premium(NamedTuple):
         return leg(r, r - q - v * v / 2) - spot * leg(q, r - q + v * v / 2)
 
 
+def _summed(market: Market, nodes: _Nodes, which: Array, x: Array) -> tuple[Array, Array]:
+    """The sum over stacked nodes, and its growth by Black and Scholes' equation. The rest has shape (n, 1)."""
+    (r, q, v), per_root = market, 1 / price_rule(nodes.level.shape[1])[0][None]
+
+    def terms(nodes: _Nodes, per_root: Any) -> tuple[Array, Array]:
+        level, constant, linear = (field[which] for field in nodes)
+        d = (x - level) * (1 / v) * per_root
+        line = constant + linear * d
+        slope = linear - d * line
+        bend = -line - d * (linear + slope)
+        growth = bend * per_root**2 / 2 + (r - q - v * v / 2) / v * per_root * slope - r * line
+        return (density(d) * line).sum(axis=1, keepdims=True), (density(d) * growth).sum(axis=1, keepdims=True)
+
+    def add(totals: Any, node: Any) -> tuple[Any, None]:
+        return jax.tree.map(jnp.add, totals, terms(*node)), None
+
+    if len(x) <= _FEW_SPOTS:
+        return terms(nodes, per_root)
+    in_turn = jax.tree.map(lambda field: field.T[..., None], (nodes, per_root))
+    return lax.scan(add, (jnp.zeros_like(x),) * 2, in_turn)[0]
+
+
 def _accrued(rate: Array, since: float, until: Any) -> Array:
     """Today's value of what a unit earns at a rate between two times."""
     return jnp.exp(-rate * since) - jnp.exp(-rate * until)
@@ -128,24 +147,25 @@ def _accrued(rate: Array, since: float, until: Any) -> Array:
 
 def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premium:
     """The put whose boundary has a depth at the collocation times. A European one ignores the depth."""
-    (r, q, v), rule = market.early, price_rule(nodes)
-    start, s, drift = market.early.start, rule.roots**2, r - q - v * v / 2
-    times = np.concatenate([1 - s, [1 - NEAR**2], rule.last_times])
-    boundary, soon, last = jnp.split(start - between(depth, interpolation(len(depth), times)), [nodes, nodes + 1])
-    paid = _accrued(q, NEAR**2, s) * jnp.exp(boundary + (q - r) * s)
+    (r, q, v), start = market.early, market.early.start
+    (roots, weights), (last_times, last_shares) = price_rule(nodes), last_stretch()
+    s, drift = roots**2, r - q - v * v / 2
+    times = np.concatenate([1 - s, [1 - NEAR**2], last_times])
+    depths = between(depth, interpolation(len(depth), times))
+    later, (soon,), last = jnp.split(depths, [nodes, nodes + 1])
+    deepening, (end,) = jnp.split(later @ differentiation(nodes), [nodes])
+
+    paid = _accrued(q, NEAR**2, s) * jnp.exp(start - later + (q - r) * s)
     net = _accrued(r, NEAR**2, s) - paid
-    moves = drift * rule.weights - boundary @ rule.slopes
-    constant = (net * moves / v - paid * v * rule.weights / 2) / rule.roots
-    today, nowhere = start - depth[-1], jnp.full(1, NOWHERE)
+    line = (net * (drift * weights + deepening) / v - paid * v * weights / 2) / roots, -net * (weights / (2 * s))
+    nowhere = jnp.full(1, NOWHERE)
     return Premium(
         market,
         maturity,
         lower=nowhere,
-        upper=jnp.where(market.european, nowhere, today),
-        rise=(soon[0] - today) / NEAR**2,
-        end=boundary @ rule.end,
-        last=last @ rule.last_shares,
-        level=boundary - drift * s,
-        constant=jnp.where(market.european, 0.0, constant),
-        linear=jnp.where(market.european, 0.0, -net * rule.weights / (2 * s)),
+        upper=jnp.where(market.european, nowhere, start - depth[-1]),
+        rise=(depth[-1] - soon) / NEAR**2,
+        end=start - end,
+        last=start - (last * last_shares).sum(),
+        nodes=_Nodes(start - later - drift * s, *(jnp.where(market.european, 0.0, part) for part in line)),
     )

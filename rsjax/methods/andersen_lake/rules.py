@@ -70,30 +70,25 @@ def collocation(points: int, nodes: int) -> Collocation:
     return Collocation(times, np.outer(roots, np.sqrt(times)), np.outer(weights, times), basis)
 
 
-class PriceRule(NamedTuple):
-    """The price's integral over the times s from today, between the two stretches of length `NEAR`².
-
-    Attributes:
-        roots, weights: √s, and the weights of an integral in s, shape (nodes,).
-        slopes: From values at the nodes to each one's weight times the derivative in s, shape (nodes, nodes).
-        end: From values at the nodes to that at the start of the last stretch, shape (nodes,).
-        last_times, last_shares: Times to expiry within that stretch, and their weights in a mean over it.
-    """
-
-    roots: np.ndarray
-    weights: np.ndarray
-    slopes: np.ndarray
-    end: np.ndarray
-    last_times: np.ndarray
-    last_shares: np.ndarray
+@cache
+def price_rule(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """√s and the weights of the price's integral between its two short stretches, each of shape (nodes,)."""
+    return _in_angle(nodes, NEAR, _GRADING)
 
 
 @cache
-def price_rule(nodes: int) -> PriceRule:
-    """The rule for the price."""
+def differentiation(nodes: int) -> np.ndarray:
+    """From values at the price's nodes to each one's weight times the slope in s, and then to the last value.
+
+    The shape is (nodes, nodes + 1). Both are those of the polynomial through the values, so the slopes add up
+    to the whole rise even where the boundary has a corner.
+    """
     x, weights = legendre.leggauss(nodes)
     series = np.linalg.inv(legendre.legvander(x, nodes - 1))
-    slopes = legendre.legval(x, legendre.legder(series)) * weights
-    y, shares = legendre.leggauss(_LAST_NODES)
-    last = (NEAR * (y + 1) / 2) ** 2, shares * (y + 1) / 2
-    return PriceRule(*_in_angle(nodes, NEAR, _GRADING), slopes, series.sum(axis=0), *last)
+    return np.column_stack([legendre.legval(x, legendre.legder(series)) * weights, series.sum(axis=0)])
+
+
+def last_stretch() -> tuple[np.ndarray, np.ndarray]:
+    """Some times to expiry under `NEAR`², and their weights in a mean over that stretch."""
+    x, weights = legendre.leggauss(_LAST_NODES)
+    return (NEAR * (x + 1) / 2) ** 2, weights * (x + 1) / 2
