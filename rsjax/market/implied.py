@@ -1,30 +1,31 @@
 """Implied volatility, with a reason wherever there is none."""
 
+from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from rsjax.inputs import checks
 from rsjax.market import inversion
 from rsjax.market.inversion import Pricer, Quote
 from rsjax.market.quotes import Quotes
 from rsjax.methods.base import Method
-from rsjax.methods.fixed_grid import FixedGrid
-from rsjax.model import TermStructure
+from rsjax.model import Model, TermStructure
 from rsjax.model.dividends import read_dividends
 from rsjax.model.term_structure import read_term_structure
 from rsjax.options import Call, Option, Put, check_option
-from rsjax.pricing.choice import check_method
+from rsjax.pricing.choice import Use, candidates
 from rsjax.pricing.plan import EXPIRED
-from rsjax.runtime import at_once, is_traced, select, thread_pool
+from rsjax.runtime import at_once, in_batches, is_staging, is_traced, on_every_core, run_if, select
 
-# Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing.
-_BATCH = 32
+# Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing. A batch
+# runs until its slowest quote is done, which costs little where a formula gives the price.
+_BATCH, _FORMULA_BATCH = 32, 256
 _SCALARS = Quote._fields[:-3]
 # The least time value that tells a volatility, relative to the strike: rounding, or a grid's error.
 _ROUNDING, _GRID_ERROR = 1e-14, 1e-8
@@ -67,6 +68,7 @@ def implied_volatility(
     dividends: Any = None,
     term_structure: TermStructure | None = None,
     method: Method | None = None,
+    accuracy: float | None = None,
     return_status: bool = False,
 ) -> Any:
     """The one-regime volatility that gives each price, for the option's exercise style.
@@ -84,7 +86,10 @@ def implied_volatility(
         dividend_yield: Given like `rate`.
         dividends: Pairs of time in years and cash amount, as in `Model`. Dated quotes take dates too.
         term_structure: Its shifts add to the rate and the yield. Its volatility scale plays no part.
-        method: Prices the option where no formula does. None is `FixedGrid()`.
+        method: Prices the option where no formula does. None is `AndersenLake` wherever it applies, and
+            `FixedGrid` for the rest.
+        accuracy: The error in that price that you accept, per unit of strike, from 1e-3 to 1e-7. The error
+            in the volatility is that over vega.
         return_status: Also return each price's `ImpliedStatus`, as integers.
 
     Returns:
@@ -100,22 +105,29 @@ def implied_volatility(
     pieces = read_term_structure(term_structure, day)
     pieces = pieces if is_traced(pieces) else pieces and pieces._padded()
     market = (0.0 if rate is None else rate, dividend_yield, read_dividends(dividends, day), pieces)
-    method = FixedGrid() if method is None else check_method(method)
+    methods = candidates(_one_regime(), Use.QUOTES, method, accuracy)
     if not isinstance(price, Quotes):
         check_option(option)
-        found = _of_prices(price, option, spot, method, *market)
+        found = _of_prices(price, option, spot, methods, *market)
     elif option is None and spot is None:
-        found = _of_quotes(price, method, *market)
+        found = _of_quotes(price, methods, *market)
     else:
         raise ValueError("quotes hold their own contracts and spot; leave out option and spot")
     return found if return_status else found[0]
+
+
+@cache
+def _one_regime() -> Model:
+    """A market of the kind in which volatilities are implied, for the choice of methods."""
+    with at_once():
+        return Model.black_scholes(0.0, 1.0)
 
 
 def _day_of(quotes: Quotes) -> Array | None:
     return quotes._day if is_traced(quotes._day) or quotes.date else None
 
 
-def _of_quotes(quotes: Quotes, method: Method, *market: Any) -> tuple[Array, Array]:
+def _of_quotes(quotes: Quotes, methods: tuple[Method, ...], *market: Any) -> tuple[Array, Array]:
     backend: Any = jnp if is_traced(quotes, market) else np
     is_call, mid = backend.asarray(quotes.is_call), backend.add(quotes.bid, quotes.ask) / 2
     terms = {"strike": quotes.strike, "maturity": backend.maximum(quotes.maturity, 0.0)}
@@ -123,7 +135,7 @@ def _of_quotes(quotes: Quotes, method: Method, *market: Any) -> tuple[Array, Arr
     def side(kind: type[Put] | type[Call], wanted: Any) -> tuple[Array, Array]:
         # A price of NaN costs no solve.
         option = kind(1.0, 1.0, quotes.exercise)._with(**terms)
-        return _of_prices(backend.where(wanted, mid, np.nan), option, quotes.spot, method, *market)
+        return _of_prices(backend.where(wanted, mid, np.nan), option, quotes.spot, methods, *market)
 
     both = zip(side(Call, is_call), side(Put, ~is_call), strict=True)
     volatility, status = (backend.where(is_call, call, put) for call, put in both)
@@ -134,7 +146,7 @@ def _of_prices(
     price: Any,
     option: Any,
     spot: Any,
-    method: Method,
+    methods: tuple[Method, ...],
     rate: Any,
     dividend_yield: Any,
     dividends: Array | None,
@@ -157,7 +169,7 @@ def _of_prices(
     strike, maturity, times = option.strike, option.maturity, option.exercise_times
     quotes = Quote(price, strike, maturity, spot, rate, dividend_yield, sign, times, dividends, pieces)
     kind = Call if isinstance(option, Call) and dividends is not None else Put
-    return _invert_any_shape(Pricer(option.style, kind, method), quotes)
+    return _invert_any_shape(Pricer(option.style, kind, methods), quotes)
 
 
 def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
@@ -166,46 +178,83 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
         return jnp.zeros(shape), jnp.zeros(shape, jnp.int32)
     backend: Any = jnp if is_traced(quotes) else np
     columns = {name: backend.broadcast_to(getattr(quotes, name), shape).ravel() for name in _SCALARS}
-    if backend is jnp:
-        results = _invert(pricer, quotes._replace(**columns))
-    else:
-        padding = np.full(-size % _BATCH, np.nan)
-        batches = {name: np.append(column, padding).reshape(-1, _BATCH) for name, column in columns.items()}
-
-        def invert(row: int) -> Any:
-            return jax.device_get(_invert(pricer, quotes._replace(**{n: b[row] for n, b in batches.items()})))
-
-        # The first batch runs alone, or each thread would compile.
-        with at_once(), thread_pool() as pool:
-            parts = [invert(0), *pool.map(invert, range(1, len(batches["price"])))]
-        whole = (np.concatenate(part)[:size].reshape(shape) for part in zip(*parts, strict=True))
-        results = map(checks.constant, whole)
-    volatility, status = (result.reshape(shape) for result in results)
-    return volatility, status
-
-
-def _each(function: Any, quotes: Quote, *columns: Array) -> Any:
-    """Apply a function of one quote to all of them in turn, so that each takes only the solves it needs."""
-    scalars = {name: getattr(quotes, name) for name in _SCALARS}
-
-    def one(scalars: dict[str, Array], *entries: Array) -> Any:
-        return function(quotes._replace(**scalars), *entries)
-
-    return lax.map(lambda row: one(*row), (scalars, *columns))
+    invert = _invert_traced if backend is jnp else _invert
+    volatility, status = (result.reshape(shape) for result in invert(pricer, quotes._replace(**columns)))
+    return (volatility, status) if backend is jnp else (checks.constant(volatility), checks.constant(status))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _invert_traced(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
+    volatility, status = _invert(pricer, quotes)
+    return jnp.asarray(volatility), jnp.asarray(status)
+
+
+def _invert(pricer: Pricer, quotes: Quote) -> tuple[Any, Any]:
+    """Volatilities and statuses for columns of quotes.
+
+    `AndersenLake` searches alone, and leaves the quotes that it fails on to the later methods. Plain input
+    then compiles those only if it needs them.
+    """
+    search = _search if is_traced(quotes) else _search_plain
+    if not pricer.is_integral(quotes) or len(pricer.methods) == 1:
+        return search(pricer, quotes)
+    found = search(pricer._replace(methods=pricer.methods[:1]), quotes)
+    failed, later = found[1] == ImpliedStatus.SOLVE_FAILED, pricer._replace(methods=pricer.methods[1:])
+    if is_traced(quotes):
+        # A price of NaN costs no solve.
+        left = quotes._replace(price=jnp.where(failed, quotes.price, jnp.nan))
+        return run_if(failed.any(), lambda: select(failed, search(later, left), found), found)
+    if failed.any():
+        left = quotes._replace(**{name: np.asarray(getattr(quotes, name))[failed] for name in _SCALARS})
+        for column, part in zip(found, search(later, left), strict=True):
+            column[failed] = part
+    return found
+
+
+def _search_plain(pricer: Pricer, quotes: Quote) -> tuple[Any, Any]:
+    """`_search` for quotes that are not traced, on every core. It returns NumPy arrays."""
+    size, width = len(quotes.price), _FORMULA_BATCH if pricer.is_exact(quotes) else _BATCH
+    padding = np.full(-size % width, np.nan)
+    batches = {name: np.append(getattr(quotes, name), padding).reshape(-1, width) for name in _SCALARS}
+
+    def search(row: int) -> list[np.ndarray]:
+        batch = quotes._replace(**{name: rows[row] for name, rows in batches.items()})
+        return [np.asarray(column) for column in _search(pricer, batch)]
+
+    # The first batch runs alone, or each thread would compile.
+    with at_once():
+        parts = [search(0), *on_every_core(search, range(1, len(batches["price"])))]
+    volatility, status = (np.concatenate(part)[:size] for part in zip(*parts, strict=True))
+    return volatility, status
+
+
 @partial(jax.jit, static_argnums=0)
-def _invert(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
-    return _each(partial(_invert_one, pricer), quotes)
+def _search(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
+    return _each(pricer, partial(_invert_one, pricer), quotes)
 
 
-@_invert.defjvp
+def _each(pricer: Pricer, function: Callable[..., Any], quotes: Quote, *columns: Array) -> Any:
+    """Apply a function of one quote to all. On a grid they take turns, so that each has only its own solves."""
+    scalars = {name: getattr(quotes, name) for name in _SCALARS}
+    size = len(quotes.price) if pricer.is_exact(quotes) else _BATCH if pricer.is_integral(quotes) else 1
+
+    def one(row: Any) -> Any:
+        scalars, *entries = row
+        return function(quotes._replace(**scalars), *entries)
+
+    return in_batches(one, (scalars, *columns), size)
+
+
+@_invert_traced.defjvp
 def _invert_jvp(pricer: Pricer, primals: tuple[Quote], tangents: tuple[Any]) -> tuple[Any, Any]:
     (quotes,), (changes,) = primals, tangents
-    volatility, status = _invert(pricer, quotes)
+    volatility, status = _invert_traced(pricer, quotes)
     ok = status == ImpliedStatus.OK
-    slopes = _slopes(pricer, quotes, volatility, ok)
+    slopes = None
+    if pricer.is_integral(quotes) and not is_traced(quotes, volatility) and not is_staging():
+        slopes = _slopes(pricer._replace(methods=pricer.methods[:1]), quotes, volatility, ok)
+    if slopes is None or np.isnan(slopes.price).any():
+        slopes = _slopes(pricer, quotes, volatility, ok)
     change = jnp.zeros_like(volatility)
     for name, slope, tangent in zip(Quote._fields, slopes, changes, strict=True):
         for own, moved in zip(jax.tree.leaves(slope), jax.tree.leaves(tangent), strict=True):
@@ -223,7 +272,7 @@ def _slopes(pricer: Pricer, quotes: Quote, volatility: Array, ok: Array) -> Quot
         vega, others = jax.grad(lambda v, q: pricer(v, q) - q.price, argnums=(0, 1))(volatility, quote)
         return jax.tree.map(lambda other: jnp.where(ok, -other / vega, 0.0), others)
 
-    return _each(one, quotes, volatility, ok)
+    return _each(pricer, one, quotes, volatility, ok)
 
 
 def _harmless(quote: Quote) -> Quote:

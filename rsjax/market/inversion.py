@@ -1,6 +1,7 @@
 """The volatility behind one price: the bounds that the price must respect, and the root between them."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +9,14 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.inputs import checks
+from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.base import Method
-from rsjax.methods.black_scholes import european_put
+from rsjax.methods.black_scholes import european_put, normal_cdf
+from rsjax.methods.problem import unit_problem
 from rsjax.model import Model, TermStructure
 from rsjax.options import Call, Option, Put
-from rsjax.pricing import price
+from rsjax.pricing.choice import takers
+from rsjax.pricing.entry import solve_by
 from rsjax.runtime import select
 
 HIGHEST = checks.VOLATILITY.high
@@ -20,6 +24,9 @@ HIGHEST = checks.VOLATILITY.high
 _TOLERANCE, _MAX_SOLVES = 1e-7, 64
 # After this many solves the secant has stalled, so every other step bisects.
 _PATIENCE = 10
+# Newton's method for a European ends at a step under this share of the root, which leaves about its square.
+# It usually takes five steps, and up to 40 for a price within rounding of its upper bound.
+_NEWTON_TOLERANCE, _NEWTON_STEPS = 1e-8, 64
 
 
 class Quote(NamedTuple):
@@ -69,21 +76,46 @@ class Pricer(NamedTuple):
 
     style: str
     kind: type[Put] | type[Call]
-    method: Method
+    methods: tuple[Method, ...]
 
     def is_exact(self, quote: Quote) -> bool:
         """Whether Black and Scholes' formula is the price."""
         return self.style == "european" and quote.dividends is None
 
+    def is_integral(self, quote: Quote) -> bool:
+        """Whether the first method is `AndersenLake`, and prices this kind of quote."""
+        constant = quote.dividends is None and quote.term_structure is None
+        return isinstance(self.methods[0], AndersenLake) and self.style == "american" and constant
+
     def __call__(self, volatility: Array, quote: Quote) -> Array:
         if self.is_exact(quote):
             return european_value(volatility, quote)
+        model, option, spot = self._arguments(volatility, quote)
+        return solve_by(self.methods, model, option).price(spot)[0]
+
+    def trial(self, volatility: Array, quote: Quote, memory: Any, wanted: Array) -> tuple[Array, Any]:
+        """A price within a search, and what the next one can start from. Only `AndersenLake` remembers."""
+        method = self.methods[0]
+        if not (isinstance(method, AndersenLake) and self.is_integral(quote)):
+            return self(volatility, quote), memory
+        model, put, spot = self._arguments(volatility, quote)
+        problem = unit_problem(model, put)
+        covered = takers((method,), problem)[0]
+        curve, memory = method._solve_near(replace(problem, wanted=wanted & covered), memory)
+        curves, moneyness = jax.tree.map(lambda leaf: leaf[None], (curve, (spot / put.strike)[None]))
+        value = put.strike * curves.read(problem, np.zeros(1, int), moneyness)[0][0, 0]
+        return jnp.where(covered & curve.finite, value, jnp.nan), memory
+
+    def first_memory(self) -> Array | None:
+        """What the first `trial` starts from."""
+        return jnp.ones(self.methods[0].points) if isinstance(self.methods[0], AndersenLake) else None
+
+    def _arguments(self, volatility: Array, quote: Quote) -> tuple[Model, Option, Array]:
         quote = quote.as_put() if quote.dividends is None else quote
         pieces = quote.term_structure and quote.term_structure.replace(volatility_scale=1)
         model = Model([[0.0]], quote.rate, volatility, quote.dividend_yield, None, quote.dividends, pieces)
         exercise = self.style if quote.exercise_times is None else quote.exercise_times
-        option: Option = self.kind(quote.strike, quote.maturity, exercise)
-        return price(model, option, quote.spot, method=self.method)[0]
+        return model, self.kind(quote.strike, quote.maturity, exercise), quote.spot
 
 
 def european_value(volatility: Array, quote: Quote) -> Array:
@@ -136,14 +168,40 @@ def upper_bound(style: str, quote: Quote) -> Array:
     return put.strike * jnp.exp(-put.carry(times)[0]).max()
 
 
+class _Rise(NamedTuple):
+    width: Array
+    going: Array
+    steps: Array
+
+
 def european_root(quote: Quote) -> Array:
-    """The volatility at which `european_value` is the price, by bisection; infinite if above the highest."""
+    """The volatility at which `european_value` is the price; infinite if above the highest.
 
-    def halve(volatility: Array, step: Array) -> tuple[Array, None]:
-        return volatility + jnp.where(european_value(volatility, quote) < quote.price, step, -step), None
+    The logarithm of the time value is concave in the width σ·√T. So Newton's method, started under the root,
+    rises to it and never passes it.
+    """
+    put, root_time = quote.as_put(), jnp.sqrt(quote.maturity)
+    earned, paid = put.carry(put.maturity)
+    cash, share = put.strike * jnp.exp(-earned), put.spot * jnp.exp(-paid)
+    # In units of the lesser of those two, the time value is N(−d) − ratio·N(−d − width).
+    lesser, ratio = jnp.minimum(cash, share), jnp.maximum(cash / share, share / cash)
+    wanted, distance = (quote.price - jnp.maximum(cash - share, 0.0)) / lesser, jnp.log(ratio)
 
-    root = lax.scan(halve, jnp.float64(HIGHEST / 2), jnp.asarray(HIGHEST * 0.5 ** np.arange(2, 54)))[0]
-    return jnp.where(root > HIGHEST * (1 - 1e-12), jnp.inf, root)
+    def step(last: _Rise) -> _Rise:
+        d = distance / last.width - last.width / 2
+        value = normal_cdf(-d) - ratio * normal_cdf(-d - last.width)
+        rise = jnp.log(wanted / value) * value * jnp.exp(d * d / 2) * (2 * np.pi) ** 0.5
+        # Only rounding can ask for a step back, or for NaN.
+        width = last.width + jnp.where(rise > 0, rise, 0.0)
+        return _Rise(width, (rise > _NEWTON_TOLERANCE * width) & (width < HIGHEST * root_time), last.steps + 1)
+
+    # The time value is under its tangent at the money, and under √ratio·exp(−distance² / 2·width²).
+    tail = distance / jnp.sqrt(distance - 2 * jnp.log(wanted))
+    least = jnp.maximum(wanted * (2 * np.pi / ratio) ** 0.5, tail)
+    start = _Rise(least, (wanted > 0) & (wanted < 1), jnp.int32(0))
+    root = lax.while_loop(lambda last: last.going & (last.steps < _NEWTON_STEPS), step, start).width / root_time
+    too_high = (wanted >= 1) | (root > HIGHEST * (1 - 1e-12))
+    return jnp.where(wanted <= 0, 0.0, jnp.where(too_high, jnp.inf, root))
 
 
 class _Search(NamedTuple):
@@ -154,6 +212,7 @@ class _Search(NamedTuple):
     last_miss: Array
     solves: Array
     done: Array
+    memory: Any
 
 
 def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed: Array) -> Array:
@@ -167,7 +226,8 @@ def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed
     first_slope = jax.grad(european_value)(guess, quote) / (2 * wanted)
 
     def step(s: _Search) -> _Search:
-        excess = pricer(s.trial, quote) - floor
+        value, memory = pricer.trial(s.trial, quote, s.memory, ~s.done)
+        excess = value - floor
         miss = jnp.sqrt(jnp.maximum(excess, 0.0)) - wanted
         low, high = jnp.where(miss < 0, s.trial, s.low), jnp.where(miss < 0, s.high, s.trial)
         slope = jnp.where(jnp.isnan(s.last), first_slope, (miss - s.last_miss) / (s.trial - s.last))
@@ -179,9 +239,9 @@ def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed
         trial = jnp.where(jnp.isnan(miss), jnp.nan, jnp.where(low >= HIGHEST, jnp.inf, trial))
         done = ~jnp.isfinite(trial) | (jnp.abs(trial - s.trial) < _TOLERANCE)
         last, last_miss = jnp.where(sloped, s.trial, s.last), jnp.where(sloped, miss, s.last_miss)
-        return _Search(trial, low, high, last, last_miss, s.solves + 1, done)
+        return _Search(trial, low, high, last, last_miss, s.solves + 1, done, memory)
 
     zero = jnp.zeros(())
-    start = _Search(guess, zero, zero + jnp.inf, zero + jnp.nan, zero, jnp.int32(0), ~needed)
+    start = _Search(guess, zero, zero + jnp.inf, zero + jnp.nan, zero, jnp.int32(0), ~needed, pricer.first_memory())
     end = lax.while_loop(lambda s: ~s.done & (s.solves < _MAX_SOLVES), step, start)
     return jnp.where(end.done, end.trial, jnp.nan)

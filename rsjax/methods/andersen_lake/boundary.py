@@ -106,9 +106,7 @@ class _Iterate(NamedTuple):
     steps: Array
 
 
-def newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> Array:
-    """The depth at the collocation times, from a guess; NaN on failure. Unless wanted, it is the guess."""
-
+def _newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> Array:
     def step(last: _Iterate) -> _Iterate:
         residual, jacobian = _equations(rule, market, last.depth)
         change = -_eliminate(jacobian, residual[None])[0] / last.depth
@@ -121,15 +119,14 @@ def newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> Ar
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def solve_depth(points: int, nodes: int, market: Market, wanted: Array) -> Array:
-    """`newton` from the first guess, for a put with one boundary. It differentiates to any order."""
+def solve_depth(points: int, nodes: int, market: Market, guess: Array, wanted: Array) -> Array:
+    """The depth at the collocation times, from a guess, for a put with one boundary; NaN on failure.
+
+    It is differentiated through its equations, to any order. Unless wanted, it is the guess.
+    """
     rule = collocation(points, nodes)
-
-    def solve(given: tuple[Market, Array]) -> Array:
-        return newton(rule, given[0], first_guess(rule.times, given[0]), given[1])
-
     # A solve is too short to repay a kernel for each core.
-    return fused_loop(solve, parts=1)((market, wanted))
+    return fused_loop(lambda given: _newton(rule, *given), parts=1)((market, guess, wanted))
 
 
 @solve_depth.defjvp

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from rsjax.inputs.checks import check_count
-from rsjax.methods.andersen_lake.boundary import solve_depth
+from rsjax.methods.andersen_lake.boundary import first_guess, solve_depth
 from rsjax.methods.andersen_lake.market import Market
-from rsjax.methods.andersen_lake.premium import premium
+from rsjax.methods.andersen_lake.premium import Premium, premium
+from rsjax.methods.andersen_lake.rules import collocation
 from rsjax.methods.base import Method, Outcome, fixed_step_outcome
 from rsjax.methods.problem import Problem
 
@@ -65,9 +68,18 @@ class AndersenLake(Method):
         } | {condition: holds | market.european for condition, holds in early.items()}
 
     def _solve(self, problem: Problem) -> Outcome:
+        return fixed_step_outcome(self._solve_near(problem, jnp.ones(self.points))[0], 0, 0)
+
+    def _solve_near(self, problem: Problem, correction: Array) -> tuple[Premium, Array]:
+        """The curve, and its boundary's depth over the first guess.
+
+        That ratio changes little with the market. Given as the correction of a like problem, it saves steps.
+        """
         market = Market.of(problem)
-        depth = solve_depth(self.points, self.nodes, market.early, problem.wanted & ~market.european)
-        return fixed_step_outcome(premium(market, problem.maturity, depth, self.price_nodes), 0, 0)
+        guess = first_guess(collocation(self.points, self.nodes).times, lax.stop_gradient(market.early))
+        wanted = problem.wanted & ~market.european
+        depth = solve_depth(self.points, self.nodes, market.early, guess * correction, wanted)
+        return premium(market, problem.maturity, depth, self.price_nodes), depth / guess
 
     def _refined(self, factor: float) -> Self:
         return replace(self, **{name: max(round(count * factor), 2) for name, count in vars(self).items()})

@@ -1,0 +1,97 @@
+"""One regime against QuantLib: speed, and the error over a wide grid. Run `python -m benchmarks.one_regime`."""
+
+from functools import partial
+
+import numpy as np
+import QuantLib as ql
+from scipy.optimize import brentq
+
+import rsjax
+from benchmarks.timing import show, warm
+from tests import quantlib
+
+RATE, VOLATILITY, YIELD, SPOT = 0.05, 0.3, 0.02, 100.0
+STRIKES, DAYS = np.linspace(70, 130, 50), np.array([30, 61, 91, 122, 182, 273, 365, 456, 547, 730])
+MODEL, CHAIN = rsjax.Model.black_scholes(RATE, VOLATILITY, YIELD), rsjax.Put(STRIKES, DAYS[:, None] / 365)
+# The cheapest of QuantLib's schemes that we know for prices within 1e-6, and for volatilities within 1e-5.
+FOR_PRICES, FOR_VOLATILITIES = (7, 3, 7, 27), (11, 5, 9, 41)
+# The peer's search starts from this bracket, and stops as soon as its volatility is good enough.
+BRACKET, STOP = (0.05, 1.0), 1e-6
+
+
+class Peer:
+    """The chain in QuantLib, built once so that only its prices are timed."""
+
+    def __init__(self):
+        flat, self.volatility = quantlib.process(MODEL, SPOT), ql.SimpleQuote(VOLATILITY)
+        quote, days = ql.QuoteHandle(self.volatility), ql.Actual365Fixed()
+        surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(quantlib.TODAY, ql.NullCalendar(), quote, days))
+        curves = flat.dividendYield(), flat.riskFreeRate()
+        self.process = ql.BlackScholesMertonProcess(flat.stateVariable(), *curves, surface)
+        self.contracts = [quantlib.contract(rsjax.Put(k, days / 365)) for days in DAYS for k in STRIKES]
+
+    def prices(self, scheme):
+        # A new engine makes each contract forget its price.
+        engine = ql.QdFpAmericanEngine(self.process, scheme)
+        self.volatility.setValue(VOLATILITY)
+        for contract in self.contracts:
+            contract.setPricingEngine(engine)
+        return np.reshape([contract.NPV() for contract in self.contracts], (len(DAYS), -1))
+
+    def volatilities(self, scheme, prices):
+        engine, found = ql.QdFpAmericanEngine(self.process, scheme), []
+        # One contract at a time listens to the volatility, or each change would notify them all.
+        idle = ql.QdFpAmericanEngine(quantlib.process(MODEL, SPOT), scheme)
+        for contract in self.contracts:
+            contract.setPricingEngine(idle)
+        for contract, price in zip(self.contracts, prices.ravel(), strict=True):
+
+            def miss(volatility, contract=contract, price=price):
+                self.volatility.setValue(volatility)
+                return contract.NPV() - price
+
+            if np.isnan(price):
+                found.append(np.nan)
+                continue
+            contract.setPricingEngine(engine)
+            found.append(brentq(miss, *BRACKET, xtol=STOP))
+            contract.setPricingEngine(idle)
+        return np.reshape(found, prices.shape)
+
+
+def rows():
+    """Work, target, measured ratio, and times and errors."""
+    peer = Peer()
+    truth = peer.prices(ql.QdFpAmericanEngine.highPrecisionScheme())
+    # A put that is exercised today has no implied volatility.
+    held = np.where(truth > np.maximum(STRIKES - SPOT, 0) + 1e-8 * STRIKES, truth, np.nan)
+
+    def compare(work, scheme, ours, theirs, error):
+        theirs = partial(theirs, ql.QdFpLegendreScheme(*scheme))
+        peer_time, time = warm(theirs, ours)
+        return (
+            work.format(f"`QdFpLegendreScheme{scheme}`"),
+            "10 × faster",
+            f"{peer_time / time:.1f} ×",
+            f"{show(time)} at {error(np.asarray(ours())):.1e} against {show(peer_time)} at {error(theirs()):.1e}",
+        )
+
+    yield compare(
+        "500 one-regime puts by default, `AndersenLake()`, against QuantLib's {}",
+        FOR_PRICES,
+        partial(rsjax.price, MODEL, CHAIN, SPOT, regime=0),
+        peer.prices,
+        lambda prices: (np.abs(prices - truth) / STRIKES).max(),
+    )
+    yield compare(
+        "Their implied volatilities by default, against QuantLib's {} and `brentq`; errors in volatility",
+        FOR_VOLATILITIES,
+        partial(rsjax.implied_volatility, held, CHAIN, SPOT, rate=RATE, dividend_yield=YIELD),
+        partial(peer.volatilities, prices=held),
+        lambda found: np.abs(found - VOLATILITY)[~np.isnan(held)].max(),
+    )
+
+
+if __name__ == "__main__":
+    for row in rows():
+        print(*row, sep=" | ", flush=True)
