@@ -24,6 +24,9 @@ HIGHEST = checks.VOLATILITY.high
 _TOLERANCE, _MAX_SOLVES = 1e-7, 64
 # After this many solves the secant has stalled, so every other step bisects.
 _PATIENCE = 10
+# A search by these settings, at a fifth of the cost, comes first. It leaves a slope that is good to about 1 %,
+# so a first step of the real search that is within this tolerance ends within the real one.
+_ROUGH, _ROUGH_TOLERANCE = AndersenLake(6, 6, 16), 1e-5
 # Newton's method for a European ends at a step under this share of the root, which leaves about its square.
 # It usually takes five steps, and up to 40 for a price within rounding of its upper bound.
 _NEWTON_TOLERANCE, _NEWTON_STEPS = 1e-8, 64
@@ -105,10 +108,6 @@ class Pricer(NamedTuple):
         curves, moneyness = jax.tree.map(lambda leaf: leaf[None], (curve, (spot / put.strike)[None]))
         value = put.strike * curves.read(problem, np.zeros(1, int), moneyness)[0][0, 0]
         return jnp.where(covered & curve.finite, value, jnp.nan), memory
-
-    def first_memory(self) -> Array | None:
-        """What the first `trial` starts from."""
-        return jnp.ones(self.methods[0].points) if isinstance(self.methods[0], AndersenLake) else None
 
     def _arguments(self, volatility: Array, quote: Quote) -> tuple[Model, Option, Array]:
         quote = quote.as_put() if quote.dividends is None else quote
@@ -205,11 +204,14 @@ def european_root(quote: Quote) -> Array:
 
 
 class _Search(NamedTuple):
+    """The next trial and its bracket, the last trial with time value, and the slope of the miss."""
+
     trial: Array
     low: Array
     high: Array
     last: Array
     last_miss: Array
+    slope: Array
     solves: Array
     done: Array
     memory: Any
@@ -221,27 +223,40 @@ def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed
     The secant runs on the square root of the time value, which is nearly linear even where the option is
     about to be exercised. Where it leaves the bracket, bisection takes over.
     """
+    guess, zero = jnp.clip(guess, 0.01, HIGHEST), jnp.zeros(())
+    slope = jax.grad(european_value)(guess, quote) / (2 * jnp.sqrt(quote.price - floor))
+    start = _Search(guess, zero, zero + jnp.inf, zero + jnp.nan, zero, slope, jnp.int32(0), ~needed, None)
+    method, first_tolerance = pricer.methods[0], _TOLERANCE
+    if isinstance(method, AndersenLake) and pricer.is_integral(quote):
+        start = start._replace(memory=jnp.ones(method.points))
+        if method.points >= 2 * _ROUGH.points:
+            rough = pricer._replace(methods=(_ROUGH,))
+            near = start._replace(memory=jnp.ones(_ROUGH.points))
+            near = _secant(rough, quote, floor, near, _ROUGH_TOLERANCE, _ROUGH_TOLERANCE)
+            found, memory = near.done & jnp.isfinite(near.trial), method._correction_from(near.memory)
+            start = select(found, start._replace(trial=near.trial, slope=near.slope, memory=memory), start)
+            first_tolerance = jnp.where(found, _ROUGH_TOLERANCE, _TOLERANCE)
+    end = _secant(pricer, quote, floor, start, _TOLERANCE, first_tolerance)
+    return jnp.where(end.done, end.trial, jnp.nan)
+
+
+def _secant(pricer: Pricer, quote: Quote, floor: Array, start: _Search, tolerance: float, first: Any) -> _Search:
+    """Search until a step is within the tolerance, or the very first step is within `first`."""
     wanted = jnp.sqrt(quote.price - floor)
-    guess = jnp.clip(guess, 0.01, HIGHEST)
-    first_slope = jax.grad(european_value)(guess, quote) / (2 * wanted)
 
     def step(s: _Search) -> _Search:
         value, memory = pricer.trial(s.trial, quote, s.memory, ~s.done)
-        excess = value - floor
-        miss = jnp.sqrt(jnp.maximum(excess, 0.0)) - wanted
+        miss = jnp.sqrt(jnp.maximum(value - floor, 0.0)) - wanted
         low, high = jnp.where(miss < 0, s.trial, s.low), jnp.where(miss < 0, s.high, s.trial)
-        slope = jnp.where(jnp.isnan(s.last), first_slope, (miss - s.last_miss) / (s.trial - s.last))
+        slope = jnp.where(jnp.isnan(s.last), s.slope, (miss - s.last_miss) / (s.trial - s.last))
         secant = s.trial - miss / slope
         # A price with no time value says nothing of the slope.
-        sloped = excess > 1e-13 * quote.strike
+        sloped = value - floor > 1e-13 * quote.strike
         trusted = sloped & (secant >= low) & (secant <= high) & ((s.solves < _PATIENCE) | (s.solves % 2 == 0))
         trial = jnp.minimum(jnp.where(trusted, secant, jnp.minimum((low + high) / 2, 2 * s.trial)), HIGHEST)
         trial = jnp.where(jnp.isnan(miss), jnp.nan, jnp.where(low >= HIGHEST, jnp.inf, trial))
-        done = ~jnp.isfinite(trial) | (jnp.abs(trial - s.trial) < _TOLERANCE)
-        last, last_miss = jnp.where(sloped, s.trial, s.last), jnp.where(sloped, miss, s.last_miss)
-        return _Search(trial, low, high, last, last_miss, s.solves + 1, done, memory)
+        done = ~jnp.isfinite(trial) | (jnp.abs(trial - s.trial) < jnp.where(s.solves == 0, first, tolerance))
+        last = select(sloped, (s.trial, miss, slope), (s.last, s.last_miss, s.slope))
+        return _Search(trial, low, high, *last, s.solves + 1, done, memory)
 
-    zero = jnp.zeros(())
-    start = _Search(guess, zero, zero + jnp.inf, zero + jnp.nan, zero, jnp.int32(0), ~needed, pricer.first_memory())
-    end = lax.while_loop(lambda s: ~s.done & (s.solves < _MAX_SOLVES), step, start)
-    return jnp.where(end.done, end.trial, jnp.nan)
+    return lax.while_loop(lambda s: ~s.done & (s.solves < _MAX_SOLVES), step, start)

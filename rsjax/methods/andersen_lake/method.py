@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.inputs.checks import check_count
-from rsjax.methods.andersen_lake.boundary import first_guess, solve_depth
+from rsjax.methods.andersen_lake.boundary import combine, first_guess, solve_depth
 from rsjax.methods.andersen_lake.market import Market
 from rsjax.methods.andersen_lake.premium import Premium, premium
-from rsjax.methods.andersen_lake.rules import collocation
+from rsjax.methods.andersen_lake.rules import collocation_times, interpolation
 from rsjax.methods.base import Method, Outcome, fixed_step_outcome
 from rsjax.methods.problem import Problem
 
@@ -76,10 +76,16 @@ class AndersenLake(Method):
         That ratio changes little with the market. Given as the correction of a like problem, it saves steps.
         """
         market = Market.of(problem)
-        guess = first_guess(collocation(self.points, self.nodes).times, lax.stop_gradient(market.early))
+        guess = first_guess(collocation_times(self.points), lax.stop_gradient(market.early))
         wanted = problem.wanted & ~market.european
         depth = solve_depth(self.points, self.nodes, market.early, guess * correction, wanted)
         return premium(market, problem.maturity, depth, self.price_nodes), depth / guess
+
+    def _correction_from(self, other: Array) -> Array:
+        """The correction for `_solve_near`, from that of a solve with another number of points."""
+        wanted = collocation_times(self.points)
+        # The interpolation takes the value at expiry for 0, so it gets the change from the earliest point's.
+        return other[0] + combine(other - other[0], interpolation(len(other), wanted))
 
     def _refined(self, factor: float) -> Self:
         return replace(self, **{name: max(round(count * factor), 2) for name, count in vars(self).items()})

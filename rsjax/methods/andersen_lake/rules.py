@@ -37,6 +37,12 @@ def _places(points: int) -> np.ndarray:
     return -np.cos(np.pi * np.arange(points + 1) / points)
 
 
+def collocation_times(points: int) -> np.ndarray:
+    """The times to expiry at which the boundary is found, shape (points,)."""
+    share = (_places(points)[1:] + 1) / 2
+    return (share / (2 - share)) ** 2
+
+
 def interpolation(points: int, times: np.ndarray) -> np.ndarray:
     """From values at the collocation times, and 0 at expiry, to any times. Shape (points, *times.shape).
 
@@ -63,9 +69,7 @@ def _in_angle(nodes: int, margin: float = 0.0, grading: float = 1.0) -> tuple[np
 @cache
 def collocation(points: int, nodes: int) -> Collocation:
     """The rule for the boundary."""
-    share = (_places(points)[1:] + 1) / 2
-    times = (share / (2 - share)) ** 2
-    roots, weights = _in_angle(nodes)
+    times, (roots, weights) = collocation_times(points), _in_angle(nodes)
     basis = interpolation(points, np.outer(1 - roots**2, times))
     return Collocation(times, np.outer(roots, np.sqrt(times)), np.outer(weights, times), basis)
 
