@@ -1,4 +1,4 @@
-"""One regime against QuantLib: speed, and the error over a wide grid. Run `python -m benchmarks.one_regime`."""
+"""One regime against QuantLib, in speed and in error. Run `python -m benchmarks.one_regime`."""
 
 from functools import partial
 
@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import rsjax
 from benchmarks.timing import show, warm
+from rsjax.methods.problem import unit_problem
 from tests import quantlib
 
 RATE, VOLATILITY, YIELD, SPOT = 0.05, 0.3, 0.02, 100.0
@@ -25,7 +26,9 @@ class Peer:
     def __init__(self):
         flat, self.volatility = quantlib.process(MODEL, SPOT), ql.SimpleQuote(VOLATILITY)
         quote, days = ql.QuoteHandle(self.volatility), ql.Actual365Fixed()
-        surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(quantlib.TODAY, ql.NullCalendar(), quote, days))
+        surface = ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(quantlib.TODAY, ql.NullCalendar(), quote, days)
+        )
         curves = flat.dividendYield(), flat.riskFreeRate()
         self.process = ql.BlackScholesMertonProcess(flat.stateVariable(), *curves, surface)
         self.contracts = [quantlib.contract(rsjax.Put(k, days / 365)) for days in DAYS for k in STRIKES]
@@ -73,7 +76,8 @@ def rows():
             work.format(f"`QdFpLegendreScheme{scheme}`"),
             "10 × faster",
             f"{peer_time / time:.1f} ×",
-            f"{show(time)} at {error(np.asarray(ours())):.1e} against {show(peer_time)} at {error(theirs()):.1e}",
+            f"{show(time)} at {error(np.asarray(ours())):.1e} "
+            f"against {show(peer_time)} at {error(theirs()):.1e}",
         )
 
     yield compare(
@@ -92,6 +96,45 @@ def rows():
     )
 
 
+def markets(count, seed=0):
+    """Seeded puts of strike 1 that `AndersenLake` accepts, many of them at the edges of its range."""
+    random = np.random.default_rng(seed)
+
+    def draw(*edges):
+        return random.choice([np.exp(random.uniform(*np.log([edges[0], edges[-1]])))] * len(edges) + [*edges])
+
+    while count:
+        volatility, days = draw(0.02, 0.05, 1.5, 5), round(draw(1, 1825, 3650))
+        rate = random.choice([*random.uniform(0, 0.15, 4), 0.15, 0, 1e-5, -0.02])
+        income = random.choice(
+            [*random.uniform(-0.03, 0.15, 3), 0.15, 0, rate, rate * random.uniform(0.9, 1.3)]
+        )
+        model, option = rsjax.Model.black_scholes(rate, volatility, income), rsjax.Put(1, days / 365)
+        if rsjax.AndersenLake()._refusal(unit_problem(model, option)) is None:
+            count -= 1
+            yield model, option
+
+
+def held_spots(model, option):
+    """Spots from just over the boundary to far out of the money."""
+    solution = rsjax.solve(model, option, method=rsjax.AndersenLake())
+    years, volatility = float(option.maturity), float(model.volatility[0])
+    fall = max(float(model.dividend_yield[0] - model.rate[0]) + volatility**2 / 2, 0) * years
+    distances = (volatility * years**0.5 + fall / 2) * np.array([1e-3, 0.03, 0.2, 0.5, 1, 1.5, 2, 3])
+    return (float(solution.boundary(years)[0]) or np.exp(-distances[4])) * np.exp(distances)
+
+
+def grid_errors(count=300, seed=0):
+    """For each seeded market, the largest gap to QuantLib's high-precision engine, relative to the strike."""
+    errors = []
+    for model, option in markets(count, seed):
+        spots = held_spots(model, option)
+        found = rsjax.price(model, option, spots, regime=0, method=rsjax.AndersenLake())
+        errors.append(np.abs(found - np.array([quantlib.american(model, option, s) for s in spots])).max())
+    return np.array(errors)
+
+
 if __name__ == "__main__":
     for row in rows():
         print(*row, sep=" | ", flush=True)
+    print(f"The largest error over the wide grid is {grid_errors().max():.1e} of the strike.")

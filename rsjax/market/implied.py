@@ -234,7 +234,7 @@ def _search(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
 
 
 def _each(pricer: Pricer, function: Callable[..., Any], quotes: Quote, *columns: Array) -> Any:
-    """Apply a function of one quote to all. On a grid they take turns, so that each has only its own solves."""
+    """Apply a function of one quote to all. On a grid they take turns, so that none waits for another."""
     scalars = {name: getattr(quotes, name) for name in _SCALARS}
     size = len(quotes.price) if pricer.is_exact(quotes) else _BATCH if pricer.is_integral(quotes) else 1
 

@@ -24,8 +24,8 @@ HIGHEST = checks.VOLATILITY.high
 _TOLERANCE, _MAX_SOLVES = 1e-7, 64
 # After this many solves the secant has stalled, so every other step bisects.
 _PATIENCE = 10
-# A search by these settings, at a fifth of the cost, comes first. It leaves a slope that is good to about 1 %,
-# so a first step of the real search that is within this tolerance ends within the real one.
+# A cheap search by these settings comes first. It leaves a volatility and a slope so near that a first step
+# of the real search within this tolerance needs no second.
 _ROUGH, _ROUGH_TOLERANCE = AndersenLake(6, 6, 16), 1e-5
 # Newton's method for a European ends at a step under this share of the root, which leaves about its square.
 # It usually takes five steps, and up to 40 for a price within rounding of its upper bound.
@@ -192,13 +192,17 @@ def european_root(quote: Quote) -> Array:
         rise = jnp.log(wanted / value) * value * jnp.exp(d * d / 2) * (2 * np.pi) ** 0.5
         # Only rounding can ask for a step back, or for NaN.
         width = last.width + jnp.where(rise > 0, rise, 0.0)
-        return _Rise(width, (rise > _NEWTON_TOLERANCE * width) & (width < HIGHEST * root_time), last.steps + 1)
+        return _Rise(
+            width, (rise > _NEWTON_TOLERANCE * width) & (width < HIGHEST * root_time), last.steps + 1
+        )
 
     # The time value is under its tangent at the money, and under √ratio·exp(−distance² / 2·width²).
     tail = distance / jnp.sqrt(distance - 2 * jnp.log(wanted))
     least = jnp.maximum(wanted * (2 * np.pi / ratio) ** 0.5, tail)
     start = _Rise(least, (wanted > 0) & (wanted < 1), jnp.int32(0))
-    root = lax.while_loop(lambda last: last.going & (last.steps < _NEWTON_STEPS), step, start).width / root_time
+    root = (
+        lax.while_loop(lambda last: last.going & (last.steps < _NEWTON_STEPS), step, start).width / root_time
+    )
     too_high = (wanted >= 1) | (root > HIGHEST * (1 - 1e-12))
     return jnp.where(wanted <= 0, 0.0, jnp.where(too_high, jnp.inf, root))
 
@@ -240,7 +244,9 @@ def secant_root(pricer: Pricer, quote: Quote, floor: Array, guess: Array, needed
     return jnp.where(end.done, end.trial, jnp.nan)
 
 
-def _secant(pricer: Pricer, quote: Quote, floor: Array, start: _Search, tolerance: float, first: Any) -> _Search:
+def _secant(
+    pricer: Pricer, quote: Quote, floor: Array, start: _Search, tolerance: float, first: Any
+) -> _Search:
     """Search until a step is within the tolerance, or the very first step is within `first`."""
     wanted = jnp.sqrt(quote.price - floor)
 

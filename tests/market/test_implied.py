@@ -29,7 +29,7 @@ def test_quantlib_prices_give_back_their_volatility(kind, count):
     errors = np.abs(np.asarray(found) - volatility)[sensitive]
     print(f"{kind.__name__}: {len(errors)} prices, largest error {errors.max():.1e}")
     assert len(errors) > count / 2
-    assert errors.max() < 2e-4
+    assert errors.max() < 1e-5
 
 
 def test_each_reason_has_its_status():
@@ -47,6 +47,31 @@ def test_each_reason_has_its_status():
     assert status.tolist() == list(cases)
     assert np.isnan(volatility[1:]).all()
     assert volatility[0] == implied_volatility(21.0, Put(100, 1), 80, rate=0.05)
+
+
+def test_fixed_grid_takes_the_quotes_that_andersen_lake_refuses():
+    # The second market has two exercise boundaries.
+    rate, income = np.array([[0.05, -0.01], [0.02, -0.04]])
+    models, market = (
+        map(rsjax.Model.black_scholes, rate, [0.2, 0.2], income),
+        {"rate": rate, "dividend_yield": income},
+    )
+    prices = [quantlib.finite_differences(model, Put(100, 1), 95) for model in models]
+    np.testing.assert_allclose(implied_volatility(prices, Put([100, 100], 1), 95, **market), 0.2, atol=2e-5)
+    named = {"method": rsjax.AndersenLake(), "return_status": True}
+    _, status = implied_volatility(prices, Put([100, 100], 1), 95, **market, **named)
+    assert status.tolist() == [ImpliedStatus.OK, ImpliedStatus.SOLVE_FAILED]
+
+
+def test_european_volatilities_far_from_the_money_and_near_the_bounds():
+    random = np.random.default_rng(0)
+    volatility, maturity = np.exp(random.uniform(np.log([0.005, 1e-4]), np.log([4.9, 4]), (400, 2))).T
+    widths = volatility * maturity**0.5
+    strikes = np.exp(-widths * random.uniform(0, 5, 400))
+    prices = [ql.blackFormula(ql.Option.Put, k, 1.0, width) for k, width in zip(strikes, widths, strict=True)]
+    found = np.asarray(implied_volatility(prices, Put(strikes, maturity, "european"), 1.0, rate=0.0))
+    resolved = np.array(prices) > 1e-9
+    np.testing.assert_allclose(found[resolved], volatility[resolved], rtol=1e-7)
 
 
 def test_intrinsic_value_counts_waiting_for_the_best_date():
@@ -84,7 +109,7 @@ def test_gradients_match_differences_beside_bad_quotes(exercise):
         return (volatility**2)[np.array([0, 3])].sum()
 
     prices = np.array([9.0, 0.1, np.nan, 13.0])
-    # A European's volatility comes from a formula, and an American's from FixedGrid's prices and gradients.
+    # A European's volatility comes from a formula, and an American's from a method's prices and gradients.
     error = 1e-7 if exercise == "european" else tolerance("d_rate", rsjax.FixedGrid())
     point = np.array([100.0, 0.05, 0.75])
     by_price, *others = jax.grad(total)((prices, *point))
@@ -129,6 +154,7 @@ def test_american_under_jit_and_vmap_and_a_failed_solve():
         (5.0, Put(100, 1), {"rate": 5}, "rate is 5"),
         (5.0, Put(100, 1), {"rate": [0.1, 0.2]}, r"rate has shape \(2,\)"),
         (5.0, Put(100, 1), {"dividends": [1, 2, 3]}, "dividends has shape"),
+        (5.0, Put(100, 1), {"accuracy": 0.1}, "accuracy is 0.1"),
         (5.0, Put(100, 1), {"method": "grid"}, "method is 'grid'"),
         (5.0, Put(100, 1, [0.5]), {"method": rsjax.CashKarp()}, "CashKarp cannot price"),
     ],

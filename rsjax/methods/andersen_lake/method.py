@@ -38,6 +38,12 @@ class AndersenLake(Method):
     price_nodes: int = 40
 
     _width: ClassVar[int] = 16
+    # Fewer than the first of these save little time, and can fail to converge.
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {
+        "points": (6, 6, 9, 12, 16),
+        "nodes": (8, 8, 12, 14, 16),
+        "price_nodes": (18, 18, 28, 34, 40),
+    }
 
     def __post_init__(self) -> None:
         check_count("points", self.points, 2, 128)
@@ -54,13 +60,15 @@ class AndersenLake(Method):
 
         early = {
             f"one exercise boundary, which {income} < {rate} < 0 does not give": r >= 0,
-            f"|rate − dividend_yield| × √maturity ≤ {_MOST_DRIFT} × volatility": abs(r - q) <= _MOST_DRIFT * v,
+            f"|rate − dividend_yield| × √maturity ≤ {_MOST_DRIFT} × volatility": abs(r - q)
+            <= _MOST_DRIFT * v,
             f"|rate| and |dividend_yield| ≤ {_MOST_RATE} / maturity": within(1, _MOST_RATE),
             f"|rate| and |dividend_yield| ≤ {_MOST_RATE_BY_WIDTH} / (volatility × maturity^1.5)": within(
                 v, _MOST_RATE_BY_WIDTH
             ),
             f"{width} ≤ {_MOST_WIDTH_BORROWED} if {income} < 0": (q >= 0) | (v <= _MOST_WIDTH_BORROWED),
-            f"{rate} × maturity to be 0 or at least {_LEAST_GAIN:g}": (r >= _LEAST_GAIN) | (q <= -_LEAST_GAIN),
+            f"{rate} × maturity to be 0 or at least {_LEAST_GAIN:g}": (r >= _LEAST_GAIN)
+            | (q <= -_LEAST_GAIN),
         }
         return {
             "one regime": np.bool_(problem.model.regimes == 1),

@@ -78,15 +78,20 @@ class Premium(NamedTuple):
         # A spot in the exercise region would overflow the series, and so spoil its gradient.
         x = jnp.where(exercised, own.upper, x)
         closed = jax.jvp(lambda wait: own._closed(spot, x, wait), (jnp.zeros(()),), (jnp.ones(()),))
-        value, growth = (part + summed for part, summed in zip(closed, _summed(own.market, self.nodes, which, x), strict=True))
+        value, growth = (
+            part + summed
+            for part, summed in zip(closed, _summed(own.market, self.nodes, which, x), strict=True)
+        )
         return jnp.where(exercised, 1 - spot, value), jnp.where(exercised, 0.0, growth / own.maturity)
 
     def _closed(self, spot: Array, x: Array, wait: Array) -> Array:
         """The terms in closed form, `wait` maturities before today."""
         r, q, v = self.market
 
-        def legs(above: Callable[[Array], Array], edge: Any, time: float, cash: Array, shares: Array) -> Array:
-            """Cash less shares, paid if ln S is under the edge at the time. The amounts are today's values."""
+        def legs(
+            above: Callable[[Array], Array], edge: Any, time: float, cash: Array, shares: Array
+        ) -> Array:
+            """Cash less shares, paid if ln S is under the edge at the time. Both are valued today."""
             width = v * jnp.sqrt(time + wait)
             d = (x - edge + (r - q) * (time + wait)) / width - width / 2
             # The spot multiplies as it is, so that the Greeks stay exact down to S = 0.
@@ -119,7 +124,7 @@ class Premium(NamedTuple):
 
 
 def _summed(market: Market, nodes: _Nodes, which: Array, x: Array) -> tuple[Array, Array]:
-    """The sum over stacked nodes, and its growth by Black and Scholes' equation. The rest has shape (n, 1)."""
+    """The sum over stacked nodes, and its growth by Black and Scholes' equation. x has shape (n, 1)."""
     (r, q, v), per_root = market, 1 / price_rule(nodes.level.shape[1])[0][None]
 
     def terms(nodes: _Nodes, per_root: Any) -> tuple[Array, Array]:
@@ -129,7 +134,9 @@ def _summed(market: Market, nodes: _Nodes, which: Array, x: Array) -> tuple[Arra
         slope = linear - d * line
         bend = -line - d * (linear + slope)
         growth = bend * per_root**2 / 2 + (r - q - v * v / 2) / v * per_root * slope - r * line
-        return (density(d) * line).sum(axis=1, keepdims=True), (density(d) * growth).sum(axis=1, keepdims=True)
+        return (density(d) * line).sum(axis=1, keepdims=True), (density(d) * growth).sum(
+            axis=1, keepdims=True
+        )
 
     def add(totals: Any, node: Any) -> tuple[Any, None]:
         return jax.tree.map(jnp.add, totals, terms(*node)), None
@@ -157,7 +164,10 @@ def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premiu
 
     paid = _accrued(q, NEAR**2, s) * jnp.exp(start - later + (q - r) * s)
     net = _accrued(r, NEAR**2, s) - paid
-    line = (net * (drift * weights + deepening) / v - paid * v * weights / 2) / roots, -net * (weights / (2 * s))
+    line = (
+        (net * (drift * weights + deepening) / v - paid * v * weights / 2) / roots,
+        -net * (weights / (2 * s)),
+    )
     nowhere = jnp.full(1, NOWHERE)
     return Premium(
         market,
