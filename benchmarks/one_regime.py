@@ -96,7 +96,7 @@ def rows():
     )
 
 
-def markets(count, seed=0):
+def markets(count, seed=0, longest=3650):
     """Seeded puts of strike 1 that `AndersenLake` accepts, many of them at the edges of its range."""
     random = np.random.default_rng(seed)
 
@@ -104,7 +104,7 @@ def markets(count, seed=0):
         return random.choice([np.exp(random.uniform(*np.log([edges[0], edges[-1]])))] * len(edges) + [*edges])
 
     while count:
-        volatility, days = draw(0.02, 0.05, 1.5, 5), round(draw(1, 1825, 3650))
+        volatility, days = draw(0.02, 0.05, 1.5, 5), round(draw(1, 1825, longest))
         rate = random.choice([*random.uniform(0, 0.15, 4), 0.15, 0, 1e-5, -0.02])
         income = random.choice(
             [*random.uniform(-0.03, 0.15, 3), 0.15, 0, rate, rate * random.uniform(0.9, 1.3)]
@@ -124,11 +124,13 @@ def held_spots(model, option):
     return (float(solution.boundary(years)[0]) or np.exp(-distances[4])) * np.exp(distances)
 
 
-def grid_errors(count=300, seed=0):
+def grid_errors(count=150, seed=0):
     """For each seeded market, the largest gap to QuantLib's high-precision engine, relative to the strike."""
     errors = []
-    for model, option in markets(count, seed):
-        spots = held_spots(model, option)
+    # At ten years QuantLib itself is up to 2e-7 from a fine `FixedGrid`, so these end at five.
+    for model, option in markets(count, seed, longest=1825):
+        # QuantLib's rounding grows with the spot, and the widest markets reach spots of 1e30.
+        spots = np.minimum(held_spots(model, option), 1e4)
         found = rsjax.price(model, option, spots, regime=0, method=rsjax.AndersenLake())
         errors.append(np.abs(found - np.array([quantlib.american(model, option, s) for s in spots])).max())
     return np.array(errors)

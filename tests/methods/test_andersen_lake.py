@@ -91,7 +91,7 @@ def test_derivatives_match_differences():
     point, gradient = np.array([0.05, 0.3, 0.07, 1.5, 0.9]), jax.jit(jax.grad(value))
     slopes = [slope(lambda move, way=way: value(point + move * way), 1e-3) for way in np.eye(5)]
     np.testing.assert_allclose(gradient(point), slopes, atol=1e-6)
-    bends = [slope(lambda move, way=way: gradient(point + move * way), 1e-3) for way in np.eye(5)]
+    bends = [slope(lambda move, way=way: gradient(point + move * way), 2e-4) for way in np.eye(5)]
     assert relative(jax.jit(jax.hessian(value))(point), np.array(bends)) < 1e-5
 
 

@@ -45,7 +45,7 @@ class Premium(NamedTuple):
     Attributes:
         market, maturity: Scalars; the maturity is in years.
         lower, upper: As in `Curve`, shape (1,). `upper` is today's boundary.
-        rise: How fast the boundary's logarithm rises from today, per maturity.
+        rise, bend: Over the first stretch the boundary's logarithm is upper + rise·s + bend·s·(s − NEAR²).
         end, last: That logarithm at the start of the last stretch, and its mean over it.
         nodes: The terms of the quadrature.
     """
@@ -55,6 +55,7 @@ class Premium(NamedTuple):
     lower: Array
     upper: Array
     rise: Array
+    bend: Array
     end: Array
     last: Array
     nodes: Any
@@ -104,21 +105,25 @@ class Premium(NamedTuple):
         return european + jnp.where(self.upper > NOWHERE, self._near(spot, x, wait) + end + last, 0.0)
 
     def _near(self, spot: Array, x: Array, wait: Array) -> Array:
-        """The integral up to `NEAR`, with a straight boundary, by its series in √s to the second order.
+        """The integral up to `NEAR`, by its series in √s to the second order.
 
         Beside the boundary the integrand turns within a time too short for any fixed rule, and gamma comes
         from that turn.
         """
         (r, q, v), span = self.market, NEAR**2 + wait
         y = (x - self.upper + self.rise * wait) / (v * jnp.sqrt(span))
-        # The integrals of φ(y/t) and t²·φ(y/t) over 0 < t < 1.
+        # The integrals of φ(y/t), t²·φ(y/t) and t⁴·φ(y/t) over 0 < t < 1.
         zeroth = density(y) - y * tail(y)
         second = (density(y) - y * y * zeroth) / 3
+        fourth = (density(y) - y * y * second) / 5
+        # The bend hardly moves the price, but it is about 1 % of color on the boundary.
+        bent = span * fourth - (span + wait) * second + wait * zeroth
+        bent *= 2 * self.bend * jnp.sqrt(span) / v
 
         def leg(rate: Array, drift: Array) -> Array:
             tilt = (drift - self.rise) * jnp.sqrt(span) / v
             discounting = rate * span * (tail(y) - y * second) / 2
-            return rate * span * (tail(y) - y * zeroth + tilt * (tilt * y - 2) * second - discounting)
+            return rate * span * (tail(y) - y * zeroth + tilt * (tilt * y - 2) * second - discounting + bent)
 
         return leg(r, r - q - v * v / 2) - spot * leg(q, r - q + v * v / 2)
 
@@ -157,9 +162,9 @@ def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premiu
     (r, q, v), start = market.early, market.early.start
     (roots, weights), (last_times, last_shares) = price_rule(nodes), last_stretch()
     s, drift = roots**2, r - q - v * v / 2
-    times = np.concatenate([1 - s, [1 - NEAR**2], last_times])
+    times = np.concatenate([1 - s, [1 - NEAR**2 / 2, 1 - NEAR**2], last_times])
     depths = between(depth, interpolation(len(depth), times))
-    later, (soon,), last = jnp.split(depths, [nodes, nodes + 1])
+    later, (halfway, soon), last = jnp.split(depths, [nodes, nodes + 2])
     deepening, (end,) = jnp.split(later @ differentiation(nodes), [nodes])
 
     paid = _accrued(q, NEAR**2, s) * jnp.exp(start - later + (q - r) * s)
@@ -175,6 +180,7 @@ def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premiu
         lower=nowhere,
         upper=jnp.where(market.european, nowhere, start - depth[-1]),
         rise=(depth[-1] - soon) / NEAR**2,
+        bend=2 * (2 * halfway - depth[-1] - soon) / NEAR**4,
         end=start - end,
         last=start - (last * last_shares).sum(),
         nodes=_Nodes(start - later - drift * s, *(jnp.where(market.european, 0.0, part) for part in line)),
