@@ -18,6 +18,8 @@ MODEL, CHAIN = rsjax.Model.black_scholes(RATE, VOLATILITY, YIELD), rsjax.Put(STR
 FOR_PRICES, FOR_VOLATILITIES = (7, 3, 7, 27), (11, 5, 9, 41)
 # The peer's search starts from this bracket, and stops as soon as its volatility is good enough.
 BRACKET, STOP = (0.05, 1.0), 1e-6
+# QuantLib's rounding grows with the spot, so the wide grid's spots end at this multiple of the strike.
+HIGHEST_SPOT = 1e4
 
 
 class Peer:
@@ -96,7 +98,7 @@ def rows():
     )
 
 
-def markets(count, seed=0, longest=3650):
+def markets(count, seed=0):
     """Seeded puts of strike 1 that `AndersenLake` accepts, many of them at the edges of its range."""
     random = np.random.default_rng(seed)
 
@@ -104,7 +106,7 @@ def markets(count, seed=0, longest=3650):
         return random.choice([np.exp(random.uniform(*np.log([edges[0], edges[-1]])))] * len(edges) + [*edges])
 
     while count:
-        volatility, days = draw(0.02, 0.05, 1.5, 5), round(draw(1, 1825, longest))
+        volatility, days = draw(0.02, 0.05, 1.5, 5), round(draw(1, 1825, 3650))
         rate = random.choice([*random.uniform(0, 0.15, 4), 0.15, 0, 1e-5, -0.02])
         income = random.choice(
             [*random.uniform(-0.03, 0.15, 3), 0.15, 0, rate, rate * random.uniform(0.9, 1.3)]
@@ -127,10 +129,8 @@ def held_spots(model, option):
 def grid_errors(count=150, seed=0):
     """For each seeded market, the largest gap to QuantLib's high-precision engine, relative to the strike."""
     errors = []
-    # At ten years QuantLib itself is up to 2e-7 from a fine `FixedGrid`, so these end at five.
-    for model, option in markets(count, seed, longest=1825):
-        # QuantLib's rounding grows with the spot, and the widest markets reach spots of 1e30.
-        spots = np.minimum(held_spots(model, option), 1e4)
+    for model, option in markets(count, seed):
+        spots = np.minimum(held_spots(model, option), HIGHEST_SPOT)
         found = rsjax.price(model, option, spots, regime=0, method=rsjax.AndersenLake())
         errors.append(np.abs(found - np.array([quantlib.american(model, option, s) for s in spots])).max())
     return np.array(errors)
