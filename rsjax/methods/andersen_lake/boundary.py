@@ -97,7 +97,7 @@ def _eliminate(matrix: Array, vectors: Any) -> Array:
         column, row = read(columns, k), lax.dynamic_index_in_dim(columns, k, 1, allow_negative_indices=False)
         return columns - row * ((column - (rows == k)) / read(column, k))[None], None
 
-    return lax.scan(clear, jnp.concatenate([matrix.T, vectors]), rows)[0][len(rows) :]
+    return lax.scan(clear, jnp.concatenate([matrix.T, vectors]), jnp.asarray(rows))[0][len(rows) :]
 
 
 class _Iterate(NamedTuple):
