@@ -21,7 +21,7 @@ from rsjax.model.term_structure import read_term_structure
 from rsjax.options import Call, Option, Put, check_option
 from rsjax.pricing.choice import Use, candidates
 from rsjax.pricing.plan import EXPIRED
-from rsjax.runtime import at_once, in_batches, is_staging, is_traced, on_every_core, run_if, select
+from rsjax.runtime import announced, at_once, in_batches, is_staging, is_traced, on_every_core, run_if, select
 
 # Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing. A batch
 # runs until its slowest quote is done, which costs little where a formula gives the price.
@@ -228,6 +228,7 @@ def _search_plain(pricer: Pricer, quotes: Quote) -> tuple[Any, Any]:
     return volatility, status
 
 
+@announced
 @partial(jax.jit, static_argnums=0)
 def _search(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
     return _each(pricer, partial(_invert_one, pricer), quotes)

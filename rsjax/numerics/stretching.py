@@ -38,9 +38,10 @@ def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int) -> Ar
     # The nearest samples on each side, of any focus, give a start from which Newton's steps are safe.
     rows = _SAMPLES * np.arange(len(samples), dtype=np.int32)[:, None]
     below = rows + jnp.minimum(cell_of(known.reshape(samples.shape), rows, targets[None]), _SAMPLES - 2)
-    (left, start), (right, end) = (
-        (nearest(take(table, below + side), axis=0) for table in (samples, known))
-        for side, nearest in enumerate((jnp.max, jnp.min))
+    under, over = (take(known, below) <= targets[None]), (take(known, below + 1) > targets[None])
+    left, start = (take(table, below).max(axis=0, where=under, initial=-np.inf) for table in (samples, known))
+    right, end = (
+        take(table, below + 1).min(axis=0, where=over, initial=np.inf) for table in (samples, known)
     )
     guess = left + (right - left) * (targets - start) / jnp.maximum(end - start, 1e-300)
     even = lax.fori_loop(0, 3, lambda _, x: x + (targets - position(x)) / density(x), guess)

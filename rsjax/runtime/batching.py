@@ -54,7 +54,8 @@ def fused_loop(loop: Callable[..., Any], parts: int | None = None) -> Callable[.
 
     @call.def_vmap
     def _(size: int, batched: list[Any], *args: Any) -> tuple[Any, Any]:
-        if size == 0 or not any(jax.tree.leaves(batched[0])):
+        # Loops of one length share work as one array, but a kernel must not reach across devices.
+        if size == 0 or not (any(jax.tree.leaves(batched[0])) or shared_mesh(args)):
             axes = tuple(jax.tree.map(lambda is_batched: 0 if is_batched else None, batched))
             results = fused_loop(jax.vmap(loop, in_axes=axes, axis_size=size), parts)(*args)
         else:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,6 @@ from jax.sharding import Mesh, PartitionSpec
 from rsjax import pricing
 from rsjax.inputs.checks import SPOT
 from rsjax.methods.base import Method
-from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.status import Status
 from rsjax.model import Model
 from rsjax.options import Option
@@ -21,6 +21,12 @@ from rsjax.pricing.choice import Use, able, candidates
 
 # A chunk's results on one device hold about this many numbers at most, however many spots there are.
 _MOST_NUMBERS = 2**18
+# On a CPU, enough scenarios to outweigh Python's work on a chunk, and few enough that a kill loses little.
+_CPU_CHUNK = 32
+# An accelerator has two chunks under way, and some memory must stay free. More scenarios would gain nothing.
+_MEMORY_SHARE, _LARGEST_CHUNK = 0.4, 2**14
+
+Inputs = tuple[Model, Option, Any]
 
 
 @dataclass(frozen=True)
@@ -49,36 +55,34 @@ class Request:
         """How many numbers `variables` make for one point and starting regime."""
         return sum(model.regimes**rank for rank in self.variables(model).values())
 
-    def batching(self, model: Model, option: Option, points: int, platform: str) -> tuple[int, int]:
-        """How many scenarios one device gets at a time, and how many of those `vmap` solves together.
 
-        Raises:
-            ValueError: If the method cannot price this kind of contract.
-        """
-        methods = able(self.methods(model), model, option)
-        if platform != "cpu":
-            size = width = 64 if self.sensitivities else 1024
-        elif isinstance(methods[0], FixedGrid) and not self.sensitivities:
-            # Its tridiagonal solves are chains of dependent operations, which a batch interleaves.
-            size, width = 64, 16
-        else:
-            # The others already fill the vector units, and in a batch all would wait for the slowest.
-            size, width = 8, 1
-        room = max(_MOST_NUMBERS // (points * model.regimes * self.columns(model)), 1)
-        size = min(size, 2 ** int(math.log2(room)))
-        return size, min(width, size)
+def batching(request: Request, inputs: Inputs, memory: int | None) -> tuple[int, int]:
+    """How many scenarios one device gets at a time, and how many of those `vmap` solves together.
+
+    Args:
+        inputs: Some scenarios, as for `price_chunk`.
+        memory: An accelerator's memory in bytes, or None for a CPU.
+    """
+    model, option, spot = inputs
+    if memory is None:
+        size, width = _CPU_CHUNK, able(request.methods(model), model, option)[0]._width
+    else:
+        program = price_chunk.lower(request, len(spot), None, inputs).compile()  # pyright: ignore
+        each = program.memory_analysis().temp_size_in_bytes / len(spot)
+        size = width = min(int(_MEMORY_SHARE * memory / each), _LARGEST_CHUNK)
+    room = _MOST_NUMBERS // (spot.shape[1] * model.regimes * request.columns(model))
+    size = 2 ** int(math.log2(max(min(size, room), 1)))
+    return size, min(width, size)
 
 
 @jax.jit(static_argnums=(0, 1, 2))
-def price_chunk(
-    request: Request, width: int, mesh: Mesh | None, inputs: tuple[Model, Option, Array]
-) -> Array:
+def price_chunk(request: Request, width: int, mesh: Mesh | None, inputs: Inputs) -> Array:
     """The `variables` of each scenario, shape (scenarios, points, regimes, columns).
 
     With a mesh, each device takes an equal share, and its loops end without waiting for the others.
     """
 
-    def share(inputs: tuple[Model, Option, Array]) -> Array:
+    def share(inputs: Inputs) -> Array:
         return lax.map(partial(_price_scenario, request), inputs, batch_size=width if width > 1 else None)
 
     if mesh is None:
@@ -87,7 +91,7 @@ def price_chunk(
     return jax.shard_map(share, mesh=mesh, in_specs=spread, out_specs=spread, check_vma=False)(inputs)
 
 
-def _price_scenario(request: Request, inputs: tuple[Model, Option, Array]) -> Array:
+def _price_scenario(request: Request, inputs: Inputs) -> Array:
     model, option, spot = inputs
     how = {"method": request.method, "accuracy": request.accuracy, "resolution": request.resolution}
     solution = pricing.solve_by(request.methods(model), model, option)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,8 +11,13 @@ from jax.sharding import Mesh
 
 from rsjax.runtime import cores
 from rsjax.sweeps import cluster
-from rsjax.sweeps.kernel import Request, price_chunk
+from rsjax.sweeps.kernel import Request, batching, price_chunk
 from rsjax.sweeps.plan import Plan
+
+# An accelerator's need of memory is measured on a program for this many scenarios.
+_SAMPLE = 8
+# The bytes assumed of one that does not tell.
+_SMALL_MEMORY = 2**32
 
 
 def run(
@@ -25,8 +31,8 @@ def run(
         return
     devices = jax.local_devices()
     mesh = Mesh(np.array(devices), ("scenarios",)) if len(devices) > 1 else None
-    model, option, _ = plan.inputs(pending[:1], 1)
-    share, width = request.batching(model, option, plan.points, devices[0].platform)
+    model, *_ = sample = plan.inputs(pending[:1], _SAMPLE)
+    share, width = batching(request, sample, _memory(devices[0]))
     size = share * len(devices)
     # A compiled call releases the interpreter's lock. An accelerator needs one more, to prepare its input.
     threads = max(cores() // len(devices), 1) if devices[0].platform == "cpu" else 2
@@ -65,3 +71,9 @@ def run(
             yield collect(*queue.popleft())
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _memory(device: Any) -> int | None:
+    if device.platform == "cpu":
+        return None
+    return (device.memory_stats() or {}).get("bytes_limit", _SMALL_MEMORY)

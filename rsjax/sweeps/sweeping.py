@@ -14,6 +14,7 @@ from rsjax.inputs.files import PathLike
 from rsjax.methods.base import Method
 from rsjax.model import Model
 from rsjax.options import Option
+from rsjax.pricing.choice import able
 from rsjax.runtime import is_traced
 from rsjax.sweeps import cluster, result_file, running
 from rsjax.sweeps.checkpoint import Checkpoint
@@ -75,7 +76,7 @@ def sweep(
     _check_size(plan, 2)
     for first in range(0, plan.solves, per_style):
         model, option, _ = plan.inputs(np.array([first]), 1)
-        request.batching(model, option, plan.points, "cpu")  # refuses a method before any work
+        able(request.methods(model), model, option)  # refuses a method before any work
     _check_size(plan, request.columns(model))
     attributes = _attributes(plan, request)
     cluster.require_same(attributes["inputs"] + "01"[output is None])

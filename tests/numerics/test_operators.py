@@ -76,8 +76,9 @@ def test_a_known_solution_may_be_off_by_a_rounding():
     np.testing.assert_allclose(jax.jacrev(solve)(right, np.nextafter(solve(right), 2)), expected, atol=1e-8)
 
 
-def test_a_stretched_grid_covers_its_range_and_is_finest_at_its_foci():
-    foci = [Focus(np.array([0.0, -2.0]), np.array([0.01, 0.02]), np.ones(2))]
+@pytest.mark.parametrize("outside", [-80.0, 80.0])
+def test_a_stretched_grid_covers_its_range_and_is_finest_at_its_foci(outside):
+    foci = [Focus(np.array([0.0, -2.0, outside]), np.array([0.01, 0.02, 0.01]), np.ones(3))]
     x = np.asarray(stretched_grid(np.float64(-5), np.float64(3), foci, 200))
     gaps = np.diff(x)
     assert x[0] <= -5 and x[-1] >= 3 and gaps.min() > 0 and 0 in x[::2]

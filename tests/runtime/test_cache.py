@@ -71,3 +71,10 @@ def test_a_second_run_compiles_nothing_even_for_other_values(tmp_path):
     assert first[0] == 0 and run(command, tmp_path) == first
     assert run(command + " --volatility 0.5 0.2", tmp_path)[1] != first[1]
     assert entries(tmp_path) == stored
+
+
+def test_a_program_can_name_its_own_folder(tmp_path):
+    program = "import sys, jax, rsjax; jax.jit(abs)(1.0); rsjax.enable_cache(sys.argv[1]); jax.jit(abs)(1)"
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    subprocess.run([sys.executable, "-c", program, tmp_path / "new" / "rsjax"], env=plain, check=True)
+    assert entries(tmp_path / "new")

@@ -91,12 +91,21 @@ def lowered_for_cuda(function, *args):
 def test_price_and_sweep_lower_for_cuda():
     # Traced, the default holds both CashKarp and FixedGrid.
     assert lowered_for_cuda(rsjax.price, MODEL, PUT, 9.0).out_avals[0].shape == (2,)
-    request = kernel.Request(None, 1, greeks=False, sensitivities=False)
-    size, width = request.batching(MODEL, PUT, 1, "gpu")
+    request = kernel.Request(None, None, 1, greeks=False, sensitivities=False)
+    size = width = 1024
     inputs = Plan(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(SOLVES), size)
     mesh = jax.sharding.Mesh(np.array(jax.local_devices()[:1]), ("scenarios",))
     exported = lowered_for_cuda(lambda inputs: kernel.price_chunk(request, width, mesh, inputs), inputs)
     assert exported.out_avals[0].shape == (size, 1, 2, 2)
+
+
+def test_an_accelerators_chunks_follow_its_memory():
+    request = kernel.Request(METHOD, None, 1, greeks=False, sensitivities=False)
+    sample = Plan(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(8), 8)
+    (tiny, _), (small, width), (large, _) = (
+        kernel.batching(request, sample, 2**power) for power in (1, 24, 26)
+    )
+    assert tiny == 1 < small == width and large == 4 * small
 
 
 @pytest.mark.parametrize("method", [METHOD, pytest.param(rsjax.CashKarp(), marks=pytest.mark.benchmark)])

@@ -18,7 +18,8 @@ from jax import Array, lax
 from rsjax.methods.andersen_lake.gaussian import density, tail
 from rsjax.methods.andersen_lake.market import Market
 from rsjax.methods.andersen_lake.rules import Collocation, collocation
-from rsjax.runtime import fused_loop, read
+from rsjax.numerics.dense import solve_dense
+from rsjax.runtime import fused_loop
 
 # Newton's method ends at a step under this share of every depth, which leaves about its square. Each share
 # counts times the root of its time to expiry, since the last moments hardly move a price.
@@ -89,17 +90,6 @@ def first_guess(times: np.ndarray, market: Market) -> Array:
     return early * (1 + (early / perpetual) ** _SHARPNESS) ** (-1 / _SHARPNESS)
 
 
-def _eliminate(matrix: Array, vectors: Any) -> Array:
-    """Solve a small system for each row of `vectors`. An equation weighs its own time most, so none swap."""
-    rows = np.arange(len(matrix), dtype=np.int32)
-
-    def clear(columns: Array, k: Array) -> tuple[Array, None]:
-        column, row = read(columns, k), lax.dynamic_index_in_dim(columns, k, 1, allow_negative_indices=False)
-        return columns - row * ((column - (rows == k)) / read(column, k))[None], None
-
-    return lax.scan(clear, jnp.concatenate([matrix.T, vectors]), jnp.asarray(rows))[0][len(rows) :]
-
-
 class _Iterate(NamedTuple):
     depth: Array
     change: Array
@@ -109,7 +99,7 @@ class _Iterate(NamedTuple):
 def _newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> Array:
     def step(last: _Iterate) -> _Iterate:
         residual, jacobian = _equations(rule, market, last.depth)
-        change = -_eliminate(jacobian, residual[None])[0] / last.depth
+        change = -solve_dense(jacobian, residual[None])[0] / last.depth
         depth = last.depth * (1 + jnp.clip(change, -_SHRINK, _GROW))
         return _Iterate(depth, jnp.abs(change * np.sqrt(rule.times)).max(), last.steps + 1)
 
@@ -134,4 +124,4 @@ def _through_equations(points: int, nodes: int, primals: Any, tangents: Any) -> 
     depth = solve_depth(points, nodes, *primals)
     equations = partial(_equations, collocation(points, nodes), depth=depth)
     _, moved, jacobian = jax.jvp(equations, primals[:1], tangents[:1], has_aux=True)
-    return depth, -combine(moved, _eliminate(jacobian, np.eye(points)))
+    return depth, -combine(moved, solve_dense(jacobian, np.eye(points)))

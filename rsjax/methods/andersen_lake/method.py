@@ -96,4 +96,7 @@ class AndersenLake(Method):
         return other[0] + combine(other - other[0], interpolation(len(other), wanted))
 
     def _refined(self, factor: float) -> Self:
-        return replace(self, **{name: max(round(count * factor), 2) for name, count in vars(self).items()})
+        def scaled(name: str, count: int) -> int:
+            return max(round(count * factor), min(count, self._table[name][0]))
+
+        return replace(self, **{name: scaled(name, count) for name, count in vars(self).items()})

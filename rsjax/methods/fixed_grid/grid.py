@@ -6,10 +6,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from rsjax.methods.problem import Problem, expiry_region
 from rsjax.model import Model
+from rsjax.numerics.dense import solve_dense
 from rsjax.numerics.stretching import Focus, stretched_grid
 
 # Under this ln S a put is linear in S, to within about 1e-7 of the strike.
@@ -18,7 +19,7 @@ _DEEPEST = -16.0
 _CALMEST = 1e-5
 # The rest are empirical; `python -m benchmarks.constants` shows the error with each halved and doubled.
 # The width of the fine part at a kink, in the calmest regime's standard deviations. Less starves the tails.
-_FOCUS = 0.45
+_FOCUS = 0.55
 # How much of the decay rate narrows that width, as switching, discounting and drift stop a bend spreading.
 _NARROWING = 0.08
 # The width's least share of the wildest regime's deviation, so that a calm regime cannot take every node.
@@ -151,7 +152,7 @@ def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: A
     """Nodes for each regime's boundary today, if it lies away from the strike in a layer that is thin."""
     variance = model.volatility**2
     # The boundary has moved by about one standard deviation, of the regimes that are likely to be visited.
-    mixed = _solve(np.eye(model.regimes) - model.generator * time / 2, variance)
+    mixed = solve_dense(np.eye(model.regimes) - model.generator * time / 2, variance[None])[0]
     moved = jnp.minimum(jnp.sqrt(jnp.maximum(mixed, 0) * time), 1.0)
     layer = jnp.sqrt(variance * time / (1 + 2 * decay * time))
     centre = starts - jnp.where(starts < 0, _FALL_FROM_BELOW, _FALL_FROM_STRIKE) * moved
@@ -161,13 +162,3 @@ def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: A
     # A focus takes nodes in proportion to the logarithm of its distance over its width, so divide that out.
     appetite = jnp.maximum(1 + jnp.log(-centre / width / 2 + 1e-9), 1)
     return Focus(centre, width, _BOUNDARY_WEIGHT * need**_URGENCY / jnp.maximum(need.sum(), 1) / appetite)
-
-
-def _solve(matrix: Array, right: Array) -> Array:
-    """Gauss and Jordan's elimination for a dominant diagonal, since one kernel cannot call a library."""
-
-    def clear(k: Array, table: Array) -> Array:
-        row = table[k] / table[k, k]
-        return jnp.where(np.arange(len(table))[:, None] == k, row[None], table - jnp.outer(table[:, k], row))
-
-    return lax.fori_loop(0, len(matrix), clear, jnp.column_stack([matrix, right]))[:, -1]

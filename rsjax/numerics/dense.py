@@ -1,0 +1,20 @@
+"""Small dense systems, by arithmetic alone, since a single kernel cannot call a library."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from rsjax.runtime import read
+
+
+def solve_dense(matrix: Array, vectors: Any) -> Array:
+    """Solve for each row of `vectors` by Gauss and Jordan's elimination. The diagonal must dominate."""
+    rows = np.arange(len(matrix), dtype=np.int32)
+
+    def clear(columns: Array, k: Array) -> tuple[Array, None]:
+        column, row = read(columns, k), lax.dynamic_index_in_dim(columns, k, 1, allow_negative_indices=False)
+        return columns - row * ((column - (rows == k)) / read(column, k))[None], None
+
+    return lax.scan(clear, jnp.concatenate([matrix.T, vectors]), jnp.asarray(rows))[0][len(rows) :]

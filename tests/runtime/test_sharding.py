@@ -1,0 +1,44 @@
+"""JAX's ways to shard work, in a process that has two CPU devices."""
+
+import subprocess
+import sys
+
+PROGRAM = """
+import jax
+
+jax.config.update("jax_num_cpu_devices", 2)
+
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec as P
+
+import rsjax
+
+model, method = rsjax.Model([[-3, 3], [2, -2]], 0.05, [0.3, 0.4]), rsjax.FixedGrid(64, 16)
+batch = np.array([0.3, 0.4]) + np.linspace(0, 0.1, 6)[:, None]
+automatic, explicit = Mesh(np.array(jax.devices()), ("d",)), jax.make_mesh((2,), ("d",))
+
+
+def price(volatility):
+    return rsjax.price(model.replace(volatility=volatility), rsjax.Put(10, 1), 10.0, regime=0, method=method)
+
+
+def check(found, expected, **tolerance):
+    assert found.sharding.spec[0] == "d", found.sharding
+    np.testing.assert_allclose(found, expected, **tolerance)
+
+
+expected = np.array([price(each) for each in batch])
+for mesh in (automatic, explicit):
+    check(jax.jit(jax.vmap(price))(jax.device_put(batch, NamedSharding(mesh, P("d")))), expected, rtol=1e-12)
+
+mapped = jax.shard_map(jax.vmap(jax.value_and_grad(price)), mesh=automatic, in_specs=P("d"), out_specs=P("d"))
+prices, vegas = jax.jit(mapped)(batch)
+check(prices, expected, rtol=1e-12)
+# A difference also moves the grid, so it agrees only to this coarse grid's error.
+check(vegas, [[(price(each + h) - price(each - h)) / 2e-2 for h in 1e-2 * np.eye(2)] for each in batch], rtol=3e-3)
+"""
+
+
+def test_prices_and_gradients_of_sharded_inputs():
+    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
