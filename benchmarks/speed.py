@@ -5,102 +5,49 @@ from functools import partial
 
 import jax
 import numpy as np
-import QuantLib as ql
-import regimelib
 
 import rsjax
+from benchmarks import peer
 from benchmarks.timing import seconds, show, warm
 from rsjax import CashKarp, FixedGrid
-from tests import quantlib
 from tests.reference import case
 
-TOLERANCE = 1e-6
 ONE_RATE = case("papers", "two-regimes-one-rate")
-# Each method's settings, from the cheapest up.
-LADDERS = {
-    CashKarp(): [CashKarp(nodes) for nodes in range(36, 120, 4)],
-    FixedGrid(): [FixedGrid(nodes, nodes // 4) for nodes in range(128, 704, 32)],
-}
+BATCH = 64
 
 
-def cheapest(error, ladder):
-    """The first settings that meet the tolerance along with the next two, so that it is not by luck."""
-    run = []
-    for method in ladder:
-        run = [*run, method] if error(method) <= TOLERANCE else []
-        if len(run) == 3:
-            return run[0]
-    raise ValueError(f"no settings up to {ladder[-1]} meet the tolerance")
+def against_the_peer():
+    arguments = ONE_RATE.model, ONE_RATE.option
+    for label, target, own, settings in [
+        ("by default, against the peer's default", 10, {}, {}),
+        ("with `accuracy=1e-6`, against the peer's best settings", 30, {"accuracy": 1e-6}, peer.BEST),
+    ]:
+        ours = partial(rsjax.price, *arguments, ONE_RATE.spot, **own)
+        theirs = partial(peer.price, *arguments, ONE_RATE.spot[2], **settings)
+        first = seconds(ours)
+        peer_time, time = warm(theirs, ours)
+        yield (
+            f"A two-regime put {label}",
+            f"{target} × faster",
+            f"{peer_time / time:.1f} ×",
+            f"{show(time)} at {ONE_RATE.error(**own):.1e} against {show(peer_time)} at "
+            f"{abs(theirs() - ONE_RATE.price[2, 0]) / ONE_RATE.strike:.1e}; the first call {show(first)}",
+        )
 
 
-def settings(method) -> str:
-    steps = f", steps={method.steps}" if isinstance(method, FixedGrid) else ""
-    return f"`{type(method).__name__}(nodes={method.nodes}{steps})`"
+def batched():
+    def price(volatility, method):
+        return one_price(method)(ONE_RATE.model.replace(volatility=volatility), ONE_RATE.option, 10.0)
 
-
-def regimelib_price():
-    """The price at the strike in regime 0, with the best settings that we know for the tolerance."""
-    chain = regimelib.RegimeChain(ONE_RATE.generator)
-    process = regimelib.SwitchingBlackScholesProcess(chain, 10.0, 0.05, 0.0, ONE_RATE.volatility.tolist())
-    option = regimelib.VanillaOption(("put", 10.0), "american", 1.0)
-    option.setPricingEngine(regimelib.SwitchingFDEngine(process, 0, n=1201, steps=12000, width=1.0))
-    return option.NPV()
-
-
-def against_regimelib():
-    def prices(method):
-        return rsjax.price(ONE_RATE.model, ONE_RATE.option, ONE_RATE.spot, method=method)
-
-    targets = {CashKarp(): (20, 80), FixedGrid(): (100, 300)}
-    theirs = abs(regimelib_price() - ONE_RATE.price[2, 0]) / ONE_RATE.strike
-    for default, ladder in LADDERS.items():
-        first = seconds(partial(prices, default))
-        best = cheapest(lambda method: ONE_RATE.error(method=method), ladder)
-        peer, *times = warm(regimelib_price, partial(prices, default), partial(prices, best))
-        labels = f"`{type(default).__name__}()`", settings(best)
-        notes = f"; the first call {show(first)}", ""
-        for method, label, time, target, note in zip(
-            (default, best), labels, times, targets[default], notes, strict=True
-        ):
-            yield (
-                f"A two-regime put by {label}, against regimelib",
-                f"{target} × faster",
-                f"{peer / time:.0f} ×",
-                f"{show(time)} at {ONE_RATE.error(method=method):.1e} "
-                f"against {show(peer)} at {theirs:.1e}{note}",
-            )
-
-
-def against_quantlib():
-    model, spot = rsjax.Model.black_scholes(0.05, 0.3, 0.02), 100.0
-    strikes, maturities = np.linspace(70, 130, 50), np.array([30, 61, 91, 122, 182, 273, 365, 456, 547, 730])
-    chain = rsjax.Put(strikes, maturities[:, None] / 365)
-    contracts = [quantlib.contract(rsjax.Put(k, days / 365)) for days in maturities for k in strikes]
-    process = quantlib.process(model, spot)
-
-    def peer(scheme):
-        # A new engine makes each contract forget its price.
-        engine = ql.QdFpAmericanEngine(process, scheme)
-        for contract in contracts:
-            contract.setPricingEngine(engine)
-        return np.reshape([contract.NPV() for contract in contracts], (len(maturities), -1))
-
-    def ours(method):
-        return rsjax.price(model, chain, spot, regime=0, method=method)
-
-    def error(prices):
-        return (np.abs(np.asarray(prices) - truth) / strikes).max()
-
-    truth = peer(ql.QdFpAmericanEngine.highPrecisionScheme())
-    accurate = partial(peer, ql.QdFpAmericanEngine.accurateScheme())
-    best = [cheapest(lambda method: error(ours(method)), ladder) for ladder in LADDERS.values()]
-    theirs, *times = warm(accurate, *(partial(ours, method) for method in best))
-    time, method = min(zip(times, best, strict=True), key=lambda pair: pair[0])
+    batch = np.random.default_rng(0).uniform(0.2, 0.6, (BATCH, 2))
+    together, alone = (jax.jit(wrap(partial(price, method=CashKarp()))) for wrap in (jax.vmap, lambda f: f))
+    time, looped = warm(partial(together, batch), lambda: [float(alone(each)) for each in batch])
+    fine = np.array([price(each, FixedGrid()._refined(4)) for each in batch])
     yield (
-        f"500 one-regime puts by {settings(method)}, against QuantLib",
-        "5 × faster",
-        f"{theirs / time:.1f} ×",
-        f"{show(time)} at {error(ours(method)):.1e} against {show(theirs)} at {error(accurate()):.1e}",
+        f"`jit(vmap(price))` of {BATCH} models by `CashKarp()`, against a loop of compiled calls",
+        "faster",
+        f"{looped / time:.1f} ×",
+        f"{show(time)} against {show(looped)}, both at {np.abs(together(batch) - fine).max() / 10:.1e}",
     )
 
 
@@ -145,7 +92,7 @@ def split(example, parts):
 
 def many_regimes():
     four, sixteen = (case("papers", name) for name in ("four-regimes", "sixteen-regimes"))
-    for method in LADDERS:
+    for method in (CashKarp(), FixedGrid()):
         for label, large in {"the papers' examples": sixteen, "the same market": split(four, 4)}.items():
             pair = large, four
             many, few = warm(*(partial(one_price(method), each.model, each.option, 9.0) for each in pair))
@@ -163,7 +110,7 @@ def many_regimes():
 
 def rows():
     """Work, target, measured ratio, and times and errors."""
-    for part in (against_regimelib, against_quantlib, gradients, many_regimes):
+    for part in (against_the_peer, batched, gradients, many_regimes):
         yield from part()
 
 

@@ -1,7 +1,4 @@
-"""What `accuracy=` delivers. Run `python -m benchmarks.stated`, which rewrites its table in docs/accuracy.md."""
-
-from contextlib import suppress
-from functools import cache
+"""What `accuracy=` delivers. `python -m benchmarks.stated` rewrites its table in docs/accuracy.md."""
 
 import numpy as np
 
@@ -13,7 +10,6 @@ from tests.markets import random_market
 MARKETS = 200
 
 
-@cache
 def market(seed):
     """A seeded market, 241 spots out to three standard deviations, and their prices on a far finer grid."""
     model, option, _ = random_market(seed, 1 + seed % 4, (rsjax.Put, rsjax.Call)[seed // 4 % 2])
@@ -22,21 +18,21 @@ def market(seed):
     return model, option, spots, rsjax.price(model, option, spots, method=rsjax.FixedGrid(), resolution=8)
 
 
-def errors(method, count, accuracies=ACCURACIES):
-    """Each market's largest error relative to the strike, shape (accuracies, markets); NaN if refused."""
-    found = np.full((len(accuracies), count), np.nan)
-    for row, seed in np.ndindex(found.shape):
+def errors():
+    """Each market's largest error relative to the strike, shape (accuracies, markets)."""
+    found = np.empty((len(ACCURACIES), MARKETS))
+    for seed in range(MARKETS):
         *arguments, truth = market(seed)
-        with suppress(*[ValueError] * (method is not None)):
-            prices = rsjax.price(*arguments, method=method, accuracy=accuracies[row])
-            found[row, seed] = np.abs(prices - truth).max() / 100
+        found[:, seed] = [
+            np.abs(rsjax.price(*arguments, accuracy=each) - truth).max() / 100 for each in ACCURACIES
+        ]
     return found
 
 
 def main() -> None:
     rows = [
         [f"{accuracy:.0e}", f"{np.mean(each <= accuracy):.1%}", f"{np.median(each):.1e}", f"{each.max():.1e}"]
-        for accuracy, each in zip(ACCURACIES, errors(None, MARKETS), strict=True)
+        for accuracy, each in zip(ACCURACIES, errors(), strict=True)
     ]
     fill("accuracy.md", "stated", table(["`accuracy`", "Markets within it", "Median error", "Largest"], rows))
 

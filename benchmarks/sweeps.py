@@ -1,20 +1,25 @@
-"""Sweeps against a loop of single calls, and at ten times the size. Run `python -m benchmarks.sweeps`.
+"""Sweeps against the peer, and at ten times the size. Run `python -m benchmarks.sweeps`.
 
 It uses whatever devices JAX finds, so on a machine with a GPU it measures that.
 """
 
 import threading
 import time
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import jax
 import numpy as np
 
 import rsjax
+from benchmarks import peer
+from benchmarks.timing import show
 
-MODEL = rsjax.Model([[-6, 6], [9, -9]], rate=[0.10, 0.05], volatility=[0.8, 0.3])
-PUT, SPOT, METHOD = rsjax.Put(strike=9, maturity=1), 9.0, rsjax.FixedGrid()
-MODELS = 10_000
+MODEL = rsjax.Model([[-6, 6], [9, -9]], rate=0.05, volatility=[0.8, 0.3])
+PUT, SPOT, ACCURACY = rsjax.Put(strike=9, maturity=1), 9.0, 1e-6
+# The peer and a finer solve price only the first few models.
+MODELS, SAMPLE = 20_000, 50
 
 
 def _scenarios(count):
@@ -22,7 +27,7 @@ def _scenarios(count):
     switching = random.uniform(0.5, 10, (count, 2, 1))
     return {
         "generator": switching * np.array([[[-1, 1], [1, -1]]]),
-        "rate": random.uniform(0.01, 0.10, (count, 2)),
+        "rate": random.uniform(0.01, 0.10, (count, 1)).repeat(2, axis=1),
         "volatility": random.uniform(0.15, 0.8, (count, 2)),
     }
 
@@ -46,37 +51,39 @@ def _sweep(count):
     sampler.start()
     start = time.perf_counter()
     try:
-        result = rsjax.sweep(MODEL, PUT, SPOT, method=METHOD, scenarios=scenarios, progress=False)
+        result = rsjax.sweep(MODEL, PUT, SPOT, accuracy=ACCURACY, scenarios=scenarios, progress=False)
         return time.perf_counter() - start, max(samples), result["price"].values
     finally:
         ended.set()
         sampler.join()
 
 
-def _loop(models, resolution=1):
+def _loop(price, models):
+    """Seconds for each model, and the prices."""
     start = time.perf_counter()
-    prices = [np.asarray(rsjax.price(m, PUT, SPOT, method=METHOD, resolution=resolution)) for m in models]
-    return time.perf_counter() - start, np.array(prices)
+    prices = [float(price(model, PUT, SPOT)) for model in models]
+    return (time.perf_counter() - start) / len(models), np.array(prices)
 
 
 def rows() -> list[tuple[str, str, str, str]]:
     """Work, target, measured ratio, and times and errors."""
-    # The loop is timed without building its models, and the sweep with all that it does.
-    models = [rsjax.Model(*fields) for fields in zip(*_scenarios(MODELS).values(), strict=True)]
-    _loop(models[:2])
+    # The peer is timed without building its models, and the sweep with all that it does.
+    models = [
+        rsjax.Model(*fields) for fields in islice(zip(*_scenarios(MODELS).values(), strict=True), SAMPLE)
+    ]
     _sweep(256)
     small, small_memory, _ = sorted((_sweep(MODELS // 10) for _ in range(3)), key=lambda run: run[0])[1]
     large, large_memory, swept = _sweep(MODELS)
-    looped, single = _loop(models)
-    error = np.abs(swept[:100] - _loop(models[:100], resolution=4)[1]).max() / 9
+    _loop(peer.price, models[:1])
+    each, theirs = _loop(partial(peer.price, **peer.BEST), models)
+    _, fine = _loop(partial(rsjax.price, regime=0, method=rsjax.FixedGrid(), resolution=4), models)
+    ours, theirs = (np.abs(prices - fine).max() / 9 for prices in (swept[:SAMPLE, 0], theirs))
     return [
         (
-            f"A sweep of {MODELS:,} two-regime models by `FixedGrid`, against a loop of single calls",
-            "3 × faster",
-            f"{looped / large:.1f} ×",
-            f"{large:.1f} s against {looped:.1f} s on {jax.default_backend().upper()}; they differ by "
-            f"{np.abs(swept - single).max() / 9:.0e} × strike; the first 100 are within {error:.0e} × strike "
-            "of four times the resolution",
+            f"A sweep of {MODELS:,} two-regime models with `accuracy=1e-6`, against the peer's best settings",
+            "150 × faster",
+            f"{each * MODELS / large:.0f} ×",
+            f"{show(large / MODELS)} a model at {ours:.1e} against {show(each)} at {theirs:.1e}",
         ),
         (
             f"A sweep of {MODELS:,} scenarios, against one of {MODELS // 10:,}",

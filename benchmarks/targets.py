@@ -2,7 +2,7 @@
 
 import jax
 
-from benchmarks import speed, startup, sweeps
+from benchmarks import one_regime, speed, startup, sweeps
 from benchmarks.manual import fill, table
 from benchmarks.timing import machine
 
@@ -11,7 +11,7 @@ def main() -> None:
     # A stored program would hide the cost of a first call.
     jax.config.update("jax_enable_compilation_cache", False)
     rows = []
-    for part in (speed, sweeps, startup):
+    for part in (speed, one_regime, sweeps, startup):
         for row in part.rows():
             print(*row, sep=" | ", flush=True)
             rows.append(row)

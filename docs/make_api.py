@@ -14,7 +14,8 @@ PAGE = Path(__file__).with_name("api.md")
 TOPICS = {
     "Models and contracts": "Model TermStructure Put Call Butterfly",
     "Pricing": "price greeks sensitivities estimate_error solve Solution Status SolverError enable_cache",
-    "Methods": "CashKarp FixedGrid AndersenLake Fourier RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
+    "Methods": "CashKarp FixedGrid AndersenLake Fourier "
+    "RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
     "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus",
     "Calibration": "fit_chain calibrate Fit calibration_loss",
     "Sweeps": "sweep read_sweep",

@@ -23,7 +23,7 @@ def test_an_accuracy_is_reached_with_less_work(accuracy):
 
 @pytest.mark.benchmark
 def test_every_accuracy_holds_over_seeded_markets():
-    shares = stated.errors(None, 200) / np.array(stated.ACCURACIES)[:, None]
+    shares = stated.errors() / np.array(stated.ACCURACIES)[:, None]
     assert (np.quantile(shares, 0.95, axis=1) < 1).all() and shares.max() < 3
 
 

@@ -35,7 +35,8 @@ mapped = jax.shard_map(jax.vmap(jax.value_and_grad(price)), mesh=automatic, in_s
 prices, vegas = jax.jit(mapped)(batch)
 check(prices, expected, rtol=1e-12)
 # A difference also moves the grid, so it agrees only to this coarse grid's error.
-check(vegas, [[(price(each + h) - price(each - h)) / 2e-2 for h in 1e-2 * np.eye(2)] for each in batch], rtol=3e-3)
+differences = [[(price(each + h) - price(each - h)) / 2e-2 for h in 1e-2 * np.eye(2)] for each in batch]
+check(vegas, differences, rtol=3e-3)
 """
 
 
