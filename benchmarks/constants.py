@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 import rsjax
-from rsjax.methods.cash_karp import method, scaled
+from rsjax.methods.cash_karp import mesh, method, scaled
 from rsjax.methods.fixed_grid import grid
 from tests.reference import cases
 
@@ -20,7 +20,9 @@ CONSTANTS = {
         "_URGENCY _REMOTENESS _BOUNDARY_WIDTH",
     },
     rsjax.CashKarp(): {
-        scaled: "_FOCUS _NARROWING _REACH_WIDEST _REACH_OWN _FAR_WILDER _LEAST_GRIP _TOP_SPEED",
+        mesh: "_FOCUS _NARROWING _REACH_WIDEST _REACH_OWN _MOST_WIDENING _KINKS _UNEQUAL _DRIFT _WIDE "
+        "_PHASING",
+        scaled: "_FAR_WILDER _LEAST_GRIP _TOP_SPEED _BOUNDARY_WEIGHT",
         method: "_START",
     },
 }

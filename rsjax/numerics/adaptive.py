@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rsjax.numerics.runge_kutta import Field, Tableau, rk_step
-from rsjax.runtime import batch_max, fused, march, read, select, write
+from rsjax.runtime import batch_max, fused_loop, march, read, select, write
 
 # The controller aims a little under the tolerance, to spare rejections, and bounds each change of the step.
 _SAFETY, _SHRINK, _GROW = 0.9, 0.2, 5.0
@@ -44,10 +44,17 @@ class Steps(NamedTuple):
     sizes: Array
 
 
+class End(NamedTuple):
+    """y and dy/dt at the end. A last step of size 0 finds the slope, so the field is compiled only once."""
+
+    y: Any
+    slope: Any
+
+
 class _Carry(NamedTuple):
     turn: Array
     t: Array
-    y: Any
+    reached: End
     dt: Array
     steps: Steps
 
@@ -62,28 +69,29 @@ def next_step(dt: Array, ratio: Array, order: int) -> Array:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def integrate(
     integrator: Integrator, params: Any, y: Any, span: tuple[Array, Array, Array]
-) -> tuple[Any, Steps]:
+) -> tuple[End, Steps]:
     """Integrate from `start` to `end`, trying `first_step` first: `span` is these three.
 
     Derivatives in `params` and `y` are those of the accepted steps, with their sizes held fixed. There are
-    none in `span`, so scale time to a fixed interval. If `start` is `end`, nothing runs.
+    none in `span`, so scale time to a fixed interval.
     """
-    return fused(partial(_adapt, integrator))(params, y, span)
+    return fused_loop(partial(_adapt, integrator))(params, y, span)
 
 
 @integrate.defjvp
 def _integrate_jvp(integrator: Integrator, primals: Any, tangents: Any) -> Any:
     _, steps = integrate(integrator, *lax.stop_gradient(primals))
 
-    def repeat(fixed: Any, k: Array, y: Any) -> Any:
+    def repeat(fixed: Any, k: Array, reached: End) -> End:
         params, history = fixed
         t, dt = read(history, k)
         # A rejected step may hold NaN, so it is repeated with size 0.
-        return rk_step(integrator.tableau, integrator.field, params, t, y, jnp.maximum(dt, 0))[0]
+        step = rk_step(integrator.tableau, integrator.field, params, t, reached.y, jnp.maximum(dt, 0))
+        return End(step.y, step.slope)
 
-    def replay(params: Any, y: Any) -> tuple[Any, Steps]:
+    def replay(params: Any, y: Any) -> tuple[End, Steps]:
         history = steps.times, steps.sizes
-        return march(repeat, (params, history), y, steps.tried, integrator.max_steps), steps
+        return march(repeat, (params, history), End(y, y), steps.tried + 1, integrator.max_steps), steps
 
     (params, y, _), (d_params, d_y, _) = primals, tangents
     return jax.jvp(replay, (params, y), (d_params, d_y))
@@ -91,29 +99,31 @@ def _integrate_jvp(integrator: Integrator, primals: Any, tangents: Any) -> Any:
 
 def _adapt(
     integrator: Integrator, params: Any, y: Any, span: tuple[Array, Array, Array]
-) -> tuple[Any, Steps]:
+) -> tuple[End, Steps]:
     start, end, first_step = span
 
     def running(carry: _Carry) -> Array:
         # A step too small to matter means a stall: stop, and let the rest of a batch finish.
-        return (carry.t < end) & (carry.dt > 1e-15 * (end - start)) & (carry.turn < integrator.max_steps)
+        moving = (carry.dt > 1e-15 * (end - start)) | (carry.t >= end)
+        return ~carry.steps.finished & moving & (carry.turn < integrator.max_steps)
 
     def attempt(carry: _Carry) -> _Carry:
-        turn, t, y, dt, steps = carry
-        active = running(carry)
-        dt = jnp.minimum(dt, integrator.largest_step(params, t, y))
+        turn, t, reached, dt, steps = carry
+        active, arrived = running(carry), t >= end
+        dt = jnp.minimum(dt, integrator.largest_step(params, t, reached.y))
         last = dt >= end - t
         dt = jnp.where(last, end - t, dt)
-        trial, error = rk_step(integrator.tableau, integrator.field, params, t, y, dt)
-        ratio = integrator.error_ratio(params, t + dt, error)
+        trial = rk_step(integrator.tableau, integrator.field, params, t, reached.y, dt)
+        ratio = integrator.error_ratio(params, t + dt, trial.error)
         accepted = ratio <= 1
         signed = jnp.where(active, jnp.where(accepted, dt, -dt), 0.0)
         times, sizes = write((steps.times, steps.sizes), turn, (t, signed))
-        t, y = select(active & accepted, (jnp.where(last, end, t + dt), trial), (t, y))
+        t, y = select(active & accepted, (jnp.where(last, end, t + dt), trial.y), (t, reached.y))
         dt = jnp.where(active, next_step(dt, ratio, integrator.tableau.order), 0.0)
-        return _Carry(turn + 1, t, y, dt, Steps(t >= end, steps.tried + active, times, sizes))
+        steps = Steps(arrived, steps.tried + (active & ~arrived), times, sizes)
+        return _Carry(turn + 1, t, End(y, trial.slope), dt, steps)
 
     zero, blank = jnp.int32(0), jnp.zeros(integrator.max_steps)
-    first = _Carry(zero, start, y, first_step, Steps(start >= end, zero, blank, blank))
+    first = _Carry(zero, start, End(y, y), first_step, Steps(jnp.bool(False), zero, blank, blank))
     final = lax.while_loop(lambda carry: batch_max(running(carry)), attempt, first)
-    return final.y, final.steps
+    return final.reached, final.steps

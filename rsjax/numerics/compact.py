@@ -14,6 +14,10 @@ from rsjax.runtime import stored
 
 # The inverses of (1, 4, 1) and (1, 10, 1) fall 4 and 10 times per diagonal, so few diagonals matter.
 REACH = 5
+# The largest eigenvalue of `softened_stencil` in magnitude. That of the compact second derivative is 6.
+SOFTENED_RADIUS = 3.45
+# What is taken off the shortest wave's eigenvalue by a difference of each reach. More adds error at kinks.
+_SOFTENING = {3: 1.5, 4: 3.0}
 
 
 def difference_weights(offsets: np.ndarray, derivative: int) -> np.ndarray:
@@ -38,6 +42,23 @@ def compact_stencil(nodes: int, derivative: int) -> np.ndarray:
         right_side[row, :6] = difference_weights(np.arange(6) - row, derivative)
         right_side[-1 - row, -6:] = difference_weights(np.arange(-5, 1) + row, derivative)
     return as_stencil(np.linalg.solve(left_side, right_side))
+
+
+@cache
+def softened_stencil(nodes: int) -> np.ndarray:
+    """The compact second derivative, with its shortest waves slowed so that explicit steps can be longer.
+
+    Each row gains a multiple of the central eighth difference, or next to the ends the sixth. Both vanish
+    on quintics, so the order stays four, and the waves that they slow are too short to be resolved anyway.
+    """
+    stencil = compact_stencil(nodes, 2).copy()
+    for row in range(nodes):
+        reach = min(row, nodes - 1 - row, max(_SOFTENING))
+        weights = [(-1) ** k * math.comb(2 * reach, reach + k) for k in range(-reach, reach + 1)]
+        stencil[REACH - reach : REACH + reach + 1, row] += (
+            _SOFTENING.get(reach, 0) / 4**reach * np.array(weights)
+        )
+    return stencil
 
 
 def as_stencil(operator: np.ndarray) -> np.ndarray:

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.runtime import stored, write
+from rsjax.runtime import read, stored, write
 
 # (params, t, y) -> dy/dt, where y is a pytree of float arrays.
 Field = Callable[[Any, Array, Any], Any]
@@ -43,8 +43,16 @@ CASH_KARP = Tableau(
 CASH_KARP_STABLE = 3.3
 
 
-def rk_step(tableau: Tableau, field: Field, params: Any, t: Array, y: Any, dt: Array) -> tuple[Any, Any]:
-    """One step: the new y, and its difference from the embedded method's (0 if there is none)."""
+class Step(NamedTuple):
+    """The new y, its difference from the embedded method's (0 if there is none), and dy/dt at the old y."""
+
+    y: Any
+    error: Any
+    slope: Any
+
+
+def rk_step(tableau: Tableau, field: Field, params: Any, t: Array, y: Any, dt: Array) -> Step:
+    """One step from y at time t."""
     size = len(tableau.weights)
     weights = np.array(tableau.weights)
     errors = weights - np.array(tableau.embedded or tableau.weights)
@@ -62,4 +70,4 @@ def rk_step(tableau: Tableau, field: Field, params: Any, t: Array, y: Any, dt: A
     slopes = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape)), y)
     rows = jax.tree.map(jnp.asarray, (np.arange(size), matrix.sum(axis=1), matrix[:, :-1]))
     slopes, _ = lax.scan(stage, slopes, rows)
-    return jax.tree.map(jnp.add, y, combine(weights, slopes)), combine(errors, slopes)
+    return Step(jax.tree.map(jnp.add, y, combine(weights, slopes)), combine(errors, slopes), read(slopes, 0))

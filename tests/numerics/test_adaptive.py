@@ -23,12 +23,13 @@ def equal_steps(count):
     return jax.lax.fori_loop(0, count, lambda k, y: rk_step(CASH_KARP, field, 1.5, k * dt, y, dt)[0], START)
 
 
-def adaptive(rate, tolerance=1e-9, max_steps=500, field=field):
+def adaptive(rate, tolerance=1e-9, max_steps=500, field=field, part="y"):
     integrator = Integrator(
         CASH_KARP, field, lambda _, t, error: jnp.abs(error).max() / tolerance, lambda *_: END, max_steps
     )
     # The first step is the whole span, so it must be rejected.
-    return integrate(integrator, rate, jnp.asarray(START), tuple(map(jnp.float64, (0, END, END))))
+    end, steps = integrate(integrator, rate, jnp.asarray(START), tuple(map(jnp.float64, (0, END, END))))
+    return getattr(end, part), steps
 
 
 def test_fifth_order():
@@ -85,6 +86,12 @@ def test_derivatives_are_those_of_the_exact_solution():
     for transform in (jax.jacfwd, jax.jacrev, jax.hessian):
         found = jax.jit(transform(lambda rate: adaptive(rate)[0]))(1.5)
         np.testing.assert_allclose(found, transform(exact)(1.5), atol=1e-7)
+
+
+def test_the_slope_at_the_end_and_its_derivative():
+    found = jax.jvp(lambda rate: adaptive(rate, part="slope")[0], (1.5,), (1.0,))
+    expected = jax.jvp(lambda rate: field(rate, END, exact(rate)), (1.5,), (1.0,))
+    np.testing.assert_allclose(found, expected, atol=1e-7)
 
 
 def test_each_element_of_a_batch_takes_its_own_steps():

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import erfcx
 
-from rsjax.numerics.compact import apply_stencil, compact_stencil
+from rsjax.numerics.compact import SOFTENED_RADIUS, apply_stencil, compact_stencil, softened_stencil
 from rsjax.numerics.interpolation import hermite
 from rsjax.numerics.normal import mills_ratio
 from rsjax.numerics.obstacle import Complementarity, solve_complementarity
@@ -24,6 +24,17 @@ def test_compact_differences_are_of_fourth_order(derivative):
 
     np.testing.assert_allclose(orders(lambda x: errors(x)[len(x) // 2]), 4, atol=0.1)
     assert (orders(lambda x: errors(x).max()) > 3.9).all()
+
+
+def test_the_softened_stencil_keeps_its_order_and_its_stated_radius():
+    def error(x):
+        return np.abs(
+            apply_stencil(softened_stencil(len(x)), np.exp(3 * x)) / x[1] ** 2 - 9 * np.exp(3 * x)
+        ).max()
+
+    assert (orders(error) > 3.9).all()
+    eigenvalues = np.linalg.eigvals(apply_stencil(softened_stencil(120), np.eye(120))[1:-1, 1:-1])
+    assert eigenvalues.real.max() < 0 and 0.98 < np.abs(eigenvalues).max() / SOFTENED_RADIUS < 1
 
 
 def test_hermite_interpolation_is_of_fourth_order():

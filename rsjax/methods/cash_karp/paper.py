@@ -34,9 +34,9 @@ def solve_on_uniform_grid(
     start = at_expiry(problem.model.regimes, cells_of(h, x_max))
     integrator = Integrator(CASH_KARP, _velocity, _error_ratio, _largest_step, max_steps)
     zero, maturity = jnp.zeros(()), lax.stop_gradient(problem.maturity)
-    state, steps = integrate(integrator, params, start, (zero, zero + 1, h**2 / maturity))
+    end, steps = integrate(integrator, params, start, (zero, zero + 1, h**2 / maturity))
     times, sizes = maturity * steps.times, maturity * jnp.abs(steps.sizes)
-    return adaptive_outcome(uniform.today(market, state), steps, times, sizes)
+    return adaptive_outcome(uniform.today(market, end.y), steps, times, sizes)
 
 
 def _velocity(params: _Params, _time: Array, state: Profile) -> Profile:

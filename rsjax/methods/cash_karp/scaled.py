@@ -17,11 +17,18 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.methods.cash_karp.european import Excess, Horizon, edge_excess, european_at
+from rsjax.methods.cash_karp.mesh import Grid, Mesh, grid_at, mesh_of, nodes_of
 from rsjax.methods.curve import Curve, front_fixed_curve
 from rsjax.methods.problem import Problem
-from rsjax.model import Model
 from rsjax.model.generators import rotations
-from rsjax.numerics.compact import apply_stencil, compact_stencil, difference_weights
+from rsjax.numerics.adaptive import End
+from rsjax.numerics.compact import (
+    SOFTENED_RADIUS,
+    apply_stencil,
+    compact_stencil,
+    difference_weights,
+    softened_stencil,
+)
 from rsjax.numerics.interpolation import hermite_reader
 from rsjax.numerics.runge_kutta import CASH_KARP_STABLE
 from rsjax.runtime import own_loop, stored
@@ -29,17 +36,13 @@ from rsjax.runtime import own_loop, stored
 # The one-sided slope at the boundary, where P is 0.
 _SLOPE = difference_weights(np.arange(6), 1)[None] * (np.arange(6) > 0)
 # The rest are empirical; `python -m benchmarks.constants` shows the error with each halved and doubled.
-# The grid's scale at the boundary, in the regime's standard deviations. Less is finer, and takes more steps.
-_FOCUS = 6
-# How much of the decay rate narrows that scale, as switching, discounting and drift stop a layer widening.
-_NARROWING = 0.15
-# The grid's length, in standard deviations of the wildest regime and of its own. More widens the cells.
-_REACH_WIDEST, _REACH_OWN = 6, 3
 # Only switches to a regime this many times as volatile fade the known part. A similar one keeps its kink.
 _FAR_WILDER = 2.5
 # Where P is flat its slope says nothing of the boundary, which would fly off or stall. So the divisor of its
 # speed has a floor, in units of h/(σ√τ), and the speed a cap, in standard deviations per unit of u.
 _LEAST_GRIP, _TOP_SPEED = 1e-4, 10
+# The price is flat in b, by smooth pasting, so the controller counts b's error at this weight.
+_BOUNDARY_WEIGHT = 0.01
 
 
 class Market(NamedTuple):
@@ -47,10 +50,7 @@ class Market(NamedTuple):
 
     Attributes:
         switching: The rate from regime m to regime (m + k + 1) mod I, shape (I − 1, I, 1).
-        decay: The rate at which the layer at the boundary stops widening.
         fading: κ, the rate of switching to wilder regimes, which wipes out this one's kink.
-        focus: Scales the grid near the boundary. A wild regime needs a finer one to see a calm one's bends.
-        widest: The largest volatility.
     """
 
     maturity: Array
@@ -58,77 +58,29 @@ class Market(NamedTuple):
     dividend_yield: Array
     volatility: Array
     switching: Array
-    decay: Array
     fading: Array
-    focus: Array
-    widest: Array
+    mesh: Mesh
     tolerance: Array
 
 
-class Terms(NamedTuple):
-    """The system at one instant: τ·E_τ at fixed X, and d(state)/du."""
-
-    growth: Array
-    velocity: Array
-
-
 def market_of(problem: Problem, tolerance: float) -> Market:
-    """Lay out a problem for `terms`."""
+    """Lay out a problem for `velocity`."""
     model = problem.model
     r, d, sigma = model.rate[:, None], model.dividend_yield[:, None], model.volatility[:, None]
     rows = rotations(model.regimes)
     switching = model.switching[rows[:1], rows[1:], None]
-    decay, focus = _grid_scales(model)
     fading = (switching * jnp.maximum(1 - (_FAR_WILDER * sigma[None] / sigma[rows[1:]]) ** 2, 0)).sum(axis=0)
-    still = lax.stop_gradient((decay[:, None], fading, focus[:, None], sigma.max()))
-    return Market(problem.maturity, r, d, sigma, switching, *still, jnp.asarray(tolerance))
-
-
-def _grid_scales(model: Model) -> tuple[Array, Array]:
-    """`Market.decay` and `Market.focus`, by operators alone, so that NumPy arrays stay on the host."""
-    r, sigma = model.rate, model.volatility
-    decay = model.switching.sum(axis=1) + 2 * r + 2 * ((r - model.dividend_yield) / sigma) ** 2
-    return _NARROWING * decay, _FOCUS * sigma * (2 * sigma.min() / sigma).clip(max=1.0) ** 0.5
-
-
-def expected_steps(problem: Problem, nodes: int) -> Array:
-    """The steps that `largest_step` alone would force, which is most of them."""
-    model, time = problem.model, problem.maturity
-    decay, focus = _grid_scales(model)
-    diffusion = 3 * (model.volatility * nodes / focus) ** 2 * (2 + decay * time)
-    return (diffusion + 2 * model.switching.sum(axis=1) * time).max() / CASH_KARP_STABLE
-
-
-class _Map(NamedTuple):
-    """x = A·y / (1 − (1 − A/L)·y), which inverts by arithmetic: A and L, and their growth rates in u."""
-
-    near: Array
-    length: Array
-    near_u: Array
-    length_u: Array
-
-    @property
-    def bend(self) -> Array:
-        return 1 - self.near / self.length
-
-
-def _map(market: Market, u: Array) -> _Map:
-    # Any mesh gives the same value, so derivatives may hold it still, which makes them much cheaper.
-    market = lax.stop_gradient(market)
-    # The grid grows with θ = √(τ·T). Being coarser early halves the steps, at nearly the same accuracy.
-    theta = market.maturity * jnp.exp(u / 2)
-    damping = 1 / (1 + market.decay * theta)
-    spread = (_REACH_WIDEST * market.widest + _REACH_OWN * market.volatility) * jnp.sqrt(theta)
-    length = spread + market.widest**2 * theta / 2
-    near = market.focus * jnp.sqrt(theta * damping)
-    return _Map(near, length, damping / 4, (2 - spread / length) / 4)
+    still = lax.stop_gradient(fading), mesh_of(problem), jnp.asarray(tolerance)
+    return Market(problem.maturity, r, d, sigma, switching, *still)
 
 
 def _horizon(market: Market, tau: Array) -> Horizon:
-    return Horizon(tau, market.rate, market.dividend_yield, market.volatility, market.fading)
+    return Horizon(
+        tau, market.rate, market.dividend_yield, market.volatility, lax.stop_gradient(market.fading)
+    )
 
 
-def _coupling(market: Market, grid: _Map, log_spot: Array, spot: Array, v: Array, v_y: Array) -> Array:
+def _coupling(market: Market, grid: Grid, log_spot: Array, spot: Array, v: Array, v_y: Array) -> Array:
     """Σ q_ml·(V_l − V_m), with each other regime read at the nodes of regime m."""
     v, v_y = stored((v, v_y))
     rows, last, interpolant = rotations(len(v))[1:], v.shape[1] - 1, hermite_reader(v, v_y)
@@ -149,26 +101,24 @@ def _coupling(market: Market, grid: _Map, log_spot: Array, spot: Array, v: Array
     return lax.scan(add, jnp.zeros_like(v), turns)[0]
 
 
-def terms(market: Market, u: Array, state: Array) -> Terms:
-    """Evaluate the semi-discrete system of all regimes."""
+@jax.jit
+def velocity(market: Market, u: Array, state: Array) -> Array:
+    """d(state)/du: the semi-discrete system of all regimes."""
     regimes, nodes = state.shape
     last, index = nodes - 1, np.arange(nodes)[None]
     tau, b = market.maturity * jnp.exp(u), state[:, :1]
     r, d, a = market.rate, market.dividend_yield, market.volatility**2 / 2
 
-    grid, y = _map(market, u), index / last
-    stretch = 1 / (1 - grid.bend * y)
-    x = grid.near * y * stretch
-    x_u = x * (grid.near_u + x * ((grid.length_u - grid.near_u) / grid.length))
-    y_x = (1 - grid.bend * y) ** 2 * (last / grid.near)
+    grid = grid_at(market.mesh, u)
+    x, x_u, y_x, curving = nodes_of(grid, nodes)
 
     log_spot, horizon = b + x, _horizon(market, tau)
     european = european_at(log_spot, horizon)
     g = edge_excess(european, horizon, _SLOPE.size)
 
     e = _with_ends(-g.value[:, :1], state)
-    e_y, e_yy = apply_stencil((compact_stencil(nodes, 1), compact_stencil(nodes, 2)), e)
-    e_x, e_xx = e_y * y_x, (e_yy - (2 / last) * grid.bend * stretch * e_y) * y_x**2
+    e_y, e_yy = apply_stencil((compact_stencil(nodes, 1), softened_stencil(nodes)), e)
+    e_x, e_xx = e_y * y_x, (e_yy + curving * e_y) * y_x**2
     growth = a * e_xx + (r - d - a) * e_x - r * e
     if regimes > 1:
         known, known_x = european.faded_put()
@@ -178,8 +128,7 @@ def terms(market: Market, u: Array, state: Array) -> Terms:
     growth, e_x = stored((tau * growth, e_x))
     moving = growth + x_u * e_x
     b_u = _boundary_speed(market, tau, x[:, 1:2], g, *(f[:, : _SLOPE.size] for f in (x_u, e, e_x, moving)))
-    velocity = jnp.where(index == 0, b_u, jnp.where(index == last, 0.0, moving + b_u * e_x))
-    return Terms(jnp.where(index == 0, -g.growth[:, :1], growth), velocity)
+    return jnp.where(index == 0, b_u, jnp.where(index == last, 0.0, moving + b_u * e_x))
 
 
 @own_loop
@@ -199,15 +148,10 @@ def _boundary_speed(
     """
     width = market.volatility * jnp.sqrt(tau)
     stiffness = lax.stop_gradient(tau * (market.volatility**2 / 2) / h**2)
-    least, top = lax.stop_gradient((_LEAST_GRIP * h / width, _TOP_SPEED * market.widest * tau**0.5))
+    least, top = lax.stop_gradient((_LEAST_GRIP * h / width, _TOP_SPEED * market.mesh.widest * tau**0.5))
     pull = e_u + g.growth + x_u * g.slope + stiffness * (e + g.value)
     push, grip = (_SLOPE[None] * stored(jnp.stack([pull, e_x + g.slope]))).sum(axis=-1, keepdims=True)
     return -push / jnp.sqrt(jnp.maximum(grip, 0.0) ** 2 + least**2 + (push / top) ** 2)
-
-
-def velocity(market: Market, u: Array, state: Array) -> Array:
-    """d(state)/du."""
-    return terms(market, u, state).velocity
 
 
 def _boundary_excess(market: Market, tau: Array, b: Array) -> Excess:
@@ -215,19 +159,13 @@ def _boundary_excess(market: Market, tau: Array, b: Array) -> Excess:
     return edge_excess(european_at(b, horizon), horizon, 1)
 
 
-def _nodes(market: Market, u: Array, nodes: int) -> Array:
-    grid, y = _map(market, u), np.linspace(0, 1, nodes)[None]
-    return grid.near * y / (1 - grid.bend * y)
-
-
 def start(market: Market, u: Array, nodes: int) -> Array:
     """A rough state shortly before expiry, from the boundary's asymptote.
 
     Smooth pasting is enforced at each step, so the errors in this start decay.
     """
-    market = lax.stop_gradient(market)
     tau, r = market.maturity * jnp.exp(u), market.rate
-    width, x = market.volatility * jnp.sqrt(tau), _nodes(market, u, nodes)
+    width, x = market.volatility * jnp.sqrt(tau), nodes_of(grid_at(market.mesh, u), nodes).x
     pull = (r - market.dividend_yield + 2 * r * width) * tau
     # The asymptote holds only for a tiny τ, so keep the boundary 2 to 5 standard deviations under the strike.
     b = -width * jnp.sqrt(jnp.clip(jnp.log(width**2 / (8 * math.pi * pull**2)), 4.0, 25.0))
@@ -235,22 +173,29 @@ def start(market: Market, u: Array, nodes: int) -> Array:
     return jnp.where(x == 0, b, -(g + x * g_x) * jnp.exp(-((x / width) ** 2) / 6)).at[:, -1].set(0.0)
 
 
-def today(market: Market, state: Array) -> Curve:
+@jax.checkpoint
+def today(market: Market, end: End) -> Curve:
     """The curve at u = 0."""
-    u, b = jnp.zeros(()), state[:, :1]
-    x = _nodes(market, u, state.shape[1])
-    premium = jnp.where(x == 0, -_boundary_excess(market, market.maturity, b).value, state)
-    growth = terms(market, u, state).growth / market.maturity
-    return front_fixed_curve(b + x, premium, growth, market.fading[:, 0])
+    b, b_u, count = end.y[:, :1], end.slope[:, :1], end.y.shape[1]
+    nodes = nodes_of(grid_at(market.mesh, jnp.zeros(())), count)
+    g = _boundary_excess(market, market.maturity, b)
+    e = _with_ends(-g.value, end.y)
+    # The slope follows the moving nodes, and theta is at a fixed spot.
+    carried = (nodes.x_u + b_u) * nodes.y_x * apply_stencil(compact_stencil(count, 1), e)
+    growth = _with_ends(-g.growth, end.slope - carried) / market.maturity
+    return front_fixed_curve(b + nodes.x, e, growth, market.fading[:, 0])
 
 
 def largest_step(market: Market, u: Array, state: Array) -> Array:
     """A step in u just inside the stability limit, which spares rejections and keeps noise out of gamma."""
-    h = _map(market, u).near / (state.shape[1] - 1)
-    fastest = 3 * market.volatility**2 / h**2 + 2 * market.switching.sum(axis=0) + market.rate
+    h = grid_at(market.mesh, u).near / (state.shape[1] - 1)
+    fastest = (
+        SOFTENED_RADIUS / 2 * market.volatility**2 / h**2 + 2 * market.switching.sum(axis=0) + market.rate
+    )
     return CASH_KARP_STABLE / (market.maturity * jnp.exp(u) * fastest.max())
 
 
 def error_ratio(market: Market, u: Array, error: Array) -> Array:
     """The largest error in E and b, relative to a tolerance that shrinks with the price as expiry nears."""
-    return jnp.abs(error).max() / (market.tolerance * jnp.exp(u / 2))
+    weights = np.where(np.arange(error.shape[1]) == 0, _BOUNDARY_WEIGHT, 1.0)[None]
+    return jnp.abs(weights * error).max() / (market.tolerance * jnp.exp(u / 2))
