@@ -32,7 +32,7 @@ def test_the_softened_stencil_keeps_its_order_and_its_stated_radius():
             apply_stencil(softened_stencil(len(x)), np.exp(3 * x)) / x[1] ** 2 - 9 * np.exp(3 * x)
         ).max()
 
-    assert (orders(error) > 3.9).all()
+    np.testing.assert_allclose(orders(error), 4, atol=0.15)
     eigenvalues = np.linalg.eigvals(apply_stencil(softened_stencil(120), np.eye(120))[1:-1, 1:-1])
     assert eigenvalues.real.max() < 0 and 0.98 < np.abs(eigenvalues).max() / SOFTENED_RADIUS < 1
 

@@ -21,10 +21,10 @@ _NARROWING = 0.15
 # The grid's length, in standard deviations of the wildest regime and of its own. More widens the cells.
 _REACH_WIDEST, _REACH_OWN = 6, 3
 # The easiest markets widen the scale this many times. More saves few steps, as the controller then sets them.
-_MOST_WIDENING = 2.0
+_MOST_WIDENING = 2.1
 # The weights of what makes a market hard; see `_widening`. They were set on seeded random markets, for a
 # price within 1e-6 of the strike. Unequal volatilities hardly hurt the price, but they do hurt the Greeks.
-_KINKS, _UNEQUAL, _DRIFT, _WIDE = 2.0, 0.7, 4.0, 0.5
+_KINKS, _UNEQUAL, _DRIFT, _WIDE = 2.0, 2.25, 4.0, 0.5
 # The rough start needs the unwidened grid. This times ln(widening) in the power of τ phases the widening in.
 _PHASING = 0.24
 
@@ -90,11 +90,14 @@ def _widening(problem: Problem) -> Array:
     Most of the error arises where a regime sees another's gamma jump, by 2r/σ², at the rate of switching.
     """
     model, time = problem.model, problem.maturity
+    if model.regimes == 1:
+        # It is cheap as it is, and its second derivatives in the model need the fine grid.
+        return jnp.ones(())
     r, sigma = model.rate, model.volatility
     ratio = sigma.max() / sigma.min()
     kinks = model.switching.sum(axis=1).max() * r.max() * (time * ratio) ** 2
     drift = (((r - model.dividend_yield) / sigma) ** 2).max() * time
-    hardness = _KINKS * kinks + _UNEQUAL * (ratio - 1) ** 2 + _DRIFT * drift + _WIDE * sigma.max() ** 2 * time
+    hardness = _KINKS * kinks + _UNEQUAL * (ratio - 1) ** 3 + _DRIFT * drift + _WIDE * sigma.max() ** 2 * time
     return jnp.maximum(_MOST_WIDENING * lax.rsqrt(jnp.sqrt(1 + hardness)), 1.0)
 
 
