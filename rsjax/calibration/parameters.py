@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -74,11 +74,28 @@ class Entry:
         return float(np.asarray(getattr(model, self.stored))[self.index or 0])
 
 
+class _Ranges(NamedTuple):
+    """Some attributes of every free entry, as arrays."""
+
+    low: np.ndarray
+    high: np.ndarray
+    span: np.ndarray
+    is_log: np.ndarray
+
+
+class _Linear(NamedTuple):
+    """A model is linear in its entries: the model with the free ones at 0, and a stack of what each adds."""
+
+    rest: Model
+    units: Model
+
+
 @dataclass(frozen=True)
 class Parameters:
     """The free entries, the fixed ones with their values, and the model that holds everything else.
 
-    A scale multiplies the template's own in the pieces whose entry of `owners` is its expiry.
+    A scale multiplies the template's own in the pieces whose entry of `owners` is its expiry. `is_warm`
+    says that `start` holds the values of an earlier model.
     """
 
     template: Model
@@ -86,21 +103,38 @@ class Parameters:
     free: tuple[Entry, ...]
     fixed: dict[Entry, float]
     start: dict[str, float]
+    is_warm: bool
 
     def model(self, point: np.ndarray) -> Model:
         """The model at a point, with NumPy arrays."""
-        model = jax.tree.map(np.array, self.template)
-        values = {entry: entry.value(place) for entry, place in zip(self.free, point, strict=True)}
-        for entry, value in (values | self.fixed).items():
-            self._write(model, entry, value)
-        return model
+        values = self._values(point)
+        return jax.tree.map(lambda rest, unit: np.asarray(rest + (unit.T @ values).T), *self._linear)
 
     def directions(self, point: np.ndarray, steps: np.ndarray | None = None) -> Model:
         """The model's derivatives in each coordinate, or along each column of `steps`, on a first axis."""
-        stack = jax.tree.map(lambda leaf: np.zeros((len(point), *leaf.shape)), self.template)
-        for k, (entry, place) in enumerate(zip(self.free, point, strict=True)):
-            self._write(stack, entry, entry.slope(place), k)
-        return stack if steps is None else jax.tree.map(lambda leaf: np.tensordot(steps.T, leaf, 1), stack)
+        slopes = np.diag(self._ranges.span * np.where(self._ranges.is_log, self._values(point), 1.0))
+        slopes = slopes if steps is None else slopes @ steps
+        return jax.tree.map(lambda unit: (unit.T @ slopes).T, self._linear.units)
+
+    def _values(self, point: np.ndarray) -> np.ndarray:
+        """`Entry.value` of every free entry at once, since a search asks thousands of times."""
+        low, high, span, is_log = self._ranges
+        values = np.where(is_log, low * np.exp(point * span), low + point * span)
+        return np.where(point >= 1, high, values.clip(low, high))
+
+    @cached_property
+    def _ranges(self) -> _Ranges:
+        return _Ranges(*(np.array([getattr(entry, name) for entry in self.free]) for name in _Ranges._fields))
+
+    @cached_property
+    def _linear(self) -> _Linear:
+        rest = jax.tree.map(np.array, self.template)
+        units = jax.tree.map(lambda leaf: np.zeros((len(self.free), *leaf.shape)), rest)
+        for entry, value in (dict.fromkeys(self.free, 0.0) | self.fixed).items():
+            self._write(rest, entry, value)
+        for k, entry in enumerate(self.free):
+            self._write(units, entry, 1.0, k)
+        return _Linear(rest, units)
 
     def _write(self, model: Any, entry: Entry, value: float, *row: int) -> None:
         if entry.field != SCALE:
@@ -208,9 +242,8 @@ def make_parameters(
     if not free:
         raise ValueError("fix leaves no parameter to fit; free one, or use price_quotes for a known model")
     fixed = {entry: float(value) for entry, value in fixed.items()}
-    return Parameters(
-        template, setting.owners, tuple(free), fixed, {entry.name: float(v) for entry, v in starts.items()}
-    )
+    given = {entry.name: float(value) for entry, value in starts.items()}
+    return Parameters(template, setting.owners, tuple(free), fixed, given, is_warm)
 
 
 def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str, float]:

@@ -1,9 +1,9 @@
 """Find the valley of the best fit among many starts, with European prices plus an early-exercise premium."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,16 @@ from rsjax.model import Model
 
 # The best starts that are fitted to every quote. Losses within this share of each other count as equal.
 _FINALISTS, _SAME = 4, 0.01
-# The evaluations and the tolerance of a fit: rough to rank the many starts, and fine for the few finalists.
-_ROUGH, _FINE = (50, 1e-4), (100, 1e-6)
+# Starts are ranked in heats of these many evaluations. The better half of each heat goes on to the next.
+_HEATS = 16, 16, 24
+# A fit stops when a step gains less than this share of the loss: in a heat, and for the finalists.
+_ROUGH, _FINE = 1e-4, 1e-5
+# The most evaluations of a finalist, each time that the premium is priced.
+_EVALUATIONS = 100
 # The most times that the early-exercise premium is priced again, for one volatility and for the whole model.
 _FLAT_ROUNDS, _ROUNDS = 4, 6
+# The flat volatility is found to within this share of its own error.
+_FLAT_SHARE = 1e-3
 # Starts are tried on about this many expiries, and strikes of each, however long the chain.
 _EXPIRIES, _STRIKES = 8, 24
 
@@ -32,6 +38,11 @@ class Flat(NamedTuple):
 
     volatility: float
     model: Model
+
+
+class _Found(NamedTuple):
+    loss: float
+    point: np.ndarray
 
 
 class Search:
@@ -86,54 +97,59 @@ class Search:
         def loss(volatility: float, premium: np.ndarray) -> float:
             return self.target.rmse(self.european.prices(_still(like, volatility)) + premium) ** 2
 
-        volatility, bounds = self.target.volatility, (self.target.volatility / 4, 4 * self.target.volatility)
+        def best(premium: np.ndarray) -> float:
+            bounds = np.minimum([self.target.volatility / 4, 4 * self.target.volatility], 5)
+            found = minimize_scalar(loss, bounds=bounds, args=(premium,), options={"xatol": 1e-8})
+            return float(found.x)  # pyright: ignore[reportAttributeAccessIssue]
+
+        volatility, last_move = best(np.zeros(len(self.target.quotes))), 0.0
         for _ in range(_FLAT_ROUNDS):
             premium, last = self._premium(_still(like, volatility)), volatility
-            found = minimize_scalar(
-                loss, bounds=np.minimum(bounds, 5), args=(premium,), options={"xatol": 1e-8}
-            )
-            volatility = float(found.x)  # pyright: ignore[reportAttributeAccessIssue]
-            if abs(volatility - last) < 1e-3 * np.sqrt(loss(volatility, premium)) / 100:
+            volatility = best(premium)
+            move = abs(volatility - last)
+            # The moves shrink geometrically, which foretells the next without pricing it.
+            to_come = move**2 / last_move if move < last_move else move
+            if to_come < _FLAT_SHARE * np.sqrt(loss(volatility, premium)) / 100:
                 break
+            last_move = move
         return Flat(volatility, _still(like, volatility))
 
     def explore(self, starts: list[np.ndarray]) -> np.ndarray:
         """The point from which the American fit should start."""
         self.settle(_still(self.parameters.template, self.target.volatility))
         finalists = starts if len(starts) == 1 else self._rank(starts)
+        # A random start that no fit has touched is too far from the quotes to have their premiums.
+        is_near = len(starts) > 1 or self.parameters.is_warm
         # The premium and the carry are those of the leader so far, and change far less than the prices do.
-        point, last = finalists[0], np.inf
         for turn in range(_ROUNDS):
             self.report("adding early exercise", turn / _ROUNDS)
-            self.best = point
-            # A start that no fit has touched is too far from the quotes to have their premiums.
-            if turn or len(starts) > 1:
-                self.settle(self.parameters.model(point))
-            premium = self._premium(self.parameters.model(point))
-            loss = self.loss(point, self.european.prices(self.parameters.model(point)) + premium)
-            if turn > 1 and loss > (1 - _SAME) * last:
+            self.best = finalists[0]
+            if turn or is_near:
+                self.settle(self.parameters.model(self.best))
+            leader = self.parameters.model(self.best)
+            premium = self._premium(leader)
+            before = self.loss(self.best, self.european.prices(leader) + premium)
+            fit = partial(self._fit, self.european, premium, _EVALUATIONS, _FINE)
+            found = _distinct(self.pool.map(fit, finalists))
+            finalists = [each.point for each in found[: 2 if turn == 0 else 1]]
+            # A fit that gains next to nothing leaves the premium as it is.
+            if (turn or is_near) and found[0].loss > (1 - _SAME) * before:
                 break
-            found = self.pool.map(
-                lambda at, own=premium: self._fit(self.european, at, own, *_FINE), finalists
-            )
-            finalists = _distinct(list(found))[: 2 if turn == 0 else 1]
-            point, last = finalists[0], loss
-        self.best = point
-        return point
+        self.best = finalists[0]
+        return self.best
 
     def _rank(self, starts: list[np.ndarray]) -> list[np.ndarray]:
-        sample, found = European(self.target, self._sample()), []
+        sample = European(self.target, self._sample())
         premium = self._premium(_still(self.parameters.template, self.target.volatility))
-
-        def fit(start: np.ndarray) -> tuple[float, np.ndarray]:
-            return self._fit(sample, start, premium, *_ROUGH)
-
-        # The first runs alone, or each thread would compile.
-        for result in itertools.chain([fit(starts[0])], self.pool.map(fit, starts[1:])):
-            found.append(result)
-            self.report("trying starts", len(found) / len(starts))
-            self.best = _distinct(found)[0]
-        return _distinct(found)
+        # One step alone, or each thread would compile.
+        found = [self._fit(sample, premium, 1, _ROUGH, starts[0])]
+        for heat, evaluations in enumerate(_HEATS):
+            self.report("trying starts", heat / len(_HEATS))
+            found = self.pool.map(partial(self._fit, sample, premium, evaluations, _ROUGH), starts)
+            found = sorted(found, key=lambda each: each.loss)
+            starts = [each.point for each in found[: max(len(found) // 2, _FINALISTS)]]
+            self.best = starts[0]
+        return [each.point for each in _distinct(found)]
 
     def _premium(self, model: Model) -> np.ndarray:
         """What early exercise adds to the European prices; 0 where the solve fails."""
@@ -152,20 +168,25 @@ class Search:
         self.european, self._priced = European(self.target, self.european.rows), {}
 
     def _fit(
-        self, european: European, start: np.ndarray, premium: np.ndarray, budget: int, tolerance: float
-    ) -> tuple[float, np.ndarray]:
-        """The loss and the point of a European fit. Expiries that it does not see share a scale."""
+        self, european: European, premium: np.ndarray, budget: int, tolerance: float, start: np.ndarray
+    ) -> _Found:
+        """A European fit. Expiries that it does not see share a scale."""
         from scipy.optimize import least_squares
 
         parameters, rows = self.parameters, european.rows
         ties = parameters.ties(np.searchsorted(european.expiries, self.setting.expiries))
 
+        untie, priced = np.linalg.pinv(ties), {}
+
+        # The Jacobian is wanted where the residuals just were.
         def prices(at: np.ndarray) -> np.ndarray:
-            return european.prices(parameters.model(ties @ at)) + premium[rows]
+            if at.tobytes() not in priced:
+                priced[at.tobytes()] = european.prices(parameters.model(ties @ at)) + premium[rows]
+            return priced[at.tobytes()]
 
         def jacobian(at: np.ndarray) -> np.ndarray:
             slopes = european.jacobian(parameters.model(ties @ at), parameters.directions(ties @ at, ties))
-            return self.jacobian(prices(at), slopes @ np.linalg.pinv(ties), rows) @ ties
+            return self.jacobian(prices(at), slopes @ untie, rows) @ ties
 
         result = least_squares(
             lambda at: self.residuals(ties @ at, prices(at), rows),
@@ -175,7 +196,7 @@ class Search:
             ftol=tolerance,
             max_nfev=budget,
         )
-        return result.cost, ties @ result.x
+        return _Found(2 * result.cost, ties @ result.x)
 
     def _sample(self) -> np.ndarray:
         quotes = self.target.quotes
@@ -195,10 +216,10 @@ def _still(like: Model, volatility: float) -> Model:
     )
 
 
-def _distinct(found: list[tuple[float, np.ndarray]]) -> list[np.ndarray]:
-    """The best few points, leaving out those whose cost shows that they share a better one's valley."""
-    kept: dict[float, np.ndarray] = {}
-    for cost, point in sorted(found, key=lambda pair: pair[0]):
-        if not kept or cost > (1 + _SAME) * max(kept):
-            kept[cost] = point
-    return list(kept.values())[:_FINALISTS]
+def _distinct(found: Iterable[_Found]) -> list[_Found]:
+    """The best few, leaving out those whose loss shows that they share a better one's valley."""
+    kept: list[_Found] = []
+    for each in sorted(found, key=lambda each: each.loss):
+        if not kept or each.loss > (1 + _SAME) * kept[-1].loss:
+            kept.append(each)
+    return kept[:_FINALISTS]

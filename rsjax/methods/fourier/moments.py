@@ -5,38 +5,49 @@ They are the row sums of exp(Δ₁·A₁(w))·exp(Δ₂·A₂(w))·…, with a f
     A_ml = q_ml·exp(w·J_ml)        A_mm = −r + w·(r − d) + (w² − w)·σ²/2 − Σ_l q_ml·(1 + w·(exp(J_ml) − 1))
 """
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from rsjax.model import Model
 from rsjax.model.generators import off_diagonal
-from rsjax.numerics.exponential import exponential, product
+from rsjax.numerics.exponential import Split, exponential, split_exp, split_product
+from rsjax.runtime import stored
 
 
 def exponent(model: Model, w: Array) -> Array:
-    """A(w) of a constant model, shape (regimes, regimes, nodes)."""
+    """A(w) of a constant model, shape (regimes, regimes, nodes). It is real if w is."""
+    parts = _exponent(model, Split(w.real, w.imag))
+    return lax.complex(*parts) if jnp.iscomplexobj(w) else parts.real
+
+
+def _exponent(model: Model, w: Split) -> Split:
     rates = off_diagonal(model.switching)
     jumps = jnp.zeros_like(rates) if model.jumps is None else model.jumps
-    r, variance, w = model.rate[:, None], model.volatility[:, None] ** 2, w[None]
-    drift = r - model.dividend_yield[:, None] - (rates * jnp.expm1(jumps)).sum(axis=1, keepdims=True)
-    own = w * drift + (w**2 - w) * variance / 2 - r - rates.sum(axis=1, keepdims=True)
-    landing = rates[..., None] * jnp.exp(w[None] * jumps[..., None])
-    return jnp.where(np.eye(model.regimes, dtype=bool)[..., None], own[:, None], landing)
+    r, a = model.rate[:, None], model.volatility[:, None] ** 2 / 2
+    drift = r - model.dividend_yield[:, None] - a - (rates * jnp.expm1(jumps)).sum(axis=1, keepdims=True)
+    a, drift, loss = stored((a, drift, r + rates.sum(axis=1, keepdims=True)))
+    x, u = w.real[None], w.imag[None]
+    own = x * drift + (x**2 - u**2) * a - loss, u * drift + 2 * x * u * a
+    landing = split_exp(Split(x[None] * jumps[..., None], u[None] * jumps[..., None]))
+    diagonal, parts = np.eye(model.regimes, dtype=bool)[..., None], zip(own, landing, strict=True)
+    return Split(*(jnp.where(diagonal, on[:, None], rates[..., None] * off) for on, off in parts))
 
 
-def carried(
-    rows: Array,
-    model: Model,
-    length: Array,
-    w: Array,
-    squarings: int,
-    exp: Callable[..., Array] = exponential,
-) -> Array:
-    """Rows of shape (n, regimes, nodes), times one piece's factor."""
-    matrix, most = length * exponent(model, w), 2.0**squarings
+def piece_exponent(model: Model, length: Array, w: Split, squarings: int) -> Split:
+    """Δ·A(w), within the range of an `exponential` with so many squarings."""
+    matrix, most = _exponent(model, w), 2.0**squarings
+
     # An entry that is too large for the squarings belongs to a regime whose share has long died away.
-    real, turn = jnp.maximum(matrix.real, -most / 2), jnp.clip(matrix.imag, -most / 16, most / 16)
-    return product(rows, exp(lax.complex(real, turn), squarings))
+    def within(part: Array, low: float, high: float) -> Array:
+        return jnp.where(part < low, low, jnp.where(part > high, high, part))
+
+    return Split(
+        within(length * matrix.real, -most / 2, np.inf), within(length * matrix.imag, -most / 16, most / 16)
+    )
+
+
+def carried(rows: Array, model: Model, length: Array, w: Array, squarings: int) -> Array:
+    """Rows of shape (n, regimes, nodes), times one piece's factor."""
+    factor = exponential(piece_exponent(model, length, Split(w.real, w.imag), squarings), squarings)
+    return lax.complex(*split_product(Split(rows.real, rows.imag), factor))
