@@ -51,8 +51,10 @@ class European:
         u, widths = _frequencies(np.abs(k).max())
         line = 0.5 + 1j * u
         nodes = np.concatenate([[0, 1], line]).reshape(_BLOCKS, _BLOCK)
-        needed = nodes[:, :1].imag < _REACH / (target.volatility * self.expiries[None] ** 0.5)
-        self._layout = _Layout(self.expiries, np.stack([nodes.real, nodes.imag], axis=1), needed.sum(axis=1))
+        needed = np.imag(nodes[:, :1]) < _REACH / (target.volatility * self.expiries[None] ** 0.5)
+        self._layout = _Layout(
+            self.expiries, np.stack([np.real(nodes), np.imag(nodes)], axis=1), needed.sum(axis=1)
+        )
         weights = -strike * widths / np.pi * np.exp(line * k) / np.abs(line) ** 2
         # Seen as floats, a complex array alternates its two parts, and so do these.
         weights = np.hstack([strike * ~is_call, spot * is_call, weights]).conj().view(float)
@@ -99,14 +101,15 @@ def _moments(model: Model, directions: Model | None, layout: _Layout) -> Array:
 
     They are 0 where a block does not serve an expiry.
     """
-    ends, starts = layout.expiries, jnp.append(0.0, layout.expiries[:-1])
+    ends = jnp.asarray(layout.expiries)
+    starts = jnp.append(0.0, ends[:-1])
 
     def moments(model: Model) -> Array:
         pieces = jax.vmap(model._between)(starts, ends), ends - starts
 
         def extend(w: Split, expiry: Array, carry: tuple[Split, Array]) -> tuple[Split, Array]:
-            row, table = carry
-            row = times_exponential(row, piece_exponent(*read(pieces, expiry), w, _SQUARINGS), _SQUARINGS)
+            (row, table), (piece, length) = carry, read(pieces, expiry)
+            row = times_exponential(row, piece_exponent(piece, length, w, _SQUARINGS), _SQUARINGS)
             return row, write(table, expiry, lax.complex(*(part[0].sum(axis=0) for part in row)))
 
         def block(own: tuple[Array, Array]) -> Array:

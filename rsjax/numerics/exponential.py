@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from rsjax.runtime import stored
@@ -60,8 +59,8 @@ def exponential(matrices: Split, squarings: int) -> Split:
     return Split(excess.real + _identity(excess.real), excess.imag)
 
 
-def _identity(like: Array) -> np.ndarray:
-    return np.eye(len(like)).reshape(like.shape[:2] + (1,) * (like.ndim - 2))
+def _identity(like: Array) -> Array:
+    return jnp.eye(len(like)).reshape(like.shape[:2] + (1,) * (like.ndim - 2))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(2,))
