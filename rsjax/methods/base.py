@@ -111,11 +111,16 @@ class Method(ABC):
 
     def _reaching(self, accuracy: float) -> Self:
         """The method with the settings for an error, interpolated in its table."""
+        for name in ("h", "k", "x_max"):
+            if getattr(self, name, None) is not None:
+                raise ValueError(
+                    f"accuracy picks the grid, and {name} is given too; leave out one or the other"
+                )
         listed = ACCURACIES[: min(map(len, self._table.values()), default=0)]
         if accuracy < min(listed, default=np.inf):
             best = f"{listed[-1]:g} at best" if listed else "no stated accuracy"
             raise ValueError(
-                f"accuracy is {accuracy:g}, and {type(self).__name__} reaches {best}; leave method out"
+                f"accuracy is {accuracy:g}, and {type(self).__name__} reaches {best}; leave out one or the other"
             )
 
         def setting(values: tuple[int, ...]) -> int:

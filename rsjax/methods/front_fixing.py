@@ -42,6 +42,7 @@ class FrontFixing(LimitedStep):
     nodes: int = 800
     theta: float = 0.0
 
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (800, 1000)}
     _cells_per_bend: ClassVar[float] = 16
     _bound_name: ClassVar[str] = "the paper's (65), about h²/σ²"
 

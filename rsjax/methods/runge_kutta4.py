@@ -37,6 +37,7 @@ class RungeKutta4(LimitedStep):
 
     nodes: int = 320
 
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (320,) * 4}
     _cells_per_bend: ClassVar[float] = 7
     _bound_name: ClassVar[str] = "about 0.9·h²/σ²"
 

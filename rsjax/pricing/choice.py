@@ -19,6 +19,8 @@ from rsjax.options import Contract
 
 # With more regimes than these, FixedGrid is quicker: their costs grow with the square and with the cube.
 _MOST_FOR_CASH_KARP, _MOST_FOR_FOURIER = 4, 8
+# Down to this accuracy, a coarse grid prices a European sooner than Fourier does.
+_GRID_IS_QUICKER = 1e-6
 
 
 class Use(Enum):
@@ -38,7 +40,7 @@ def _defaults(model: BaseModel, use: Use, accuracy: float | None) -> tuple[Metho
     suited = {
         AndersenLake(): model.regimes == 1,
         CashKarp(): use is Use.NUMBERS and accuracy is None and 2 <= model.regimes <= _MOST_FOR_CASH_KARP,
-        Fourier(): accuracy is None and model.regimes <= _MOST_FOR_FOURIER,
+        Fourier(): (accuracy is None or accuracy < _GRID_IS_QUICKER) and model.regimes <= _MOST_FOR_FOURIER,
         FixedGrid(): True,
     }
     return tuple(method for method, suits in suited.items() if suits)
@@ -60,6 +62,11 @@ def candidates(
     check_number("resolution", resolution, 0.25, 8)
     if accuracy is not None:
         check_number("accuracy", accuracy, min(ACCURACIES), max(ACCURACIES))
+        if isinstance(model, TwoAssetModel) and accuracy < max(ACCURACIES):
+            raise ValueError(
+                f"accuracy is {accuracy:g}, and two assets reach {max(ACCURACIES):g} at best; "
+                "leave it out, and raise the resolution"
+            )
 
     def settled(method: Method) -> Method:
         method = method._for(model)

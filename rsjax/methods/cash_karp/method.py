@@ -71,13 +71,6 @@ class CashKarp(Method):
     def _uniform(self) -> Given | None:
         return given_grid(self.h, self.x_max, Given(0.025, 3.0))
 
-    def _reaching(self, accuracy: float) -> Self:
-        if self._uniform:
-            raise ValueError(
-                f"accuracy is {accuracy:g}, and h or x_max fixes CashKarp's grid; leave out one or the other"
-            )
-        return super()._reaching(accuracy)
-
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         if self._uniform:
             return grid_conditions(problem, *self._uniform)
@@ -105,7 +98,7 @@ class CashKarp(Method):
         u = jnp.float64(math.log(_START * (_START_NODES / self.nodes)))
         system = scaled.velocity, scaled.error_ratio, scaled.largest_step
         integrator = Integrator(CASH_KARP, *system, self.max_steps)
-        span = u, 0 * u, 0 * u + _FIRST_STEP
+        span = u, jnp.where(problem.wanted, 0.0, u), 0 * u + _FIRST_STEP
         start = fused(partial(scaled.start, nodes=self.nodes))(lax.stop_gradient(market), u)
         end, steps = integrate(integrator, market, start, span)
         times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)

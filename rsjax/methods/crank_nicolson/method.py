@@ -45,6 +45,7 @@ class CompactCrankNicolson(UniformMethod):
     interpolation: str = "cubic"
     tolerance: float = 1e-9
 
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (400, 400, 500), "steps": (200, 200, 250)}
     _cells_per_bend: ClassVar[float] = 6
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT, check_count
-from rsjax.methods.base import MAX_NODES, Method, Outcome, fixed_step_outcome
+from rsjax.methods.base import ACCURACIES, MAX_NODES, Method, Outcome, fixed_step_outcome
 from rsjax.methods.curve import NOWHERE, Curve
 from rsjax.methods.fourier.moments import carried, exponent
 from rsjax.methods.problem import Problem
@@ -44,6 +44,7 @@ class Fourier(Method):
     nodes: int = 1024
 
     _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "jumps", "a term structure"})
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (nodes,) * len(ACCURACIES)}
     _resolves_all: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

@@ -59,6 +59,11 @@ class PenaltyETD(Method):
         {"American exercise", "European exercise", "butterflies", "two assets"}
     )
 
+    _table: ClassVar[dict[str, tuple[int, ...]]] = {
+        "nodes": (_PLANE_NODES, 800),
+        "steps": (_PLANE_STEPS, 400),
+    }
+
     def __post_init__(self) -> None:
         if self.nodes is not None:
             check_count("nodes", self.nodes, 32, MAX_NODES)
