@@ -39,7 +39,7 @@ def test_the_gradient_matches_differences():
 
 def test_what_it_cannot_price_is_refused():
     model, put = rsjax.Model([[-1, 1], [1, -1]], 0.05, [0.2, 0.4]), rsjax.Put(100, 1, "european")
-    with pytest.raises(ValueError, match="European exercise"):
+    with pytest.raises(ValueError, match="cannot price American exercise"):
         rsjax.price(model, rsjax.Put(100, 1), 100, method=Fourier())
     with pytest.raises(ValueError, match="cash dividends"):
         rsjax.price(model.replace(dividends=[(0.5, 1)]), put, 100, method=Fourier())

@@ -28,14 +28,14 @@ _LEAST_FOCUS = 2e-3
 _REACH_DOWN, _REACH_UP = 5.5, 5
 # With jumps, the further reach in deviations of their sum, and in sizes of the largest one.
 _REACH_SCATTER, _REACH_JUMPS = 4, 3
-# Standard deviations that a boundary has fallen by today, if it starts at the strike, or under it.
-_FALL_FROM_STRIKE, _FALL_FROM_BELOW = 1.5, 0.4
+# Standard deviations that a boundary has fallen by today, and how soon that levels off near a perpetual put's.
+_FALL, _LEVELLING = 1.4, 0.45
 # A boundary gets nodes of its own once it is this many widths of its layer from the strike, and its full
 # weight after that many more. The strike's weight is 1, so a larger one takes nodes from there.
 _DISTANT, _FULLY_DISTANT, _BOUNDARY_WEIGHT = 1.2, 12, 3.5
 # The weight grows with this power of that distance, and falls with this power of the spot where the boundary
 # starts, since one far under the strike moves prices less. Its width is this share of its fall.
-_URGENCY, _REMOTENESS, _BOUNDARY_WIDTH = 1.25, 0.175, 0.35
+_URGENCY, _REMOTENESS, _BOUNDARY_WIDTH = 1.25, 0.1, 0.3
 
 
 class Grid(NamedTuple):
@@ -155,10 +155,13 @@ def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: A
     mixed = solve_dense(np.eye(model.regimes) - model.generator * time / 2, variance[None])[0]
     moved = jnp.minimum(jnp.sqrt(jnp.maximum(mixed, 0) * time), 1.0)
     layer = jnp.sqrt(variance * time / (1 + 2 * decay * time))
-    centre = starts - jnp.where(starts < 0, _FALL_FROM_BELOW, _FALL_FROM_STRIKE) * moved
+    perpetual = jnp.log1p(jnp.maximum(mixed, 1e-12) / (2 * jnp.maximum(model.rate, 1e-9)))
+    fall = _FALL * moved / (1 + _LEVELLING * moved / perpetual)
+    centre = starts - fall
     need = jnp.clip((-centre / jnp.maximum(layer, 1e-9) - _DISTANT) / _FULLY_DISTANT, 0, 1)
     need *= jnp.exp(_REMOTENESS * starts)
-    width = jnp.maximum(_BOUNDARY_WIDTH * moved, scale)
+    width = jnp.maximum(_BOUNDARY_WIDTH * fall, scale)
     # A focus takes nodes in proportion to the logarithm of its distance over its width, so divide that out.
     appetite = jnp.maximum(1 + jnp.log(-centre / width / 2 + 1e-9), 1)
-    return Focus(centre, width, _BOUNDARY_WEIGHT * need**_URGENCY / jnp.maximum(need.sum(), 1) / appetite)
+    crowding = jnp.sqrt(jnp.maximum(need.sum(), 1))
+    return Focus(centre, width, _BOUNDARY_WEIGHT * need**_URGENCY / crowding / appetite)
