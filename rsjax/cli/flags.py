@@ -200,7 +200,7 @@ def named_method(args: Namespace) -> Method | None:
     name = next((name for name in methods if name.lower() == plain), args.method)
     checks.check_names("method", [name], methods)
     settings = dict(map(_setting, args.setting))
-    known = [field.name for field in dataclasses.fields(methods[name]) if field.repr]
+    known = [field.name for field in dataclasses.fields(methods[name])]
     checks.check_names(f"{name} setting", settings, known)
     return methods[name](**settings)
 

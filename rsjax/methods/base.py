@@ -97,7 +97,7 @@ class Method(ABC):
     _features: ClassVar[frozenset[str]] = frozenset({"American exercise"})
     # How many solves of a chain to run as one array outside `jit`. With 1, each gets a thread instead.
     _width: ClassVar[int] = 1
-    # False if only a solve can tell whether it applies. A later method then takes what is `UNRESOLVED`.
+    # False if only a solve can tell whether it applies. A later method then takes what fails.
     _resolves_all: ClassVar[bool] = True
     # For each setting, its value at each of the `ACCURACIES` that the method can reach.
     _table: ClassVar[dict[str, tuple[int, ...]]] = {}
@@ -105,11 +105,16 @@ class Method(ABC):
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_static(cls)
 
+    @property
+    def _name(self) -> str:
+        """The name of its public class."""
+        return next(kind.__name__ for kind in type(self).__mro__ if not kind.__name__.startswith("_"))
+
     def _for(self, model: BaseModel) -> Self:
         """The method with any defaults that depend on the kind of market filled in."""
         return self
 
-    def _reaching(self, accuracy: float) -> Self:
+    def _reaching(self, accuracy: float) -> "Method":
         """The method with the settings for an error, interpolated in its table."""
         for name in ("h", "k", "x_max"):
             if getattr(self, name, None) is not None:
@@ -120,7 +125,7 @@ class Method(ABC):
         if accuracy < min(listed, default=np.inf):
             best = f"{listed[-1]:g} at best" if listed else "no stated accuracy"
             raise ValueError(
-                f"accuracy is {accuracy:g}, and {type(self).__name__} reaches {best}; leave out one or the other"
+                f"accuracy is {accuracy:g}, and {self._name} reaches {best}; leave one of them out"
             )
 
         def setting(values: tuple[int, ...]) -> int:
@@ -140,7 +145,7 @@ class Method(ABC):
         """Why the method cannot solve a problem of plain values, and what to do instead; None if it can."""
         for condition, holds in self._conditions(problem).items():
             if not holds:
-                return f"{type(self).__name__} needs {condition}; use FixedGrid(), or leave method out"
+                return f"{self._name} needs {condition}; use FixedGrid(), or leave method out"
         return None
 
     def _after(self, status: Status) -> Self | None:

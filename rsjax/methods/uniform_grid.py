@@ -243,7 +243,7 @@ class LimitedStep(UniformMethod):
     def _refusal(self, problem: Problem) -> str | None:
         if all(super()._conditions(problem).values()) and not self._stable(problem):
             return (
-                f"k is {self.k:g}, past {type(self).__name__}'s stability bound of "
+                f"k is {self.k:g}, past {self._name}'s stability bound of "
                 f"{self._largest_step(problem):.4g} ({self._bound_name}); give a smaller k, or leave it out"
             )
         return super()._refusal(problem)

@@ -9,7 +9,7 @@ from jax import Array, lax
 from rsjax.runtime import read
 
 
-def solve_dense(matrix: Array, vectors: Any) -> Array:
+def solve_dense(matrix: Any, vectors: Any) -> Array:
     """Solve for each row of `vectors` by Gauss and Jordan's elimination. The diagonal must dominate."""
     rows = np.arange(len(matrix), dtype=np.int32)
 

@@ -10,7 +10,7 @@ from jax import Array, lax
 from rsjax.runtime import stored
 
 
-def take(table: Array, index: Array) -> Array:
+def take(table: Array, index: Any) -> Array:
     """`table.ravel()[index]` for indices known to be in range, without the cost of checking."""
     layout = lax.GatherDimensionNumbers(offset_dims=(), collapsed_slice_dims=(0,), start_index_map=(0,))
     return lax.gather(table.ravel(), index[..., None], layout, (1,), mode="promise_in_bounds")
@@ -22,7 +22,7 @@ def take_rows(table: Array, index: Array) -> Array:
     return lax.gather(table, index[..., None], layout, (1, table.shape[1]), mode="promise_in_bounds")
 
 
-def cell_of(nodes: Array, row: Array, x: Array) -> Array:
+def cell_of(nodes: Array, row: Any, x: Array) -> Array:
     """The last node at or under x, by bisection, in the rows of `nodes` that start at the places `row`."""
     size = nodes.shape[-1]
 

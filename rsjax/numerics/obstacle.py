@@ -49,7 +49,7 @@ def solve_complementarity(problem: Complementarity, two_sided: Array, known: Arr
     if known is not None:
         return known
     values = _sweep(problem)
-    return run_if(two_sided, lambda: jnp.maximum(values, _sweep(problem.reversed())[..., ::-1]), values)
+    return jnp.maximum(values, run_if(two_sided, lambda: _sweep(problem.reversed())[..., ::-1], values))
 
 
 def _sweep(problem: Complementarity) -> Array:

@@ -69,8 +69,7 @@ def candidates(
             )
 
     def settled(method: Method) -> Method:
-        method = method._for(model)
-        method = method if accuracy is None else method._reaching(accuracy)
+        method = (method if accuracy is None else method._reaching(accuracy))._for(model)
         return method if resolution == 1 else method._refined(resolution)
 
     return tuple(map(settled, _defaults(model, use, accuracy) if method is None else [check_method(method)]))
@@ -82,7 +81,7 @@ def able(methods: tuple[Method, ...], model: BaseModel, option: Contract) -> tup
     if kept := tuple(method for method in methods if features <= method._features):
         return kept
     missing = " or ".join(sorted(features - methods[0]._features))
-    named, fallback = type(methods[0]).__name__, type(_defaults(model, Use.SOLUTION, None)[-1]).__name__
+    named, fallback = methods[0]._name, _defaults(model, Use.SOLUTION, None)[-1]._name
     raise ValueError(f"{named} cannot price {missing}; use {fallback}(), or leave method out")
 
 

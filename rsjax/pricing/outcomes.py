@@ -22,10 +22,6 @@ class Either(NamedTuple):
     second: Any
 
     @property
-    def finite(self) -> Array:
-        return self.first.finite & self.second.finite
-
-    @property
     def lower(self) -> Array:
         return jnp.where(self.is_first[..., None], self.first.lower, self.second.lower)
 

@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 
     model: BaseModel
     contracts: Contract
-    which: Array
+    which: Any
     allowed: tuple[Method, ...]
     needed: tuple[Method, ...]
     picks: list[int]

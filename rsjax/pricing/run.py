@@ -72,8 +72,9 @@ def _finish(plan: Plan, used: int, method: Method, rows: np.ndarray, contracts: 
     for at in np.flatnonzero(codes):
         status, own = Status(codes[at]), slice(at, at + 1)
         retry, again = used, method._after(status) if len(plan.allowed) > 1 else None
-        if status == Status.UNRESOLVED and not method._resolves_all and used < len(plan.allowed) - 1:
-            retry, again = len(plan.allowed) - 1, plan.allowed[-1]
+        if not method._resolves_all and used < len(plan.allowed) - 1:
+            retry = len(plan.allowed) - 1
+            again = plan.allowed[retry]
         if again is None:
             raise SolverError(f"{method} failed at maturity {contracts.maturity[at]:g}: {status.message}")
         batches += _finish(plan, retry, again, rows[own], rows_of(contracts, own))
@@ -117,15 +118,19 @@ def _solve_one(methods: tuple[Method, ...], model: BaseModel, contract: Contract
         # Under `vmap`, an element that does not need this method gets the harmless spare problem instead.
         needed = waiting & takes
         own, solve = replace(select(needed, problem, spare), wanted=needed), jax.jit(method._solve)
-        outcomes.append(run_if(needed, partial(solve, own), blank(solve.eval_shape(own))))
+        outcomes.append(_checked(run_if(needed, partial(solve, own), blank(solve.eval_shape(own)))))
         passes_on = not method._resolves_all and method is not methods[-1]
-        ran.append(needed & (outcomes[-1].status != Status.UNRESOLVED) if passes_on else needed)
+        ran.append(needed & (outcomes[-1].status == Status.OK) if passes_on else needed)
         waiting &= ~ran[-1]
     outcome, *others = same_shape(outcomes, stacked=False)
     for other, chosen in zip(others, ran[1:], strict=True):
         outcome = select(chosen, other, outcome)
 
-    status = jnp.where((outcome.status == Status.OK) & ~outcome.curve.finite, Status.DIVERGED, outcome.status)
-    status = jnp.where(valid, jnp.where(waiting, Status.NOT_COVERED, status), Status.INVALID_INPUT)
+    status = jnp.where(valid, jnp.where(waiting, Status.NOT_COVERED, outcome.status), Status.INVALID_INPUT)
     place = sum(index * chosen.astype(jnp.int32) for index, chosen in enumerate(ran))
     return outcome._replace(status=status.astype(jnp.int32)), jnp.asarray(place)
+
+
+def _checked(outcome: Outcome) -> Outcome:
+    diverged = (outcome.status == Status.OK) & ~outcome.curve.finite
+    return outcome._replace(status=jnp.where(diverged, Status.DIVERGED, outcome.status))

@@ -77,7 +77,7 @@ class _Result(Frozen, Generic[M, C]):
             raise ValueError(
                 "method is text, which jit cannot trace; return the Solution and read it outside"
             )
-        names = np.take([type(method).__name__ for method in self._methods], self._each(self._used))
+        names = np.take([method._name for method in self._methods], self._each(self._used))
         return names if names.ndim else str(names)
 
     @property

@@ -67,7 +67,7 @@ def batching(request: Request, inputs: Inputs, memory: int | None) -> tuple[int,
     if memory is None:
         size, width = _CPU_CHUNK, able(request.methods(model), model, option)[0]._width
     else:
-        program = price_chunk.lower(request, len(spot), None, inputs).compile()  # pyright: ignore
+        program: Any = price_chunk.lower(request, len(spot), None, inputs).compile()  # pyright: ignore
         each = program.memory_analysis().temp_size_in_bytes / len(spot)
         size = width = min(int(_MEMORY_SHARE * memory / each), _LARGEST_CHUNK)
     room = _MOST_NUMBERS // (spot.shape[1] * model.regimes * request.columns(model))

@@ -34,8 +34,8 @@ def test_every_row_has_the_price_of_its_own_terms():
 
 
 def test_the_error_is_that_of_the_same_method_and_resolution(monkeypatch):
-    def estimate(*_, method, resolution):
-        assert (method, resolution) == (METHOD, 1)
+    def estimate(*_, method, accuracy, resolution):
+        assert (method, accuracy, resolution) == (METHOD, None, 1)
         return np.array([[[[1e-6, 2e-6]]]])
 
     monkeypatch.setattr(rsjax, "estimate_error", estimate)

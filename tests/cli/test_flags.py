@@ -68,9 +68,9 @@ def test_every_exported_method_can_be_named():
     for kind in methods:
         settings = " ".join(f"{name}={value}" for name, value in dataclasses.asdict(kind()).items())
         args = parse(f"{CONTRACT} --method {kind.__name__.lower()} --setting {settings}")
-        assert flags.read_method(args) == kind()
+        assert flags.read_method(args)["method"] == kind()
     args = parse(f"{CONTRACT} --method cash-karp --setting max-steps=99 tolerance=1e-8")
-    assert flags.read_method(args) == rsjax.CashKarp(max_steps=99, tolerance=1e-8)
+    assert flags.read_method(args)["method"] == rsjax.CashKarp(max_steps=99, tolerance=1e-8)
 
 
 @pytest.mark.parametrize("command", ["", "price", "greeks", "boundary", "sweep", "fit"])

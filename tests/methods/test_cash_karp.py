@@ -31,5 +31,5 @@ def test_an_accuracy_picks_the_nodes(accuracy):
 
 @pytest.mark.parametrize("method", [CashKarp(h=0.01), CashKarp(x_max=3)])
 def test_the_papers_grid_refuses_an_accuracy(method):
-    with pytest.raises(ValueError, match="h or x_max fixes CashKarp's grid"):
+    with pytest.raises(ValueError, match=r"accuracy picks the grid, and (h|x_max) is given too"):
         EASY.error(method=method, accuracy=1e-5)

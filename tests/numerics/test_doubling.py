@@ -33,7 +33,8 @@ def test_a_price_with_two_boundaries(monkeypatch):
         tridiagonal, "_eliminate", lambda *args: traced.append(1) or doubling.eliminate(*args)
     )
     monkeypatch.setattr(tridiagonal, "_substitute", doubling.substitute)
-    # Settings that no other test uses make JAX trace the solve again.
-    found = rsjax.price(model, rsjax.Put(1, 1), spots, method=rsjax.FixedGrid(max_steps=16001))
+    # A setting that no other test uses, and that changes nothing on a CPU, makes JAX trace the solve again.
+    with jax.default_matmul_precision("highest"):
+        found = rsjax.price(model, rsjax.Put(1, 1), spots, method=rsjax.FixedGrid())
     assert traced
     np.testing.assert_allclose(found, expected, atol=1e-11)

@@ -21,6 +21,8 @@ _FEWEST, _MOST = 1 / 8, 32.0
 _ROUNDING = 1e-10
 # Over random markets the error grows like the 1.3th power of σ·√T, and falls like the 2.4th of the steps.
 _TYPICAL_WIDTH, _STEEPNESS, _EASIEST, _HARDEST = 0.5, 1.3 / 2.4, 0.4, 4.0
+# The steps also grow with this power of the ratio of the volatilities, up to some ratio.
+_TYPICAL_CONTRAST, _CONTRAST_POWER, _MOST_CONTRAST = 2.0, 0.2, 8.0
 
 
 class Schedule(NamedTuple):
@@ -40,8 +42,11 @@ class Schedule(NamedTuple):
 def difficulty(problem: Problem) -> Array:
     """The steps that a market needs for some error, relative to those of a typical one."""
     model = problem.model._between(0.0, problem.maturity)
-    width = model.volatility.max() * jnp.sqrt(problem.maturity)
-    return lax.stop_gradient(jnp.clip((width / _TYPICAL_WIDTH) ** _STEEPNESS, _EASIEST, _HARDEST))
+    wildest, calmest = lax.stop_gradient((model.volatility.max(), model.volatility.min()))
+    width = wildest * jnp.sqrt(lax.stop_gradient(problem.maturity))
+    contrast = jnp.clip(wildest / (calmest + 1e-100), 1, _MOST_CONTRAST)
+    for_width = jnp.clip((width / _TYPICAL_WIDTH) ** _STEEPNESS, _EASIEST, _HARDEST)
+    return for_width * (contrast / _TYPICAL_CONTRAST) ** _CONTRAST_POWER
 
 
 def schedule(problem: Problem, speed: Array, steps: Array | int) -> Schedule:

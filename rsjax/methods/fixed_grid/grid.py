@@ -28,7 +28,7 @@ _LEAST_FOCUS = 2e-3
 _REACH_DOWN, _REACH_UP = 5.5, 5
 # With jumps, the further reach in deviations of their sum, and in sizes of the largest one.
 _REACH_SCATTER, _REACH_JUMPS = 4, 3
-# Standard deviations that a boundary has fallen by today, and how soon that levels off near a perpetual put's.
+# Standard deviations that a boundary has fallen by today, and how soon it levels off at a perpetual put's.
 _FALL, _LEVELLING = 1.4, 0.45
 # A boundary gets nodes of its own once it is this many widths of its layer from the strike, and its full
 # weight after that many more. The strike's weight is 1, so a larger one takes nodes from there.

@@ -1,7 +1,7 @@
 """The settings of the FixedGrid method, and its extrapolation over two grids."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from typing import ClassVar, NamedTuple, Self
 
@@ -19,12 +19,15 @@ from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operat
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
-from rsjax.model import Model
+from rsjax.model import BaseModel, Model
 from rsjax.numerics.obstacle import ROUNDING
 from rsjax.runtime import as_kernel
 
 # The most that added diffusion may change a price, in units of the strike, before the solve fails.
 _SMEAR = 1e-4
+# For one accuracy, the nodes that more than two regimes need, whose boundaries share them; and the nodes and
+# the steps that jumps or cash dividends need, which carry kinks to coarser cells.
+_CROWDED, _KINKED_NODES, _KINKED_STEPS = 1.35, 2.5, 2
 
 
 class _Today(NamedTuple):
@@ -51,8 +54,6 @@ class FixedGrid(Method):
     nodes: int = 704
     steps: int = 176
     max_steps: int = 16384
-    # Set by `accuracy`. `steps` is then for a typical market, and an easier one takes fewer.
-    _graded: bool = field(default=False, repr=False, kw_only=True)
 
     _features: ClassVar[frozenset[str]] = frozenset(
         {
@@ -67,8 +68,8 @@ class FixedGrid(Method):
     )
 
     _table: ClassVar[dict[str, tuple[int, ...]]] = {
-        "nodes": (48, 96, 192, 512, 1600),
-        "steps": (12, 24, 48, 128, 400),
+        "nodes": (88, 128, 208, 384, 1100),
+        "steps": (12, 24, 48, 108, 320),
     }
 
     def __post_init__(self) -> None:
@@ -83,7 +84,7 @@ class FixedGrid(Method):
 
     def _extrapolate(self, given: tuple[Problem, Grid]) -> Outcome:
         problem, grid = given
-        plan = schedule(problem, grid.speed, self.steps // 2 * (difficulty(problem) if self._graded else 1))
+        plan = schedule(problem, grid.speed, self._coarse_steps(problem))
         # A solve that would run out of steps takes none, so that it holds up no batch.
         allowed = plan._replace(
             steps=plan.steps * (problem.wanted & (2 * plan.steps.max() <= self.max_steps))
@@ -116,8 +117,11 @@ class FixedGrid(Method):
             status = jnp.where(smeared & (status == Status.OK), Status.UNRESOLVED, status)
         return Outcome(curve, status, stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32)))
 
-    def _reaching(self, accuracy: float) -> Self:
-        return replace(super()._reaching(accuracy), _graded=True)
+    def _coarse_steps(self, problem: Problem) -> Array | int:
+        return self.steps // 2
+
+    def _reaching(self, accuracy: float) -> Method:
+        return _GradedGrid(*astuple(super()._reaching(accuracy)))  # pyright: ignore[reportArgumentType]
 
     def _after(self, status: Status) -> Self | None:
         if status == Status.OUT_OF_STEPS and self.max_steps < MAX_STEPS:
@@ -128,6 +132,19 @@ class FixedGrid(Method):
         limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
         nodes, steps = round(self.nodes * factor), round(self.steps * factor)
         return replace(self, nodes=nodes, steps=steps, max_steps=limit)
+
+
+class _GradedGrid(FixedGrid):
+    """What `accuracy` picks. Its settings are for a typical market, and a harder one gets more."""
+
+    def _for(self, model: BaseModel) -> Self:
+        nodes, steps = self.nodes * (_CROWDED if model.regimes > 2 else 1), self.steps
+        if model._features & {"jumps", "cash dividends"}:
+            nodes, steps = nodes * _KINKED_NODES, steps * _KINKED_STEPS
+        return replace(self, nodes=round(nodes), steps=steps)
+
+    def _coarse_steps(self, problem: Problem) -> Array:
+        return self.steps // 2 * difficulty(problem)
 
 
 def _run(problem: Problem, grid: Grid, plan: Schedule, method: FixedGrid) -> _Today:

@@ -28,6 +28,8 @@ _TAIL, _POWERS = 30, 2 ** np.arange(-5, 36, 0.5)
 _TRUNCATION = 1e-10
 # Exponents are cut here, short of overflow.
 _LARGEST = 300.0
+# Under this σ·√T rounding costs more than 1e-9, and the frequencies can overflow.
+_NARROWEST = 1e-5
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ class Fourier(Method):
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 16, MAX_NODES)
+
+    def _preferred(self, problem: Problem) -> Array:
+        model = problem.model._between(0.0, problem.maturity)
+        return model.volatility.max() * jnp.sqrt(problem.maturity) >= _NARROWEST
 
     def _solve(self, problem: Problem) -> Outcome:
         model = problem.model
