@@ -20,6 +20,9 @@ from rsjax.methods.status import SolverError
 # A fit has converged when a Gauss–Newton step promises less than this share of the loss, plus the square
 # of a ten-thousandth of a volatility point.
 _RELATIVE, _ABSOLUTE = 5e-4, 1e-8
+# With weights from the spreads, it has also converged when that is under this share of the loss, and the step
+# would move the prices by under this share of a half-spread. No quote could tell the two models apart.
+_SLIGHT, _UNSEEN = 0.01, 0.05
 # A fit that can find no better step has also converged if all that is left to gain is under this many
 # volatility points, or this share of a half-spread. So near, a coarse grid's gradient promises too much.
 _NEGLIGIBLE, _OF_SPREAD = 0.02, 0.25
@@ -96,7 +99,10 @@ class Descent:
         return 2 * jacobian.T @ jacobian + (loss + _ABSOLUTE) * np.eye(len(point))
 
     def _is_minimum(self, point: np.ndarray) -> bool:
-        return self._promised(point) < _RELATIVE * self._evaluate(point).loss + _ABSOLUTE
+        loss, target = self._evaluate(point).loss, self.search.target
+        by_spread = isinstance(target.weighting, str) and target.weighting == "spread"
+        unseen = by_spread * min(_SLIGHT * loss, (_UNSEEN * target.noise) ** 2)
+        return self._promised(point) < max(_RELATIVE * loss + _ABSOLUTE, unseen)
 
     def _promised(self, point: np.ndarray) -> float:
         """What a Gauss–Newton step within the bounds would take off the loss."""
@@ -121,7 +127,9 @@ class Descent:
 
         def locate(variables: Any) -> tuple[np.ndarray, np.ndarray]:
             angles = origin + basis @ np.asarray(variables)
-            return np.sin(angles) ** 2, np.sin(2 * angles)[:, None] * basis
+            # Rounding would make the start a new point, which costs a gradient.
+            point = np.sin(angles) ** 2 if np.any(variables) else start
+            return point, np.sin(2 * angles)[:, None] * basis
 
         return locate
 

@@ -157,7 +157,8 @@ def calibrate(
             point = search.explore(points)
             report("compiling the gradient", 0)
             wait(compiling)
-            search.settle(search.parameters.model(point), accurate=True)
+            if setting.needs_accuracy or not setting.infers_forwards:
+                search.settle(search.parameters.model(point), accurate=setting.needs_accuracy)
             converged, interrupted = descent.run(point, optimizer, max_iterations), False
             point = point if search.best is None else search.best
             found = estimates(search, point, with_errors=True)
@@ -176,7 +177,7 @@ def calibrate(
             interrupted=interrupted,
             iterations=descent.iterations,
             flat_volatility=flat.volatility,
-            flat_rmse=search.target.rmse(search.full.prices(flat.model)),
+            flat_rmse=flat.rmse,
             dropped=selection.dropped,
             _target=search.target,
             _inferred=setting.inferred,

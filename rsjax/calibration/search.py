@@ -29,15 +29,17 @@ _EVALUATIONS = 100
 _FLAT_ROUNDS, _ROUNDS = 4, 6
 # The flat volatility is found to within this share of its own error.
 _FLAT_SHARE = 1e-3
+# A coarse grid gives the first three digits of an error of over this many volatility points.
+_PLAINLY_OFF = 1.5
 # Starts are tried on about this many expiries, and strikes of each, however long the chain.
 _EXPIRIES, _STRIKES = 8, 24
 
 
 class Flat(NamedTuple):
-    """The best single volatility, and the model that has it."""
+    """The best single volatility, and its error in volatility points."""
 
     volatility: float
-    model: Model
+    rmse: float
 
 
 class _Found(NamedTuple):
@@ -112,7 +114,11 @@ class Search:
             if to_come < _FLAT_SHARE * np.sqrt(loss(volatility, premium)) / 100:
                 break
             last_move = move
-        return Flat(volatility, _still(like, volatility))
+        model = _still(like, volatility)
+        rmse = self.target.rmse(self.quick.prices(model))
+        if not rmse > _PLAINLY_OFF or like.dividends is not None:
+            rmse = self.target.rmse(self.full.prices(model))
+        return Flat(volatility, rmse)
 
     def explore(self, starts: list[np.ndarray]) -> np.ndarray:
         """The point from which the American fit should start."""
@@ -159,7 +165,7 @@ class Search:
         """Infer the rate and the forwards with a model's help, and go on in that market."""
         if not self.setting.infers:
             return
-        self.setting.refine(model, accurate=accurate and self.setting.infers_forwards)
+        self.setting.refine(model, accurate=accurate)
         template, target = self.setting.template, self.target
         self.parameters = replace(self.parameters, template=template)
         self.target = make_target(target.quotes, template, target.weighting)._replace(

@@ -22,6 +22,8 @@ _FEWEST_PAIRS = 3
 # The premiums of one volatility are the market's convention. A fitted model overrules them only if it misses
 # the pairs this many times less: the first if they were inside the spreads already, and else the second.
 _CONVINCING, _BETTER = 4, 1.5
+# Pairs that are uncertain by this share of the spot hide a coarse grid's error, which is a tenth of it.
+_LOOSE = 3e-4
 
 
 class Inferred(NamedTuple):
@@ -66,6 +68,11 @@ class Setting:
     def infers(self) -> bool:
         """Whether the pairs have a say."""
         return self.infers_rate or self.infers_forwards
+
+    @property
+    def needs_accuracy(self) -> bool:
+        """Whether forwards from a coarse grid's prices would be visibly off."""
+        return self.infers_forwards and (self._given.dividends is not None or self.pairs.slack < _LOOSE)
 
     @property
     def inferred(self) -> Inferred:

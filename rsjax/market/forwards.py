@@ -69,6 +69,11 @@ class Pairs:
         """The pairs at each expiry."""
         return (self._maturity == self.expiries[:, None]).sum(axis=1)
 
+    @property
+    def slack(self) -> float:
+        """How far call − put is uncertain in a typical pair, as a share of the spot."""
+        return float(np.median(self._slack)) / self._spot
+
     def carry(
         self, prices: Callable[[Carry], np.ndarray], start: Carry, with_rate: bool, bar: float = np.inf
     ) -> Carry:

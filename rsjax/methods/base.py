@@ -97,6 +97,8 @@ class Method(ABC):
     _features: ClassVar[frozenset[str]] = frozenset({"American exercise"})
     # How many solves of a chain to run as one array outside `jit`. With 1, each gets a thread instead.
     _width: ClassVar[int] = 1
+    # True if it has no `_conditions`, which spares a call that would test them.
+    _takes_all: ClassVar[bool] = False
     # False if only a solve can tell whether it applies. A later method then takes what fails.
     _resolves_all: ClassVar[bool] = True
     # For each setting, its value at each of the `ACCURACIES` that the method can reach.

@@ -1,6 +1,7 @@
 """Which method solves a problem, and with what settings."""
 
 from enum import Enum, auto
+from functools import lru_cache
 
 import jax
 import jax.numpy as jnp
@@ -55,6 +56,12 @@ def check_method(method: object) -> Method:
     return method
 
 
+@lru_cache(maxsize=256)
+def _reaching(method: Method, accuracy: float) -> Method:
+    """Reading a table takes a twentieth of a quick price's time."""
+    return method._reaching(accuracy)
+
+
 def candidates(
     model: BaseModel, use: Use, method: Method | None, accuracy: float | None = None, resolution: float = 1
 ) -> tuple[Method, ...]:
@@ -69,7 +76,7 @@ def candidates(
             )
 
     def settled(method: Method) -> Method:
-        method = (method if accuracy is None else method._reaching(accuracy))._for(model)
+        method = (method if accuracy is None else _reaching(method, accuracy))._for(model)
         return method if resolution == 1 else method._refined(resolution)
 
     return tuple(map(settled, _defaults(model, use, accuracy) if method is None else [check_method(method)]))

@@ -59,6 +59,8 @@ def rows_of(contracts: Contract, rows: Any) -> Contract:
 
 def batches_of(contracts: Contract, rows: np.ndarray, size: int) -> list[tuple[np.ndarray, Contract]]:
     """Some rows of plain contracts in batches of one size. The last is filled up with expired ones."""
+    if len(rows) == size == len(contracts.maturity) == 1:
+        return [(rows, contracts)]
     batches = []
     for start in range(0, len(rows), size):
         own = rows[start : start + size]
@@ -72,6 +74,8 @@ def _picks(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -
     may_raise, known = not is_traced(model, contracts), known_values((model, contracts))
     if known is None or not len(contracts.maturity):
         return []
+    if methods[0]._takes_all:
+        return [0] * len(contracts.maturity)
     model, contracts = known[0], jax.tree.map(np.asarray, known[1])
     live = ~(contracts.maturity < EXPIRED)
     with at_once():

@@ -66,9 +66,9 @@ class FixedGrid(Method):
             "a term structure",
         }
     )
-
+    _takes_all: ClassVar[bool] = True
     _table: ClassVar[dict[str, tuple[int, ...]]] = {
-        "nodes": (88, 128, 208, 384, 1100),
+        "nodes": (88, 128, 208, 424, 1100),
         "steps": (12, 24, 48, 108, 320),
     }
 
