@@ -12,6 +12,8 @@ from scipy.optimize import lsq_linear
 
 from rsjax.calibration.precision import full
 from rsjax.calibration.search import Search
+from rsjax.calibration.slopes import Slopes
+from rsjax.calibration.target import Target
 from rsjax.market.repricing import Repricer
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
@@ -34,6 +36,34 @@ class _Value(NamedTuple):
     loss: float
     gradient: np.ndarray
     prices: np.ndarray
+
+
+def _hessian(loss: float, jacobian: np.ndarray) -> np.ndarray:
+    """Gauss and Newton's, damped along flat valleys."""
+    return 2 * jacobian.T @ jacobian + (loss + _ABSOLUTE) * np.eye(jacobian.shape[1])
+
+
+def _gain(point: np.ndarray, loss: float, gradient: np.ndarray, hessian: np.ndarray) -> float:
+    """What a Gauss–Newton step within the bounds would take off the loss."""
+    root = np.linalg.cholesky(hessian)
+    step = lsq_linear(root.T, -np.linalg.solve(root, gradient), (-point, 1 - point), method="bvls").x
+    return float(min(-gradient @ step - np.sum((root.T @ step) ** 2) / 2, loss))
+
+
+def _unseen(loss: float, target: Target) -> float:
+    """The gain that no quote would show."""
+    return target.by_spread * min(_SLIGHT * loss, (_UNSEEN * target.noise) ** 2)
+
+
+def is_settled(search: Search, slopes: Slopes, point: np.ndarray) -> bool:
+    """Whether a descent could gain nothing that shows, which rough derivatives are enough to tell."""
+    residuals = search.residuals(point, search.prices(point))
+    if not np.isfinite(loss := float(residuals @ residuals)):
+        return False
+    jacobian = slopes.at(point)
+    return _gain(point, loss, 2 * residuals @ jacobian, _hessian(loss, jacobian)) < _unseen(
+        loss, search.target
+    )
 
 
 class Descent:
@@ -93,23 +123,17 @@ class Descent:
         return self._seen[key]
 
     def _curvature(self, point: np.ndarray) -> np.ndarray:
-        """Gauss and Newton's Hessian from the European prices, damped along flat valleys."""
+        """The Hessian, from the European prices."""
         loss, _, prices = self._evaluate(point)
-        jacobian = self.search.jacobian(prices, self.search.european_slopes(point))
-        return 2 * jacobian.T @ jacobian + (loss + _ABSOLUTE) * np.eye(len(point))
+        return _hessian(loss, self.search.jacobian(prices, self.search.european_slopes(point)))
 
     def _is_minimum(self, point: np.ndarray) -> bool:
-        loss, target = self._evaluate(point).loss, self.search.target
-        by_spread = isinstance(target.weighting, str) and target.weighting == "spread"
-        unseen = by_spread * min(_SLIGHT * loss, (_UNSEEN * target.noise) ** 2)
-        return self._promised(point) < max(_RELATIVE * loss + _ABSOLUTE, unseen)
+        loss = self._evaluate(point).loss
+        return self._promised(point) < max(_RELATIVE * loss + _ABSOLUTE, _unseen(loss, self.search.target))
 
     def _promised(self, point: np.ndarray) -> float:
-        """What a Gauss–Newton step within the bounds would take off the loss."""
         loss, gradient, _ = self._evaluate(point)
-        root = np.linalg.cholesky(self._curvature(point))
-        step = lsq_linear(root.T, -np.linalg.solve(root, gradient), (-point, 1 - point), method="bvls").x
-        return float(min(-gradient @ step - np.sum((root.T @ step) ** 2) / 2, loss))
+        return _gain(point, loss, gradient, self._curvature(point))
 
     def _coordinates(self, start: np.ndarray) -> Callable[[Any], tuple[np.ndarray, np.ndarray]]:
         """The map from the optimiser's variables to a point, with its Jacobian.

@@ -14,6 +14,7 @@ from rsjax.calibration.fit import Fit
 from rsjax.calibration.parameters import Parameters, make_parameters
 from rsjax.calibration.search import Search
 from rsjax.calibration.setting import Setting
+from rsjax.calibration.slopes import Slopes
 from rsjax.calibration.target import choose_quotes, make_target, read_weights
 from rsjax.calibration.uncertainty import estimates
 from rsjax.inputs import checks
@@ -114,7 +115,7 @@ def calibrate(
         ValueError: On invalid input, if no quote is left to fit, or if too few pairs give the rate.
         SolverError: If the method cannot price the quotes at the start.
     """
-    from rsjax.calibration.descent import Descent  # loads optax
+    from rsjax.calibration.descent import Descent, is_settled  # loads optax
 
     checks.check_count("regimes", regimes, 1, _MOST_REGIMES)
     check_flags(jumps=jumps, fit_yield=fit_yield, select=select, progress=bool(progress))
@@ -149,24 +150,31 @@ def calibrate(
         points = parameters.starts(starts, seed, target.volatility)
         report("compiling the pricer", 0)
         model = parameters.model(points[0])
-        # The search needs the first at once, and the others compile while it runs.
-        compiling = [background.submit(descent.pricer.compile, model, gradient=True)]
+        # A fit by spreads seldom needs the descent, whose gradient takes longest to compile.
+        descends = not target.by_spread or optimizer is not None or method is not None
+        compiling = [background.submit(search.compile_later_steps, points[0])]
+        if descends:
+            compiling.append(background.submit(descent.pricer.compile, model, gradient=True))
         search.quick.compile(model)
-        compiling.append(background.submit(search.full.compile, model))
+        slopes, interrupted = Slopes(search), False
         try:
             point = search.explore(points)
-            report("compiling the gradient", 0)
+            report("compiling the last steps", 0)
             wait(compiling)
             if setting.needs_accuracy or not setting.infers_forwards:
                 search.settle(search.parameters.model(point), accurate=setting.needs_accuracy)
-            converged, interrupted = descent.run(point, optimizer, max_iterations), False
+            converged = not descends and is_settled(search, slopes, point)
+            if not converged:
+                report("compiling the gradient", 0)
+                descent.pricer.compile(model, gradient=True)
+                converged = descent.run(point, optimizer, max_iterations)
             point = point if search.best is None else search.best
-            found = estimates(search, point, with_errors=True)
+            found = estimates(search, point, slopes)
         except KeyboardInterrupt:
             if search.best is None:
                 raise
             point, converged, interrupted = search.best, False, True
-            found = estimates(search, point, with_errors=False)
+            found = estimates(search, point, None)
         model = search.parameters.model(point)
         flat = search.flat(model)
         return Fit(

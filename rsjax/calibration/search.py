@@ -67,6 +67,12 @@ class Search:
         self.best: np.ndarray | None = None
         self._priced: dict[bytes, np.ndarray] = {}
 
+    def compile_later_steps(self, point: np.ndarray) -> None:
+        """Compile what is needed once the starts are ranked, in the order of that need."""
+        self.european.prices(self.parameters.model(point))
+        self.european_slopes(point)
+        self.full.compile(self.parameters.model(point))
+
     def prices(self, point: np.ndarray) -> np.ndarray:
         """The quotes' prices at full accuracy."""
         key = point.tobytes()

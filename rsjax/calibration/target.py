@@ -57,6 +57,11 @@ class Target(NamedTuple):
     knee: np.ndarray
     noise: float
 
+    @property
+    def by_spread(self) -> bool:
+        """Whether the weights come from the spreads."""
+        return isinstance(self.weighting, str) and self.weighting == "spread"
+
     def errors(self, prices: Any, rows: Any = None) -> Any:
         """Model less market, in volatility points, for all the quotes or for some rows."""
         return (prices - _at(self.mid, rows)) / _at(self.point, rows)

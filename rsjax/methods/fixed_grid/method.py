@@ -200,10 +200,13 @@ def _two_sided(problem: Problem, lengths: Array, pieces: Model) -> Array:
     """Whether the holder may ever wait at spots under the exercise region."""
     if problem.payoff.peak is not None or pieces.dividends is not None:
         return jnp.asarray(True)
-    free = ((pieces.rate.min(axis=1) <= 0) & (lengths > 0)).any()
-    return free & (
-        ((pieces.dividend_yield.min(axis=1) < 0) & (lengths > 0)).any() | (pieces.jumps is not None)
-    )
+
+    def ever(holds: Array) -> Array:
+        return (holds.any(axis=1) & (lengths > 0)).any()
+
+    # With no rate above 0 and no yield under 0, as for a call without dividends, nobody exercises early.
+    by_jumps = ever(pieces.rate > 0) & (pieces.jumps is not None)
+    return ever(pieces.rate <= 0) & (ever(pieces.dividend_yield < 0) | by_jumps)
 
 
 def _obstacle(problem: Problem, model: Model, grid: Grid, operator: Operator, two_sided: Array) -> Obstacle:
