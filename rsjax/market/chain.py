@@ -40,7 +40,7 @@ def price_quotes(
     """Price every quote of a chain of puts and calls, at the chain's spot and in its exercise style.
 
     It costs one solve for each kind and expiry, and with cash dividends one for each quote that expires
-    after the first of them. The solves share the cores, under `jit` and `grad` too. Under `jit`, close over
+    after the first of them. Unless they are traced, the solves share the cores. Under `jit`, close over
     the quotes where you can: traced kinds or maturities compile the pricer twice.
 
     Args:

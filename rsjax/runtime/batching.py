@@ -1,4 +1,4 @@
-"""How a batch of solves is spread over the cores."""
+"""How a batch of solves runs within one compiled program."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,10 +11,6 @@ from jax.sharding import PartitionSpec
 from rsjax.runtime.derivatives import differentiable, sealed
 from rsjax.runtime.optional import fused
 from rsjax.runtime.sharding import shared_mesh
-from rsjax.runtime.threads import cores
-
-# Each part of a batch is a kernel of its own, which has to be compiled, so more cores than this stay idle.
-_MOST_PARTS = 4
 
 
 def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
@@ -41,11 +37,11 @@ def _filled(rows: Any, missing: int) -> Any:
     return jax.tree.map(lambda leaf: jnp.concatenate([leaf, *[leaf[-1:]] * missing]), rows)
 
 
-def fused_loop(loop: Callable[..., Any], parts: int | None = None) -> Callable[..., Any]:
+def fused_loop(loop: Callable[..., Any]) -> Callable[..., Any]:
     """`fused` for a loop whose length depends on its first argument.
 
     Under `vmap` a CPU runs loops of different lengths one after another, so that none waits for the longest
-    and each stays in the cache. It cuts the batch into a kernel for each core, which XLA runs side by side.
+    and each stays in the cache. A batch that is sharded over devices runs its own rows on each.
     """
 
     @jax.custom_batching.custom_vmap
@@ -57,9 +53,9 @@ def fused_loop(loop: Callable[..., Any], parts: int | None = None) -> Callable[.
         # Loops of one length share work as one array, but a kernel must not reach across devices.
         if size == 0 or not (any(jax.tree.leaves(batched[0])) or shared_mesh(args)):
             axes = tuple(jax.tree.map(lambda is_batched: 0 if is_batched else None, batched))
-            results = fused_loop(jax.vmap(loop, in_axes=axes, axis_size=size), parts)(*args)
+            results = fused_loop(jax.vmap(loop, in_axes=axes, axis_size=size))(*args)
         else:
-            results = _in_parts(loop, tuple(batched), args, size, min(parts or cores(), _MOST_PARTS, size))
+            results = _row_by_row(loop, tuple(batched), args, size)
         return results, jax.tree.map(lambda _: True, results)
 
     return call if jax.default_backend() == "cpu" else fused(loop)
@@ -70,27 +66,22 @@ def as_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return differentiable(fused_loop, function)
 
 
-def _in_parts(loop: Callable[..., Any], batched: Any, args: Any, size: int, parts: int) -> Any:
-    kernel = jax.jit(fused_loop(loop, 1))
+def _row_by_row(loop: Callable[..., Any], batched: Any, args: Any, size: int) -> Any:
+    kernel = jax.jit(fused_loop(loop))
     rows = jax.tree.map(lambda arg, own: arg if own else None, args, batched)
     shared = jax.tree.map(lambda arg, own: None if own else arg, args, batched)
 
     def in_turn(rows: Any, shared: Any) -> Any:
         return lax.map(lambda row: kernel(*jax.tree.map(_either, row, shared, is_leaf=_is_none)), rows)
 
-    if (mesh := shared_mesh(rows)) is not None:
-        rows, split = _filled(rows, -size % mesh.size), PartitionSpec(mesh.axis_names)
-        specs = {"in_specs": (split, PartitionSpec()), "out_specs": split}
-        on_devices = jax.shard_map(in_turn, mesh=mesh, check_vma=False, **specs)
-        # While `vmap` is at work on an explicit axis, JAX would refuse to map that axis.
-        results = sealed(on_devices, rows, shared, like=jax.eval_shape(in_turn, rows, shared))
-        return jax.tree.map(lambda leaf: leaf[:size], results)
-    # Neighbours tend to be alike, so dealing them out like cards evens the work.
-    rows = _filled(rows, -size % parts)
-    results = [in_turn(jax.tree.map(lambda leaf, k=k: leaf[k::parts], rows), shared) for k in range(parts)]
-    return jax.tree.map(
-        lambda *own: jnp.stack(own, axis=1).reshape(len(own[0]) * parts, *own[0].shape[1:])[:size], *results
-    )
+    if (mesh := shared_mesh(rows)) is None:
+        return in_turn(rows, shared)
+    rows, split = _filled(rows, -size % mesh.size), PartitionSpec(mesh.axis_names)
+    specs = {"in_specs": (split, PartitionSpec()), "out_specs": split}
+    on_devices = jax.shard_map(in_turn, mesh=mesh, check_vma=False, **specs)
+    # While `vmap` is at work on an explicit axis, JAX would refuse to map that axis.
+    results = sealed(on_devices, rows, shared, like=jax.eval_shape(in_turn, rows, shared))
+    return jax.tree.map(lambda leaf: leaf[:size], results)
 
 
 def _either(own: Any, shared: Any) -> Any:
