@@ -105,7 +105,7 @@ def calibrate(
             moves the prices by about a volatility point.
         max_iterations: The most steps of the optimiser.
         method: The pricer that is differentiated. None is a coarse `FixedGrid`. A fine one
-            corrects its error, and gives every reported price.
+            corrects its error, and gives the fit's prices.
         select: Apply `select_quotes` with its defaults; if every bid equals its ask, drop only what is
             expired, adjusted or priced at 0. With False, fit every live quote. American quotes under
             intrinsic value always go. The fit counts what was dropped.

@@ -115,8 +115,7 @@ def solve_depth(points: int, nodes: int, market: Market, guess: Array, wanted: A
     It is differentiated through its equations, to any order. Unless wanted, it is the guess.
     """
     rule = collocation(points, nodes)
-    # A solve is too short to repay a kernel for each core.
-    return fused_loop(lambda given: _newton(rule, *given), parts=1)((market, guess, wanted))
+    return fused_loop(lambda given: _newton(rule, *given))((market, guess, wanted))
 
 
 @solve_depth.defjvp
