@@ -17,6 +17,7 @@ class Frozen:
 
     _leaves: ClassVar[tuple[str, ...]] = ()
     _static: ClassVar[tuple[str, ...]] = ()
+    _has_passed: bool = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -42,7 +43,17 @@ class Frozen:
         """A copy with some stored fields changed, unchecked."""
         value = object.__new__(type(self))
         value._set(**(vars(self) | fields))
+        vars(value).pop("_has_passed", None)
         return value
+
+    def _check(self) -> None:
+        """Raise on any field that is wrong, and not traced."""
+
+    def _check_once(self) -> None:
+        """`_check`, which takes a tenth of a quick price's time, unless this very value has passed it."""
+        if not self._has_passed:
+            self._check()
+            self._set(_has_passed=True)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one to change {name}")

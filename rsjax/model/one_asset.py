@@ -321,4 +321,4 @@ def check_model(model: object) -> None:
     """Raise unless this is one valid model of one asset."""
     if not isinstance(model, Model):
         raise ValueError(f"model is {model!r:.80}; give an rsjax.Model")
-    model._check()
+    model._check_once()

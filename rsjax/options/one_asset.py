@@ -91,4 +91,4 @@ def check_option(option: object) -> None:
     """Raise unless this is a valid contract on one asset."""
     if not isinstance(option, Option):
         raise ValueError(f"option is {option!r:.80}; give an rsjax.Put, Call or Butterfly")
-    option._check()
+    option._check_once()

@@ -109,7 +109,9 @@ def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
     if len(keys) <= 1:
         which = np.arange(len(keys))
     elif backend is np:
-        keys, which = np.unique(keys, axis=0, return_inverse=True)
+        # Comparing whole rows takes several times as long as comparing numbers.
+        keys, which = np.unique(keys, axis=None if scales else 0, return_inverse=True)
+        keys = keys.reshape(-1, len(terms))
     else:
         which = _numbered(keys)
         # Shapes are static, so the places left over get NaN: an invalid contract costs no solve.
