@@ -7,6 +7,8 @@ import pytest
 from matplotlib import pyplot
 
 import rsjax
+from rsjax.calibration import descent
+from rsjax.market.repricing import Repricer
 from tests.market.synthetic import DAYS, dated_model, paired
 
 MODEL = dated_model(0)
@@ -99,6 +101,18 @@ def test_a_thin_chain_converges_with_a_warning(quotes):
     fit = fit_chain(thin.replace(bid=0.97 * thin.bid, ask=1.03 * thin.ask))
     assert (fit.converged, fit.inside_spread) == (True, 1)
     assert "With 7 parameters for 10 quotes, a close fit proves little" in repr(fit)
+
+
+def test_a_fit_that_no_step_would_visibly_improve_takes_no_gradient(fit, quotes, monkeypatch):
+    noise = np.random.default_rng(0).normal(0, 0.02, len(quotes))
+    noisy = quotes.replace(bid=np.maximum(quotes.bid + noise - 0.05, 0), ask=quotes.ask + noise + 0.05)
+    with monkeypatch.context() as patch:
+        patch.setattr(Repricer, "gradient", lambda *_: pytest.fail("it took a gradient"))
+        quick = fit_chain(noisy, start=fit.model, starts=1)
+    monkeypatch.setattr(descent, "_SLIGHT", 0)
+    thorough = fit_chain(noisy, start=fit.model, starts=1)
+    assert quick.converged and thorough.converged
+    assert quick.rmse < 1.005 * thorough.rmse
 
 
 def test_odd_regimes_get_a_note(fit, quotes):

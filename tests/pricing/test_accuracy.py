@@ -7,6 +7,7 @@ import pytest
 import rsjax
 from benchmarks import stated
 from rsjax import AndersenLake, Call, CashKarp, FixedGrid, Fourier, Model, Put
+from rsjax.pricing.choice import Use, candidates
 from tests.reference import case
 
 TWO = Model([[-6, 6], [9, -9]], [0.10, 0.05], [0.8, 0.3])
@@ -19,6 +20,22 @@ def test_an_accuracy_is_reached_with_less_work(accuracy):
     assert example.error(accuracy=accuracy) < accuracy
     steps = rsjax.solve(example.model, example.option, accuracy=accuracy).stats.accepted_steps
     assert steps < rsjax.solve(example.model, example.option, method=FixedGrid()).stats.accepted_steps
+
+
+def test_a_harder_kind_of_market_gets_a_finer_grid():
+    def nodes(model):
+        return candidates(model, Use.NUMBERS, FixedGrid(), 1e-5)[0].nodes
+
+    three = Model(np.ones((3, 3)) - 3 * np.eye(3), 0.05, [0.2, 0.3, 0.4])
+    assert nodes(TWO) < nodes(three) < nodes(TWO.replace(dividends=[(0.5, 0.1)]))
+    assert rsjax.solve(TWO, Put(9, 1), accuracy=1e-3).method == "FixedGrid"
+
+
+def test_a_copy_of_a_model_that_has_been_priced_is_checked_again():
+    rsjax.price(TWO, Put(9, 1), 9, accuracy=1e-3)
+    for negative in (TWO._with(volatility=-TWO.volatility), jax.tree.map(np.negative, TWO)):
+        with pytest.raises(ValueError, match=r"\] is -"):
+            rsjax.price(negative, Put(9, 1), 9, accuracy=1e-3)
 
 
 @pytest.mark.benchmark
@@ -43,6 +60,7 @@ def test_the_exercise_region_of_a_moving_grid_is_read_as_the_payoff():
     [
         (ONE, Put(9, 1), AndersenLake()),
         (ONE.replace(volatility=0), Put(9, 1), FixedGrid()),
+        (ONE.replace(volatility=1e-9), Put(9, 1, "european"), FixedGrid()),
         (TWO, Put(9, 1), CashKarp()),
         (TWO, Put(9, 1, "european"), Fourier()),
         (TWO.replace(volatility=[0.8, 0.001]), Put(9, 1, "european"), FixedGrid()),
