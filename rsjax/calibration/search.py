@@ -23,6 +23,11 @@ _FINALISTS, _SAME = 4, 0.01
 _HEATS = 16, 16, 24
 # A fit stops when a step gains less than this share of the loss: in a heat, and for the finalists.
 _ROUGH, _FINE = 1e-4, 1e-5
+# The starts are ranked once more if the winner's own premiums leave under this share of its loss, unless it
+# misses the quotes by under this share of their noise. On real chains they leave about all.
+_MISRANKED, _EXACT = 0.25, 0.1
+# The rounds go back to an earlier leader if that had under this share of the last one's loss.
+_ASTRAY = 0.8
 # The most evaluations of a finalist, each time that the premium is priced.
 _EVALUATIONS = 100
 # The most times that the early-exercise premium is priced again, for one volatility and for the whole model.
@@ -129,10 +134,20 @@ class Search:
     def explore(self, starts: list[np.ndarray]) -> np.ndarray:
         """The point from which the American fit should start."""
         self.settle(_still(self.parameters.template, self.target.volatility))
-        finalists = starts if len(starts) == 1 else self._rank(starts)
-        # A random start that no fit has touched is too far from the quotes to have their premiums.
-        is_near = len(starts) > 1 or self.parameters.is_warm
-        # The premium and the carry are those of the leader so far, and change far less than the prices do.
+        if len(starts) == 1:
+            # A random start that no fit has touched is too far from the quotes to have their premiums.
+            return self._improve(starts, is_near=self.parameters.is_warm).point
+        ranked = self._rank(starts, _still(self.parameters.template, self.target.volatility))
+        best = self._improve([each.point for each in ranked])
+        # If the premiums of one volatility made most of the loss, the ranking was largely by chance.
+        if (_EXACT * self.target.noise) ** 2 < best.loss < _MISRANKED * ranked[0].loss:
+            ranked = self._rank(starts, self.parameters.model(best.point))
+            best = self._improve([best.point, *(each.point for each in ranked)])
+        return best.point
+
+    def _improve(self, finalists: list[np.ndarray], is_near: bool = True) -> _Found:
+        """Fit the finalists to every quote, with the premium and the carry of the leader so far."""
+        found, leaders = [], []
         for turn in range(_ROUNDS):
             self.report("adding early exercise", turn / _ROUNDS)
             self.best = finalists[0]
@@ -141,18 +156,25 @@ class Search:
             leader = self.parameters.model(self.best)
             premium = self._premium(leader)
             before = self.loss(self.best, self.european.prices(leader) + premium)
+            leaders.append(_Found(before, self.best))
             fit = partial(self._fit, self.european, premium, _EVALUATIONS, _FINE)
             found = _distinct(self.pool.map(fit, finalists))
             finalists = [each.point for each in found[: 2 if turn == 0 else 1]]
             # A fit that gains next to nothing leaves the premium as it is.
             if (turn or is_near) and found[0].loss > (1 - _SAME) * before:
                 break
-        self.best = finalists[0]
-        return self.best
+        # Where the premium moves more than the European prices do, the rounds can lead away from the minimum.
+        best = min(leaders, key=lambda each: each.loss)
+        if best.loss < _ASTRAY * leaders[-1].loss:
+            self.settle(self.parameters.model(best.point))
+        else:
+            best = found[0]
+        self.best = best.point
+        return best
 
-    def _rank(self, starts: list[np.ndarray]) -> list[np.ndarray]:
-        sample = European(self.target, self._sample())
-        premium = self._premium(_still(self.parameters.template, self.target.volatility))
+    def _rank(self, starts: list[np.ndarray], model: Model) -> list[_Found]:
+        """The best few of some starts, after rough fits to a sample of the quotes with a model's premiums."""
+        sample, premium, earlier = European(self.target, self._sample()), self._premium(model), self.best
         # One step alone, or each thread would compile.
         found = [self._fit(sample, premium, 1, _ROUGH, starts[0])]
         for heat, evaluations in enumerate(_HEATS):
@@ -160,8 +182,8 @@ class Search:
             found = self.pool.map(partial(self._fit, sample, premium, evaluations, _ROUGH), starts)
             found = sorted(found, key=lambda each: each.loss)
             starts = [each.point for each in found[: max(len(found) // 2, _FINALISTS)]]
-            self.best = starts[0]
-        return [each.point for each in _distinct(found)]
+            self.best = starts[0] if earlier is None else earlier
+        return _distinct(found)
 
     def _premium(self, model: Model) -> np.ndarray:
         """What early exercise adds to the European prices; 0 where the solve fails."""
