@@ -148,7 +148,7 @@ def test_gradients_in_dividends_and_jumps(kind):
     assert relative(jax.grad(price)(x), np.array(expected)) < tolerance("d_generator", FixedGrid())
 
 
-# Three times the errors in docs/accuracy.md.
+# docs/accuracy.md has the measured errors.
 @pytest.mark.parametrize(
     ("method", "error"), [(CashKarp(), 2.4e-5), (FixedGrid(), 7e-3)], ids=["CashKarp", "FixedGrid"]
 )
