@@ -9,6 +9,7 @@ from rsjax.market.chain import price_quotes
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.market.reading import QuoteWarning, read_quotes
+from rsjax.market.risk_table import risk
 from rsjax.market.selection import select_quotes
 from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.cash_karp import CashKarp
@@ -20,8 +21,18 @@ from rsjax.methods.penalty_etd import PenaltyETD
 from rsjax.methods.runge_kutta4 import RungeKutta4
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import Model, TermStructure, TwoAssetModel
+from rsjax.model.unconstrained import unconstrain
 from rsjax.options import BasketPut, Butterfly, Call, MaxButterfly, Put
-from rsjax.pricing import Solution, TwoAssetSolution, estimate_error, greeks, price, sensitivities, solve
+from rsjax.pricing import (
+    Solution,
+    TwoAssetSolution,
+    estimate_error,
+    greeks,
+    price,
+    sensitivities,
+    simulate,
+    solve,
+)
 from rsjax.runtime.cache import enable_cache
 from rsjax.sweeps import read_sweep, sweep
 
@@ -62,10 +73,13 @@ __all__ = [
     "price_quotes",
     "read_quotes",
     "read_sweep",
+    "risk",
     "select_quotes",
     "sensitivities",
+    "simulate",
     "solve",
     "sweep",
+    "unconstrain",
 ]
 
 # Pickles name a class by its module, and these are where the first release kept two assets.

@@ -3,6 +3,7 @@
 `target` chooses and weights the quotes, `setting` has the rate and the forwards, and `parameters` says what
 may move. `search` finds a start among many with the cheap prices of `european`; `descent` takes it to the
 minimum of the American loss; `uncertainty`, `fit` and `report` give the account. `fitting` joins them.
+`survey` takes only the first steps, to describe a chain.
 """
 
 from rsjax.calibration.fit import Fit

@@ -115,17 +115,20 @@ class Fit:
 
         The columns are `kind`, `strike`, `maturity`, `bid`, `ask`, `mid`; the model's `price`; `vega`, per
         volatility point; `error`, in volatility points; `inside`, the spread; and `market_volatility` and
-        `model_volatility`, implied in the quotes' exercise style, as decimals or NaN.
+        `model_volatility`, implied in the quotes' exercise style, as decimals or NaN. Dated quotes add
+        `expiry`.
         """
         target = self._target
         market, model = self._implied(target.mid), self._implied(self.prices)
-        return self.quotes.to_frame()[["kind", "strike", "maturity", "bid", "ask", "mid"]].assign(  # pyright: ignore
+        quotes = self.quotes.to_frame()
+        return quotes.filter(["kind", "strike", "maturity", "bid", "ask", "mid"]).assign(
             price=self.prices,
             vega=target.point,
             error=target.errors(self.prices),
             inside=self._inside,
             market_volatility=market,
             model_volatility=model,
+            **quotes.filter(["expiry"]),
         )
 
     def _implied(self, prices: np.ndarray) -> np.ndarray:

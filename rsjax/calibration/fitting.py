@@ -13,13 +13,13 @@ import numpy as np
 from rsjax.calibration.fit import Fit
 from rsjax.calibration.parameters import Parameters, make_parameters
 from rsjax.calibration.search import Search
-from rsjax.calibration.setting import Setting
+from rsjax.calibration.setting import Setting, given_market
 from rsjax.calibration.slopes import Slopes
 from rsjax.calibration.target import choose_quotes, make_target, read_weights
 from rsjax.calibration.uncertainty import estimates
 from rsjax.inputs import checks
 from rsjax.market.quotes import Quotes
-from rsjax.market.selection import Selection, check_flags
+from rsjax.market.selection import Selection
 from rsjax.methods.base import Method
 from rsjax.methods.problem import unit_problem
 from rsjax.model import Model, TermStructure
@@ -118,7 +118,7 @@ def calibrate(
     from rsjax.calibration.descent import Descent, is_settled  # loads optax
 
     checks.check_count("regimes", regimes, 1, _MOST_REGIMES)
-    check_flags(jumps=jumps, fit_yield=fit_yield, select=select, progress=bool(progress))
+    checks.check_flags(jumps=jumps, fit_yield=fit_yield, select=select, progress=bool(progress))
     if starts is None:
         starts = 1 if isinstance(start, Model) else max(12 * (regimes - 1), 1)
     checks.check_count("starts", starts, 1, 10_000)
@@ -130,7 +130,7 @@ def calibrate(
         raise ValueError("jumps happen at switches, and regimes is 1; give 2 or more, or leave jumps out")
     selection = choose_quotes(quotes, select)
     weighting = read_weights(weights, selection._kept)
-    given, infers_rate = _market(
+    given, infers_rate = given_market(
         regimes, jumps, rate, dividend_yield, dividends, term_structure, selection.quotes
     )
     if fit_yield and np.ptp(np.asarray(given.dividend_yield)) > 0:
@@ -190,24 +190,6 @@ def calibrate(
             _target=search.target,
             _inferred=setting.inferred,
         )
-
-
-def _market(
-    regimes: int, jumps: bool, rate: Any, income: Any, dividends: Any, pieces: Any, quotes: Quotes
-) -> tuple[Model, bool]:
-    """The market as far as the caller gives it, and whether the rate is still to be inferred."""
-    if isinstance(rate, TermStructure):
-        raise ValueError("rate is a TermStructure; give a curve as term_structure=, and leave rate out")
-    if isinstance(pieces, bool | np.bool_) or pieces is None:
-        pieces = TermStructure([1.0]) if pieces else None
-    elif not isinstance(pieces, TermStructure):
-        raise ValueError(f"term_structure is {pieces!r:.80}; give True, False or an rsjax.TermStructure")
-    zeros = np.zeros((regimes, regimes))
-    fields = (0.0 if rate is None else rate, 0.2, income, zeros if jumps else None, dividends, pieces)
-    market = Model(zeros, *fields, date=quotes.date)
-    if market.term_structure is None:
-        return market.replace(date=None), rate is None
-    return market, rate is None and not np.any(market.term_structure.rate_shift)
 
 
 def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> None:

@@ -16,10 +16,9 @@ import numpy as np
 from rsjax.calibration.setting import Setting
 from rsjax.inputs import checks
 from rsjax.model import Model, check_model
-from rsjax.model.term_structure import PIECE_LIMITS
+from rsjax.model.entries import PARAMETER_LIMITS, entry_name, split_name, stored_name
 
 SCALE = "volatility_scale"
-_LIMITS = {limit.name: limit for limit in Model._limits.values()} | PIECE_LIMITS
 _SWITCHES = {
     "jumps": "jumps=True (--jumps)",
     "dividend_yield": "fit_yield=True (--fit-yield)",
@@ -43,12 +42,12 @@ class Entry:
 
     @property
     def name(self) -> str:
-        return self.field + (f"[{','.join(map(str, self.index))}]" if self.index else "")
+        return entry_name(self.field, self.index)
 
     @property
     def stored(self) -> str:
         """The attribute of `Model` that holds it."""
-        return "switching" if self.field == "generator" else self.field
+        return stored_name(self.field)
 
     @property
     def is_log(self) -> bool:
@@ -279,9 +278,9 @@ def _assign(what: str, given: Any, entries: list[Entry]) -> dict[Entry, Any]:
         raise ValueError(f"{what} is {given!r:.80}; give a dictionary such as {{'volatility[0]': {example}}}")
     assigned: dict[Entry, Any] = {}
     # Whole fields come first, so that a single entry overrides its field.
-    for key in sorted(given, key=lambda key: "[" in str(key)):
-        name = str(key).replace(" ", "").replace("][", ",").replace("-", "_").lower()
-        field = name.partition("[")[0]
+    for key in sorted(given, key=lambda key: bool(split_name(key)[1])):
+        field, index = split_name(str(key).replace(" ", "").replace("-", "_").lower())
+        name = entry_name(field, index)
         if field in _SWITCHES and all(entry.field != field for entry in entries):
             raise ValueError(f"{what} names {key}, which is not being fitted; add {_SWITCHES[field]}")
         known = dict.fromkeys([entry.field for entry in entries] + [entry.name for entry in entries])
@@ -296,6 +295,6 @@ def _assign(what: str, given: Any, entries: list[Entry]) -> dict[Entry, Any]:
                 raise ValueError(f"{what} of {name} is {given[key]!r:.80}; give {wanted}")
             own = value if what == "bounds" or value.ndim == 0 else value[entry.index]
             for number in np.ravel(own):
-                _LIMITS[field].named(f"{what} of {entry.name}").check(number)
+                PARAMETER_LIMITS[field].named(f"{what} of {entry.name}").check(number)
             assigned[entry] = own
     return assigned

@@ -11,6 +11,7 @@ from rsjax.calibration.target import carry_to
 from rsjax.inputs.checks import INSTANT
 from rsjax.inputs.messages import counted, option
 from rsjax.market.forwards import USUAL_RATE, Carry, Pairs
+from rsjax.market.quotes import Quotes
 from rsjax.market.repricing import Repricer
 from rsjax.market.selection import Selection
 from rsjax.model import Model, TermStructure
@@ -24,6 +25,10 @@ _FEWEST_PAIRS = 3
 _CONVINCING, _BETTER = 4, 1.5
 # Pairs that are uncertain by this share of the spot hide a coarse grid's error, which is a tenth of it.
 _LOOSE = 3e-4
+
+
+class TooFewPairsError(ValueError):
+    """The rate is not given, and the quotes cannot tell it."""
 
 
 class Inferred(NamedTuple):
@@ -55,7 +60,7 @@ class Setting:
         self.infers_rate = infers_rate
         self.infers_forwards = self.owners is not None and not fit_yield and len(self.pairs) > 0
         if infers_rate and len(self.pairs) - np.count_nonzero(self.pairs.counts) < _FEWEST_PAIRS:
-            raise ValueError(
+            raise TooFewPairsError(
                 f"the quotes have {counted(len(self.pairs), 'pair')} of a put and a call at one strike, too "
                 f"few to infer the rate; give it as {option('rate')}"
             )
@@ -123,6 +128,24 @@ class Setting:
         maturity, strike, is_call = map(np.asarray, (quotes.maturity, quotes.strike, quotes.is_call))
         spot, rate, income = carry_to(self._carried(self._given, carry), float(quotes.spot), maturity)
         return np.where(is_call, spot * np.exp(-income * maturity), strike * np.exp(-rate * maturity))
+
+
+def given_market(
+    regimes: int, jumps: bool, rate: Any, income: Any, dividends: Any, pieces: Any, quotes: Quotes
+) -> tuple[Model, bool]:
+    """The market as far as the caller gives it, and whether the rate is still to be inferred."""
+    if isinstance(rate, TermStructure):
+        raise ValueError("rate is a TermStructure; give a curve as term_structure=, and leave rate out")
+    if isinstance(pieces, bool | np.bool_) or pieces is None:
+        pieces = TermStructure([1.0]) if pieces else None
+    elif not isinstance(pieces, TermStructure):
+        raise ValueError(f"term_structure is {pieces!r:.80}; give True, False or an rsjax.TermStructure")
+    zeros = np.zeros((regimes, regimes))
+    fields = (0.0 if rate is None else rate, 0.2, income, zeros if jumps else None, dividends, pieces)
+    market = Model(zeros, *fields, date=quotes.date)
+    if market.term_structure is None:
+        return market.replace(date=None), rate is None
+    return market, rate is None and not np.any(market.term_structure.rate_shift)
 
 
 def _cut(given: TermStructure, expiries: np.ndarray) -> TermStructure:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -108,18 +108,28 @@ def calibration_loss(
 
     Returns:
         A function from a `Model` that starts in regime 0 to the weighted mean of ((price − mid) / vega)², in
-        squared volatility points. It works under `jit`, `grad` and `vmap`.
+        squared volatility points. It works under `jit`, `grad` and `vmap`, and can be pickled.
     """
     quotes = quotes.quotes if isinstance(quotes, Selection) else quotes
     _check_untraced(quotes)
     market = Model([[0.0]], rate, 0.0, dividend_yield, None, dividends, term_structure, quotes.date)
     target = make_target(quotes, market, read_weights(weights, np.ones(len(quotes), bool)))
-    method = FixedGrid() if method is None else method
+    return _Loss(target, FixedGrid() if method is None else method)
 
-    def loss(model: Model) -> Array:
-        return jnp.mean(target.residuals(price_quotes(model, quotes, method=method)[:, 0]) ** 2)
 
-    return loss
+@dataclass(frozen=True, eq=False, repr=False)
+class _Loss:
+    """What `calibration_loss` returns. Unlike a closure, it can be pickled."""
+
+    target: Target
+    method: Method
+
+    def __call__(self, model: Model) -> Array:
+        prices = price_quotes(model, self.target.quotes, method=self.method)[:, 0]
+        return jnp.mean(self.target.residuals(prices) ** 2)
+
+    def __repr__(self) -> str:
+        return f"<the loss of a Model on {self.target.quotes!r}>"
 
 
 def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:

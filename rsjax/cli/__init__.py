@@ -6,13 +6,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rsjax.cli import boundary, calibrate, greeks, price, sweep
+from rsjax.cli import boundary, calibrate, greeks, price, quotes, risk, sweep
 from rsjax.cli.output import tell
 from rsjax.cli.parser import make_parser
 from rsjax.methods.status import SolverError
 from rsjax.runtime import cache
 
-_COMMANDS = (price, greeks, boundary, sweep, calibrate)
+_COMMANDS = (price, greeks, boundary, sweep, quotes, calibrate, risk)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import rsjax
-from rsjax.cli import flags, output, values
+from rsjax.cli import files, flags, output, values
 from rsjax.cli.parser import add_command
 
 _EXAMPLE = """
@@ -23,13 +23,15 @@ def add_parser(subparsers: Any) -> None:
     text = "the times to list (default: eight, from expiry to today)"
     parser.add_argument("--time-to-expiry", **flags.SEVERAL, type=values.amount, metavar="YEARS", help=text)
     parser.add_argument("--region", action="store_true", help="list both ends of the exercise region")
-    output.add_plot(parser, "the boundaries against time")
+    files.add_plot(parser, "the boundaries against time")
+    files.add_output(parser, "write the rows as CSV, JSON or xlsx")
     output.add_format(parser)
 
 
 def run(args: Namespace) -> None:
     """Print each regime's boundary at several times."""
     model, (terms, option, _) = flags.read_model(args), flags.read_chain(args)
+    regime = flags.one_regime(args, "a boundary")
     if len(terms["maturity"]) > 1:
         raise ValueError(
             f"--maturity is {terms['maturity']}; give one, and several times as --time-to-expiry"
@@ -46,8 +48,10 @@ def run(args: Namespace) -> None:
         results = {"lower": lower, "upper": upper}
     else:
         results = {"boundary": solution.boundary(at)}
-    columns = output.by_regime(axes, results, args.regime, wide=args.format == "table" and not args.region)
+    wide = args.format == "table" and not (args.region or args.output)
+    columns = output.by_regime(axes, results, regime, wide=wide)
     formats = dict.fromkeys(columns.keys() - axes.keys(), output.decimals(100 * min(terms["strike"])))
-    output.write_table(columns, args.format, formats)
+    columns |= flags.expiry_column(args, {"maturity": terms["maturity"] * len(columns["strike"])})
+    files.show_or_save(args, columns, formats)
     if args.plot:
-        output.save_plot(rsjax.plots.boundary(solution, regime=args.regime), args.plot)
+        files.save_plot(rsjax.plots.boundary(solution, regime=regime), args.plot)

@@ -13,12 +13,13 @@ import numpy as np
 import rsjax
 from rsjax.cli import values
 from rsjax.inputs import checks
+from rsjax.inputs.days import date_after, has_dates
 from rsjax.methods.base import Method
 from rsjax.model import Model, TermStructure
 from rsjax.model.dividends import read_dividends
 from rsjax.model.term_structure import read_term_structure
 from rsjax.options import Butterfly, Call, Option, Put
-from rsjax.pricing.check import check_regime
+from rsjax.pricing.check import read_regime
 from rsjax.sweeps.axes import LIMITS
 
 _PER_REGIME = {
@@ -52,8 +53,36 @@ def read_model(args: Namespace) -> Model:
     A dated model supplies `args.date` if the flag is absent, so read it before any other time.
     """
     model = _model(args)
-    check_regime(vars(args).get("regime"), model.regimes)
+    if args.regime is not None:
+        args.regime = _regime(args.regime, model.regimes)
     return model
+
+
+def add_regime(parser: ArgumentParser, default: str) -> None:
+    """`--regime`, which `read_model` turns into an index or probabilities."""
+    text = (
+        f"one starting regime, from 0, or for prices and risks the probability of each (default: {default})"
+    )
+    parser.add_argument("--regime", nargs="+", metavar="M", help=text)
+
+
+def _regime(words: list[str], regimes: int) -> Any:
+    if len(words) == 1 and re.fullmatch(r"[+-]?\d+", words[0]):
+        return read_regime(int(words[0]), regimes)
+    try:
+        shares = [share for word in words for share in values.numbers(word)]
+    except ValueError as error:
+        raise ValueError(f"argument --regime: {error}") from None
+    return np.asarray(read_regime(shares, regimes))
+
+
+def one_regime(args: Namespace, what: str) -> int | None:
+    """`--regime` for something that has no mean over regimes."""
+    if np.ndim(args.regime):
+        raise ValueError(
+            f"{what} takes one starting regime, not probabilities; give a number such as --regime 0"
+        )
+    return args.regime
 
 
 def _model(args: Namespace) -> Model:
@@ -92,7 +121,9 @@ def _model(args: Namespace) -> Model:
 def add_calendar(parser: Any) -> None:
     """`--dividend` and `--curve`, on a parser or a group."""
     text = "cash dividends, as 0.25:1.58 or 2025-03-14:1.58"
-    parser.add_argument("--dividend", **SEVERAL, type=values.dividend, metavar="TIME:AMOUNT", help=text)
+    parser.add_argument(
+        "--dividend", "--dividends", **SEVERAL, type=values.dividend, metavar="TIME:AMOUNT", help=text
+    )
     text = "zero rates in place of --rate, as 0.25:5.4%% 2:4.6%%"
     parser.add_argument("--curve", **SEVERAL, type=values.zero_rate, metavar="TIME:RATE", help=text)
 
@@ -120,7 +151,7 @@ def add_contract(parser: ArgumentParser, *, spot: bool = True, required: bool = 
         kind.add_argument(f"--{name}", dest="kind", action="store_const", const=contract, help=f"a {name}")
     several = partial(group.add_argument, **SEVERAL, type=values.amount, required=required)
     several("--strike", metavar="K", help="the strike; a butterfly's middle one")
-    several("--maturity", type=values.moment, metavar="TIME", help="in years")
+    several("--maturity", type=values.moment, metavar="TIME", help="in years, or as a date")
     several("--wing", required=False, metavar="W", help="a butterfly's half width")
     text = "american (default), european, or a Bermudan's TIMEs"
     group.add_argument("--exercise", nargs="+", metavar="STYLE", help=text)
@@ -135,6 +166,13 @@ def read_terms(args: Namespace) -> dict[str, list[float]]:
     maturity = [values.years("--maturity", when, args.date) for when in args.maturity or ()]
     terms = {"maturity": maturity, "strike": args.strike, "wing": args.wing, "spot": vars(args).get("spot")}
     return {name: given for name, given in terms.items() if given}
+
+
+def expiry_column(args: Namespace, columns: dict[str, Any]) -> dict[str, Any]:
+    """The dates of a table's maturities, if they were given as dates."""
+    if not has_dates(args.maturity):
+        return {}
+    return {"expiry": [date_after(args.date, years) for years in columns["maturity"]]}
 
 
 def make_option(args: Namespace, terms: dict[str, Any]) -> Option:
@@ -168,16 +206,17 @@ def _methods() -> dict[str, Any]:
     return {name: value for name, value in exported if isinstance(value, type) and issubclass(value, Method)}
 
 
-def add_method(parser: ArgumentParser) -> None:
-    """`--method`, `--setting`, `--accuracy` and `--resolution`."""
+def add_method(parser: ArgumentParser, *, resolution: bool = True) -> None:
+    """`--method`, `--setting`, `--accuracy` and, if wanted, `--resolution`."""
     group = parser.add_argument_group("method")
     group.add_argument("--method", metavar="NAME", help=f"{', '.join(_methods())} (default: by the inputs)")
     text = "settings of the named method, as nodes=256"
     group.add_argument("--setting", **SEVERAL, default=[], metavar="NAME=VALUE", help=text)
     text = "the error in price to accept, per unit of strike, from 1e-3 to 1e-7"
     group.add_argument("--accuracy", type=values.amount, metavar="E", help=text)
-    text = "multiplies the nodes, from 0.25 to 8"
-    group.add_argument("--resolution", type=values.amount, default=1, metavar="R", help=text)
+    if resolution:
+        text = "multiplies the nodes, from 0.25 to 8"
+        group.add_argument("--resolution", type=values.amount, default=1, metavar="R", help=text)
 
 
 def read_method(args: Namespace) -> dict[str, Any]:
@@ -186,7 +225,8 @@ def read_method(args: Namespace) -> dict[str, Any]:
         raise ValueError(
             f"--accuracy picks the settings, and --setting gives {args.setting[0]}; use one of them"
         )
-    return {"method": named_method(args), "accuracy": args.accuracy, "resolution": args.resolution}
+    settings = {name: value for name, value in vars(args).items() if name in ("accuracy", "resolution")}
+    return {"method": named_method(args), **settings}
 
 
 def named_method(args: Namespace) -> Method | None:
@@ -220,7 +260,7 @@ def add_pricing(parser: ArgumentParser, **contract: bool) -> None:
     add_model(parser)
     add_contract(parser, **contract)
     add_method(parser)
-    parser.add_argument("--regime", type=int, metavar="M", help="one starting regime, from 0 (default: all)")
+    add_regime(parser, "all")
 
 
 def require_one_contract(option: Option) -> None:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import rsjax
-from rsjax.cli import flags, output
+from rsjax.cli import files, flags, output
 from rsjax.cli.parser import add_command
 
 _EXAMPLE = """
@@ -17,7 +17,8 @@ def add_parser(subparsers: Any) -> None:
     summary = "list prices with delta, gamma, speed, theta, charm and color"
     parser = add_command(subparsers, "greeks", summary, _EXAMPLE)
     flags.add_pricing(parser)
-    output.add_plot(parser, "the Greeks against the spot")
+    files.add_plot(parser, "the Greeks against the spot")
+    files.add_output(parser, "write the rows as CSV, JSON or xlsx")
     output.add_format(parser)
 
 
@@ -26,10 +27,11 @@ def run(args: Namespace) -> None:
     model, (terms, option, spot) = flags.read_model(args), flags.read_chain(args)
     if args.plot:
         flags.require_one_contract(option)
+        flags.one_regime(args, "--plot")
     solution = rsjax.solve(model, option, **flags.read_method(args))
     greeks = solution.greeks(spot)._asdict()
     columns = output.by_regime(terms, {"price": solution.price(spot)} | greeks, args.regime)
     formats = {"price": output.decimals(terms["strike"])} | dict.fromkeys(greeks, "#.5g")
-    output.write_table(columns, args.format, formats)
+    files.show_or_save(args, columns | flags.expiry_column(args, columns), formats)
     if args.plot:
-        output.save_plot(rsjax.plots.greeks(solution, regime=args.regime), args.plot)
+        files.save_plot(rsjax.plots.greeks(solution, regime=args.regime), args.plot)

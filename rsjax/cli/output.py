@@ -1,21 +1,16 @@
-"""What commands write: tables on standard output, messages on standard error, and figures."""
+"""What commands print: tables on standard output, and messages on standard error."""
 
-import csv
+import datetime as dt
 import json
 import math
 import sys
 from argparse import ArgumentParser
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
 
 import numpy as np
 
-from rsjax.cli.values import BadValueError
-from rsjax.inputs.cells import csv_cell
-from rsjax.inputs.files import replacing
-
-_IMAGES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+from rsjax.inputs.cells import csv_line
 
 
 def tell(message: str) -> None:
@@ -29,30 +24,62 @@ def add_format(parser: ArgumentParser) -> None:
     parser.add_argument("--format", choices=("table", "csv", "json"), default="table", help=text)
 
 
-def write_table(columns: Mapping[str, Any], style: str, formats: Mapping[str, str] | None = None) -> None:
+def columns_of(frame: Any) -> dict[str, list[Any]]:
+    """A DataFrame's columns as plain values: None where one is missing, and a date for midnight."""
+
+    def plain(cell: Any) -> Any:
+        cell = cell.item() if isinstance(cell, np.generic) else cell
+        is_day = isinstance(cell, dt.datetime) and cell.time() == dt.time(0) and not cell.tzinfo
+        return cell.date() if is_day else cell
+
+    return {
+        str(name): [
+            None if missing else plain(cell) for cell, missing in zip(cells, cells.isna(), strict=True)
+        ]
+        for name, cells in frame.items()
+    }
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[Sequence[Any]]:
+    """The names of some columns of one length, and then their rows."""
+    cells = [each if isinstance(each, list) else np.asarray(each).tolist() for each in columns.values()]
+    return [list(columns), *zip(*cells, strict=True)]
+
+
+def records_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each row by its columns' names."""
+    names, *rows = rows_of(columns)
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def write_table(
+    columns: Mapping[str, Any],
+    style: str,
+    formats: Mapping[str, str] | None = None,
+    file: TextIO | None = None,
+) -> None:
     """Print columns of one length as a `table`, as `csv`, or as a `json` list of rows.
 
     `formats` has the format of a column's floats in a table, such as `".6f"`.
     """
-    cells = [each if isinstance(each, list) else np.asarray(each).tolist() for each in columns.values()]
-    rows = list(zip(*cells, strict=True))
     if style == "json":
-        write_json([dict(zip(columns, row, strict=True)) for row in rows])
+        write_json(records_of(columns), file)
     elif style == "csv":
-        csv.writer(sys.stdout, lineterminator="\n").writerows(map(csv_cell, row) for row in [columns, *rows])
+        for row in rows_of(columns):
+            print(csv_line(row), file=file)
     else:
         shown = [
             [_printable(name), *(_shown(cell, (formats or {}).get(name, ".8g")) for cell in column)]
-            for name, column in zip(columns, cells, strict=True)
+            for name, *column in zip(*rows_of(columns), strict=True)
         ]
         widths = [max(map(len, column)) for column in shown]
         for row in zip(*shown, strict=True):
-            print("  ".join(map(str.rjust, row, widths)))
+            print("  ".join(map(str.rjust, row, widths)), file=file)
 
 
-def write_json(value: Any) -> None:
+def write_json(value: Any, file: TextIO | None = None) -> None:
     """Print strict JSON, in which NaN and infinity are null."""
-    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+    print(json.dumps(_plain(value), indent=2, allow_nan=False), file=file)
 
 
 def _plain(value: Any) -> Any:
@@ -79,16 +106,21 @@ def _printable(text: str) -> str:
 
 
 def by_regime(
-    axes: Mapping[str, Any], results: Mapping[str, Any], regime: int | None, *, wide: bool = False
+    axes: Mapping[str, Any], results: Mapping[str, Any], regime: Any, *, wide: bool = False
 ) -> dict[str, Any]:
-    """Columns for results of shape (*axes, regimes): a row for each regime, or if `wide` a column."""
-    count = np.shape(next(iter(results.values())))[-1]
+    """Columns for results of shape (*axes, regimes): a row for each regime, or if `wide` a column.
+
+    `regime` is None for all, an index, or probabilities, which give one mean and no column of regimes.
+    """
+    count, blends = np.shape(next(iter(results.values())))[-1], np.ndim(regime) > 0
     regimes = list(range(count)) if regime is None else [regime]
-    labels = dict(axes) if wide else {**axes, "regime": regimes}
+    labels = dict(axes) if wide or blends else {**axes, "regime": regimes}
     grids = np.meshgrid(*labels.values(), indexing="ij")
     columns = {name: grid.ravel() for name, grid in zip(labels, grids, strict=True)}
     for name, result in results.items():
-        if wide:
+        if blends:
+            columns[name] = (np.asarray(result) @ regime).ravel()
+        elif wide:
             columns |= {f"regime {m}": np.asarray(result)[..., m].ravel() for m in regimes}
         else:
             columns[name] = np.asarray(result)[..., regimes].ravel()
@@ -98,29 +130,3 @@ def by_regime(
 def decimals(scale: Any) -> str:
     """The format that shows prices to about seven digits of the smallest strike."""
     return f".{max(6 - math.floor(math.log10(np.min(scale))), 0)}f"
-
-
-def add_plot(parser: ArgumentParser, what: str) -> None:
-    """`--plot FILE`, which is checked before any work starts."""
-    parser.add_argument("--plot", type=_image, metavar="FILE", help=f"draw {what} in a PNG, SVG or PDF file")
-
-
-def _image(text: str) -> Path:
-    path = Path(text)
-    if path.suffix.lower() not in _IMAGES:
-        raise BadValueError(f"{text!r} is no name for an image; end it in one of {', '.join(_IMAGES)}")
-    if not path.parent.is_dir():
-        raise BadValueError(f"the folder of {text!r} does not exist; create it first")
-    return path
-
-
-def save_plot(ax: Any, path: Path) -> None:
-    """Write the figure of an Axes, or of an array of them, and close it."""
-    from matplotlib import pyplot
-
-    figure = np.ravel(ax)[0].figure
-    try:
-        with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=150)
-    finally:
-        pyplot.close(figure)

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import rsjax
-from rsjax.cli import flags, output
+from rsjax.cli import files, flags, output
 from rsjax.cli.parser import add_command
 
 _EXAMPLE = """
@@ -18,6 +18,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "price", "price options in each starting regime", _EXAMPLE)
     flags.add_pricing(parser)
     parser.add_argument("--error", action="store_true", help="add an estimate of each price's absolute error")
+    files.add_output(parser, "write the rows as CSV, JSON or xlsx")
     output.add_format(parser)
 
 
@@ -28,6 +29,7 @@ def run(args: Namespace) -> None:
     results = {"price": rsjax.price(model, option, spot, **how)}
     if args.error:
         results["error"] = rsjax.estimate_error(model, option, spot, **how)
-    columns = output.by_regime(terms, results, args.regime, wide=args.format == "table" and not args.error)
+    wide = args.format == "table" and not (args.error or args.output)
+    columns = output.by_regime(terms, results, args.regime, wide=wide)
     formats = dict.fromkeys(columns.keys() - terms.keys(), output.decimals(terms["strike"]))
-    output.write_table(columns, args.format, formats | {"error": ".1e"})
+    files.show_or_save(args, columns | flags.expiry_column(args, columns), formats | {"error": ".1e"})

@@ -9,12 +9,14 @@ import jax
 import numpy as np
 
 import rsjax
-from rsjax.cli import flags, output, values
+from rsjax.cli import files, flags, output, values
 from rsjax.cli.parser import add_command
 from rsjax.inputs.checks import check_names
+from rsjax.inputs.days import has_dates
 from rsjax.methods.status import Status
+from rsjax.model.entries import split_name
 from rsjax.sweeps import cluster, result_file
-from rsjax.sweeps.axes import LIMITS, split_name
+from rsjax.sweeps.axes import LIMITS
 from rsjax.sweeps.scenarios import read_scenarios
 
 _EXAMPLE = """
@@ -28,16 +30,16 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "sweep", "price a product of axes, or a table of scenarios", _EXAMPLE)
     flags.add_pricing(parser, required=False)
     group = parser.add_argument_group("sweep")
-    text = "an axis: a field, or an entry such as volatility_0 or generator_0_1, then its values; "
+    text = "an axis: a field, or an entry such as volatility[0] or generator[0,1], then its values; "
     text += "FIRST:LAST:COUNT is an even range"
     group.add_argument("--vary", action="append", nargs="+", default=[], metavar=("NAME", "VALUE"), help=text)
     text = "a CSV or Excel table with columns named like axes"
     group.add_argument("--scenarios", metavar="FILE", help=text)
     group.add_argument("--greeks", action="store_true", help="add the Greeks")
     group.add_argument("--sensitivities", action="store_true", help="add derivatives in the model's fields")
-    group.add_argument("--output", metavar="FILE", help="write a CSV file; the same command resumes it")
+    files.add_output(group, "write a CSV file; the same command resumes it", str)
     group.add_argument("--distributed", action="store_true", help="run as one process of a cluster")
-    output.add_plot(parser, "a heat map of the price over two axes")
+    files.add_plot(parser, "a heat map of the price over two axes")
     output.add_format(parser)
 
 
@@ -48,6 +50,8 @@ def run(args: Namespace) -> None:
     args.date = args.date or (args.model and rsjax.Model.load(args.model).date)
     terms = flags.read_terms(args)
     axes: dict[str, Any] = {name: given for name, given in terms.items() if len(given) > 1}
+    if "maturity" in axes and has_dates(args.maturity):
+        axes["maturity"] = args.maturity
     for name, *words in args.vary:
         name = name.replace("-", "_")
         if name in axes:
@@ -68,8 +72,12 @@ def run(args: Namespace) -> None:
             raise ValueError(f"--{name} is missing; give it, vary it, or make it a column of the scenarios")
     if args.kind is not rsjax.Butterfly:
         fixed.pop("wing", None)
+    model = flags.read_model(args)
+    flags.one_regime(args, "a sweep")
+    if has_dates(axes.get("maturity")) or has_dates(columns.get("maturity")):
+        model = model.replace(date=args.date)
     result = rsjax.sweep(
-        flags.read_model(args),
+        model,
         flags.make_option(args, fixed),
         axes.pop("spot", fixed.get("spot")),
         scenarios=(columns | ({} if labels is None else {"scenario": labels})) or None,
@@ -96,7 +104,7 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
     field, entry = split_name(name)
     check_names("axis", [field], [*LIMITS, "exercise"])
     if not words:
-        raise ValueError(f"--vary {name} has no values; add them, as in --vary volatility_0 20% 30%")
+        raise ValueError(f"--vary {name} has no values; add them, as in --vary 'volatility[0]' 20% 30%")
     flag = f"--vary {name}"
     if field in ("generator", "jumps") and not entry:
         return [values.matrix(flag, [word]) for word in words]
@@ -130,7 +138,10 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
         return np.round(spaced, 14 - digits).tolist()
 
     try:
-        return [value for word in words for value in several(word)]
+        found = [value for word in words for value in several(word)]
+        # Dates stay dates, so that the result keeps them.
+        is_dated = field == "maturity" and has_dates(words) and len(found) == len(words)
+        return list(map(values.date, words)) if is_dated else found
     except values.BadValueError as error:
         raise ValueError(f"{flag}: {error}") from None
 
@@ -150,4 +161,4 @@ def _report(args: Namespace, result: Any) -> None:
     else:
         output.write_table(result_file.columns(shown), args.format)
     if args.plot:
-        output.save_plot(rsjax.plots.heat_map(shown), args.plot)
+        files.save_plot(rsjax.plots.heat_map(shown), args.plot)

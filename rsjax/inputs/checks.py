@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.inputs.days import in_years
 from rsjax.runtime import is_traced
 
 MAX_REGIMES = 64
@@ -59,7 +60,7 @@ def as_argument(name: str, value: Any) -> Any:
 
 
 def _is_no_number(item: object) -> bool:
-    return item is None or isinstance(item, str | bytes | bool)
+    return item is None or isinstance(item, str | bytes | bool | np.datetime64 | np.timedelta64)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Limit:
     high: float
     remedy: str
     percent: bool = False
+    is_time: bool = False
 
     def holds(self, value: Any) -> Any:
         """Whether each entry is in range; false for NaN."""
@@ -97,8 +99,8 @@ class Limit:
         return replace(self, name=name)
 
     def read(self, value: Any) -> Array:
-        """Convert to floats, and check."""
-        return self.check(as_floats(self.name, value))
+        """Convert to floats, and check. A time may be a timedelta."""
+        return self.check(as_floats(self.name, in_years(self.name, value) if self.is_time else value))
 
 
 RATE = Limit("rate", -1, 1, "give a decimal per year between -1 and 1", percent=True)
@@ -109,7 +111,7 @@ JUMPS = Limit("jumps", -2, 2, "give a move in ln S between -2 and 2", percent=Tr
 DIVIDENDS = Limit(
     "dividends", 0, 1e100, "give pairs of time in years and cash amount, finite and not negative"
 )
-MATURITY = Limit("maturity", 0, 100, "give years between 0 and 100 (calendar days over 365)")
+MATURITY = Limit("maturity", 0, 100, "give years between 0 and 100 (calendar days over 365)", is_time=True)
 EXERCISE = MATURITY.named("exercise")
 STRIKE = Limit("strike", 1e-100, 1e100, "give a finite price above 0")
 SPOT = Limit("spot", 0, 1e100, "give a finite price that is not negative")
@@ -136,6 +138,13 @@ def check_number(name: str, value: Any, low: float, high: float) -> None:
     """Raise unless a setting is a plain number in a closed range."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not low <= value <= high:
         raise ValueError(f"{name} is {value!r}; give a number between {low:g} and {high:g}")
+
+
+def check_flags(**flags: Any) -> None:
+    """Raise unless every keyword is True or False."""
+    for name, flag in flags.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise ValueError(f"{name} is {flag!r:.80}; give True or False")
 
 
 def check_names(what: str, given: Iterable[str], known: Iterable[str]) -> None:

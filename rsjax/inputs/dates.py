@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-from rsjax.inputs.messages import option
+from rsjax.inputs.messages import AmbiguousError, option
 
 # English, German, French, Spanish, Italian and Dutch, without accents.
 _MONTHS = [
@@ -166,7 +166,7 @@ class Dates:
         if self._given is not None:
             if self._given not in found:
                 first = "day" if self._given else "month"
-                raise ValueError(f"{where} cannot have its {first} first; change {option('day_first')}")
+                raise AmbiguousError(f"{where} cannot have its {first} first; change {option('day_first')}")
             return found[self._given]
         if len(found) == 1:
             return next(iter(found.values()))
@@ -181,7 +181,7 @@ class Dates:
             return self._inferred(found[order], field, where, f"like {example!r:.60} elsewhere in the file")
         if not self._anywhere and re.search(r"\d\. ?\d\d?\. ?\d\d", text):
             return self._inferred(found[True], field, where, "as dates with dots put the day first")
-        raise ValueError(
+        raise AmbiguousError(
             f"{where} could be {found[False].date()} or {found[True].date()}; give day_first=True "
             "(--day-first) or day_first=False (--no-day-first)"
         )

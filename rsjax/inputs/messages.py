@@ -3,6 +3,10 @@
 from collections.abc import Iterable
 
 
+class AmbiguousError(ValueError):
+    """A file's spelling of numbers or dates is in doubt. That is no fault of one row."""
+
+
 def option(name: str) -> str:
     """A function's keyword, with the command line's flag for it."""
     return f"{name}= (--{name.replace('_', '-')})"

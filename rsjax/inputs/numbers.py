@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from rsjax.inputs.messages import option
+from rsjax.inputs.messages import AmbiguousError, option
 
 CURRENCY = r"(?:(?:US|HK|[ACR])?\$|[€£¥₹]|USD|EUR|GBP|CHF|INR|JPY|CAD|AUD|Rs\.?)"
 _CURRENCY = re.compile(rf"^{CURRENCY}\s*|\s*{CURRENCY}$", re.IGNORECASE)
@@ -61,7 +61,7 @@ class Numbers:
             return None
         if self._given:
             if self._given not in found:
-                raise ValueError(
+                raise AmbiguousError(
                     f"{where} is {text!r}, whose decimal mark is not {self._given!r}; "
                     f"change or leave out {option('decimal')}"
                 )
@@ -72,7 +72,7 @@ class Numbers:
             return found[next(iter(self._shown))]
         if not self._shown and self._comma_separated and "." in text:
             return found["."]
-        raise ValueError(
+        raise AmbiguousError(
             f"{where} is {text!r}, which could be {found['.']:g} or {found[',']:g}; "
             f"give the decimal mark, '.' or ',', as {option('decimal')}"
         )

@@ -15,7 +15,9 @@ from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model, check_model
 from rsjax.options import Call, Put
 from rsjax.pricing import solve_by
+from rsjax.pricing.check import read_regime
 from rsjax.pricing.choice import Use, candidates
+from rsjax.pricing.read import pick_regime
 from rsjax.pricing.run import batch_size
 from rsjax.runtime import announced, at_once, in_batches, is_traced, on_every_core, select
 
@@ -35,7 +37,12 @@ class Group(NamedTuple):
 
 
 def price_quotes(
-    model: Model, quotes: Quotes, *, method: Method | None = None, accuracy: float | None = None
+    model: Model,
+    quotes: Quotes,
+    *,
+    regime: Any = None,
+    method: Method | None = None,
+    accuracy: float | None = None,
 ) -> Array:
     """Price every quote of a chain of puts and calls, at the chain's spot and in its exercise style.
 
@@ -46,15 +53,19 @@ def price_quotes(
     Args:
         model: The market, such as yesterday's fit. A dated one is moved to the quotes' date, as by `at`.
         quotes: The chain. Bids and asks play no part, and adjusted contracts are priced as standard ones.
-        method, accuracy: As for `price`, but `CashKarp` runs only if it is named.
+        regime, method, accuracy: As for `price`, but `CashKarp` runs only if it is named.
 
     Returns:
-        Prices in the spot's currency, shape `(quotes, regimes)`.
+        Prices in the spot's currency, shape `(quotes, regimes)`, or `(quotes,)` with a `regime`.
     """
     check_model(model)
     check_quotes(quotes)
     _LIVE.check(quotes.maturity)
-    model, methods = model._on(quotes._day), candidates(model, Use.QUOTES, method, accuracy)
+    regime, methods = read_regime(regime, model.regimes), candidates(model, Use.QUOTES, method, accuracy)
+    return pick_regime(_price_all(methods, model._on(quotes._day), quotes), regime)
+
+
+def _price_all(methods: tuple[Method, ...], model: Model, quotes: Quotes) -> Array:
     if len(quotes) == 0:
         return jnp.zeros((0, model.regimes))
     keys = (quotes.is_call, quotes.maturity, None if model.dividends is None else quotes.strike)

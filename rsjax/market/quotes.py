@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import read_day
+from rsjax.inputs.days import DAYS_PER_YEAR, in_years, read_day
 from rsjax.inputs.frozen import Frozen, show
 from rsjax.runtime import is_traced
 
@@ -38,7 +38,8 @@ class Quotes(Frozen):
     Args:
         kind: `"put"` or `"call"` in any case, or booleans that are true for calls. Stored as `is_call`.
         strike: In the spot's currency.
-        maturity: Years to expiry, as calendar days over 365; 0 or less once expired.
+        maturity: Years to expiry, as calendar days over 365; 0 or less once expired. Timedeltas serve too,
+            and so do expiry dates if there is a `date`.
         bid: Per unit of the underlying, in the spot's currency.
         ask: Like `bid`.
         spot: The underlying's price, one number.
@@ -78,12 +79,12 @@ class Quotes(Frozen):
         exercise: str = "american",
     ) -> None:
         given = (kind, strike, maturity, bid, ask, spot, date, adjusted, exercise)
-        self._set(**_align(_read(dict(zip(_ARGUMENTS, given, strict=True)))))
+        self._set(**_align(_read(dict(zip(_ARGUMENTS, given, strict=True)), None)))
 
     def replace(self, **fields: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         checks.check_names("field", fields, _ARGUMENTS)
-        return self._with(**_align(vars(self) | _read(fields)))
+        return self._with(**_align(vars(self) | _read(fields, self._day)))
 
     @property
     def kind(self) -> np.ndarray:
@@ -124,14 +125,18 @@ class Quotes(Frozen):
 
         Returns:
             The columns `kind`, `strike`, `maturity` (years), `bid`, `ask`, `mid`, `adjusted`, `spot` and
-            `exercise`, and `date` if it is known.
+            `exercise`, and `date` if it is known. So is `expiry` then, if the maturities are whole days.
         """
         import pandas as pd
 
         columns: dict[str, Any] = {"kind": self.kind}
         columns |= {name: np.asarray(getattr(self, name)) for name in (*_LIMITS, "mid", "adjusted")}
         columns |= {"spot": float(self.spot), "exercise": self.exercise}
-        return pd.DataFrame(columns | ({"date": pd.Timestamp(self.date)} if self.date else {}))
+        if self.date:
+            columns["date"], days = pd.Timestamp(self.date), columns["maturity"] * DAYS_PER_YEAR
+            if np.array_equal(days.round() / DAYS_PER_YEAR, columns["maturity"]):
+                columns["expiry"] = columns["date"] + pd.to_timedelta(days.round(), "D")
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         arrays = all(isinstance(getattr(self, name), jax.Array | np.ndarray) for name in self._leaves)
@@ -164,18 +169,22 @@ def read_spot(spot: Any) -> Array:
     return value
 
 
-def _read(fields: dict[str, Any]) -> dict[str, Any]:
-    """Constructor arguments as stored fields, each checked on its own."""
-    stored: dict[str, Any] = {n: limit.read(fields[n]) for n, limit in _LIMITS.items() if n in fields}
+def _read(fields: dict[str, Any], day: Any) -> dict[str, Any]:
+    """Constructor arguments as stored fields, each checked on its own. Expiry dates count from the day."""
+    stored: dict[str, Any] = {}
+    if "date" in fields:
+        day = 0 if fields["date"] is None else read_day("date", fields["date"])
+        stored["_day"] = checks.constant(np.int64(day))
+    if "maturity" in fields:
+        today = None if is_traced(day) or not day else datetime.date.fromordinal(int(day))
+        fields = fields | {"maturity": in_years("maturity", fields["maturity"], today)}
+    stored |= {name: limit.read(fields[name]) for name, limit in _LIMITS.items() if name in fields}
     if "kind" in fields:
         stored["is_call"] = _read_kind(fields["kind"])
     if "adjusted" in fields:
         stored["adjusted"] = _read_adjusted(fields["adjusted"])
     if "spot" in fields:
         stored["spot"] = read_spot(fields["spot"])
-    if "date" in fields:
-        day = 0 if fields["date"] is None else read_day("date", fields["date"])
-        stored["_day"] = checks.constant(np.int64(day))
     if "exercise" in fields:
         stored["exercise"] = read_exercise(fields["exercise"])
     return stored

@@ -91,7 +91,7 @@ def select_quotes(
     checks.check_number("min_mid", min_mid, 0, math.inf)
     max_spread = math.inf if max_spread is None else max_spread
     checks.check_number("max_spread", max_spread, 0, math.inf)
-    check_flags(
+    checks.check_flags(
         keep_in_the_money=keep_in_the_money,
         keep_zero_bid=keep_zero_bid,
         keep_crossed=keep_crossed,
@@ -137,10 +137,3 @@ def _check_range(name: str, low: Any, high: Any) -> None:
     checks.check_number(f"max_{name}", high, 0, math.inf)
     if low > high:
         raise ValueError(f"min_{name} is {low:g}; give no more than max_{name}, which is {high:g}")
-
-
-def check_flags(**flags: Any) -> None:
-    """Raise unless every keyword is True or False."""
-    for name, flag in flags.items():
-        if not isinstance(flag, bool | np.bool_):
-            raise ValueError(f"{name} is {flag!r:.80}; give True or False")

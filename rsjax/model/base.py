@@ -10,6 +10,7 @@ from jax import Array
 from rsjax.inputs.checks import Limit
 from rsjax.inputs.frozen import Frozen, show
 from rsjax.model.generators import off_diagonal
+from rsjax.runtime import is_traced
 
 
 class BaseModel(Frozen):
@@ -75,9 +76,19 @@ class BaseModel(Frozen):
         """The model with its amounts of cash relative to a strike."""
         return self
 
+    @property
+    def _is_gradient(self) -> bool:
+        """JAX returns a gradient as a model, so only values that no market has can tell the two apart."""
+        plain = {name: value for name, value in self._stored.items() if not is_traced(value)}
+        return not all(self._limits[name].holds(np.asarray(value)).all() for name, value in plain.items())
+
     def __repr__(self) -> str:
-        values = self._shown
-        # JAX prints pytrees of placeholders, which have no generator to rebuild.
-        if isinstance(values.get("switching"), jax.Array | np.ndarray):
-            values = {"generator": self.generator} | {k: v for k, v in values.items() if k != "switching"}
-        return f"{type(self).__name__}(\n" + "".join(f"    {k}={show(v)},\n" for k, v in values.items()) + ")"
+        values, remark = self._shown, ""
+        # JAX also prints pytrees of placeholders, which have no generator to rebuild.
+        if all(isinstance(value, jax.Array | np.ndarray) for value in self._stored.values()):
+            if self._is_gradient:
+                remark = "  # a gradient, or else out of range"
+            else:
+                values = {"generator": self.generator} | {k: v for k, v in values.items() if k != "switching"}
+        fields = "".join(f"    {name}={show(value)},\n" for name, value in values.items())
+        return f"{type(self).__name__}({remark}\n{fields})"

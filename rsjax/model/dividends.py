@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR, is_date, read_day, years_less
+from rsjax.inputs.days import DAYS_PER_YEAR, in_years, is_date, read_day, years_less
 from rsjax.runtime import is_traced
 
 
@@ -17,19 +17,19 @@ def read_dividends(given: Any, day: Array | None = None) -> Array | None:
     if given is None:
         return None
     if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.dtype == object):
-        given = [pair for pair in (_in_years(pair, day) for pair in given) if pair is not None]
+        given = [pair for pair in (_read_pair(pair, day) for pair in given) if pair is not None]
     pairs = checks.DIVIDENDS.read(given)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise ValueError(f"dividends has shape {pairs.shape}; give a list of (time, amount) pairs")
     return pairs if pairs.size else None
 
 
-def _in_years(pair: Any, day: Array | None) -> Any:
+def _read_pair(pair: Any, day: Array | None) -> Any:
     """None for a date that has passed. So has the day itself, whose spot has already dropped."""
     if not (isinstance(pair, list | tuple | np.ndarray) and np.iterable(pair) and len(pair) == 2):
         return pair
     if not is_date(pair[0]):
-        return tuple(pair)
+        return in_years("dividends", pair[0]), pair[1]
     if day is None:
         raise ValueError(f"dividends has the date {pair[0]}, and today's is unknown; give a date, or years")
     ex_date = read_day("a dividend's date", pair[0])

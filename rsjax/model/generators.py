@@ -1,4 +1,4 @@
-"""Generators of Markov chains: checking one, and finding one from a transition matrix."""
+"""Generators of Markov chains: checking one, and its long-run shares."""
 
 from typing import Any
 
@@ -7,13 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import MAX_REGIMES, SWITCHING, Limit, as_floats, check_number
+from rsjax.inputs.checks import MAX_REGIMES, SWITCHING, Limit, as_floats
 from rsjax.runtime import is_traced
 
 _FINITE = Limit("generator", -1e100, 1e100, "give finite switching rates per year")
-_PROBABILITY = Limit("matrix", 0, 1, "give transition probabilities between 0 and 1", percent=True)
 # How far a row may miss its sum, so that entries typed to three significant digits or four decimals pass.
-_RELATIVE, _ABSOLUTE = 1.5e-3, 5e-5
+RELATIVE_SLACK, _ABSOLUTE_SLACK = 1.5e-3, 5e-5
 
 
 def off_diagonal(matrix: Array) -> Array:
@@ -22,7 +21,8 @@ def off_diagonal(matrix: Array) -> Array:
         return jnp.where(np.broadcast_to(np.eye(matrix.shape[-1], dtype=bool), matrix.shape), 0.0, matrix)
 
 
-def _square(name: str, value: Any) -> Array:
+def read_square(name: str, value: Any) -> Array:
+    """A matrix of floats with a row and a column for each regime."""
     matrix = as_floats(name, value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"{name} has shape {matrix.shape}; give a square matrix with one row per regime")
@@ -33,7 +33,7 @@ def _square(name: str, value: Any) -> Array:
 
 def switching_rates(generator: Any) -> Array:
     """The off-diagonal rates of a generator, whose rows are checked unless it is traced."""
-    matrix = _FINITE.check(_square("generator", generator))
+    matrix = _FINITE.check(read_square("generator", generator))
     if not is_traced(matrix):
         check_rows(np.asarray(matrix))
     return SWITCHING.check(off_diagonal(matrix))
@@ -47,37 +47,11 @@ def check_rows(matrix: np.ndarray) -> None:
             "generator has rows that sum to 1, like a matrix of transition probabilities; "
             "give rates whose rows sum to 0, or use Model.from_transition_matrix(matrix, period, ...)"
         )
-    slack = _RELATIVE * np.abs(np.diag(matrix)) + _ABSOLUTE * len(matrix)
+    slack = RELATIVE_SLACK * np.abs(np.diag(matrix)) + _ABSOLUTE_SLACK * len(matrix)
     for row in np.flatnonzero(np.abs(sums) > slack)[:1]:
         transposed = (np.abs(matrix.sum(axis=0)) <= slack).all()
         remedy = "transpose it" if transposed else f"set its diagonal to {matrix[row, row] - sums[row]:g}"
         raise ValueError(f"generator row {row} sums to {sums[row]:g}; each row must sum to 0, so {remedy}")
-
-
-def generator_of(transitions: Any, period: float) -> np.ndarray:
-    """The generator Q for which exp(Q·period) is the given matrix of probabilities."""
-    from scipy.linalg import logm
-
-    check_number("period", period, 1e-9, 100)
-    matrix = np.asarray(_PROBABILITY.check(_square("matrix", transitions)))
-    sums = matrix.sum(axis=1, keepdims=True)
-    for row in np.flatnonzero(np.abs(sums - 1) > _RELATIVE)[:1]:
-        remedy = "transpose it" if np.allclose(matrix.sum(axis=0), 1, atol=_RELATIVE) else "rescale the row"
-        raise ValueError(f"matrix row {row} sums to {sums[row, 0]:g}; each row must sum to 1, so {remedy}")
-    matrix = matrix / sums
-    remedy = "fit over a shorter period, or pass generator=(matrix - identity) / period as an approximation"
-    eigenvalues = np.linalg.eigvals(matrix)
-    for value in eigenvalues[(np.abs(eigenvalues.imag) < 1e-12) & (eigenvalues.real < 1e-12)][:1]:
-        raise ValueError(f"matrix has no valid generator: it has the eigenvalue {value.real:.3g}; {remedy}")
-    rates = np.real(np.asarray(logm(matrix))) * (1 - np.eye(len(matrix)))
-    if rates.min() < -1e-10:
-        row, column = np.unravel_index(rates.argmin(), rates.shape)
-        raise ValueError(
-            f"matrix has no valid generator: the rate from regime {row} to {column} "
-            f"would be {rates.min() / period:.3g}; {remedy}"
-        )
-    rates = np.maximum(rates, 0) / period
-    return rates - np.diag(rates.sum(axis=1))
 
 
 @jax.jit

@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR, read_day
+from rsjax.inputs.days import DAYS_PER_YEAR, in_years, read_day
 from rsjax.inputs.files import PathLike
 from rsjax.model import file
 from rsjax.model.base import BaseModel
 from rsjax.model.dividends import dividends_after, read_dividends
-from rsjax.model.generators import generator_of, long_run_shares, off_diagonal, switching_rates
+from rsjax.model.generators import long_run_shares, off_diagonal, switching_rates
 from rsjax.model.term_structure import PIECE_LIMITS, TermStructure, read_term_structure
+from rsjax.model.transitions import generator_of, transitions_over
 from rsjax.runtime import is_traced, known_values
 
 FIELDS = ("generator", "rate", "volatility", "dividend_yield", "jumps", "dividends", "term_structure", "date")
@@ -27,6 +28,7 @@ _LIMITS = {
     "jumps": checks.JUMPS,
     "dividends": checks.DIVIDENDS,
 }
+_TIME = checks.Limit("time", 0, 1e4, "give years between 0 and 10000")
 
 
 class Model(BaseModel):
@@ -40,7 +42,7 @@ class Model(BaseModel):
         dividend_yield: Continuous yield, given like `rate`.
         jumps: The move in ln S when the chain goes from row to column, shape `(I, I)`, with 0 on
             the diagonal.
-        dividends: Pairs of time in years from today and cash amount, shape `(n, 2)`.
+        dividends: Pairs of time, in years from today or as a timedelta, and cash amount, shape `(n, 2)`.
         term_structure: A `TermStructure`, which moves every regime's rate, yield and volatility in time.
         date: The day from which its times count, as a date or `"2024-01-19"`. With it, dividends and the term
             structure may be given by dates. A dividend dated on or before this day has been paid.
@@ -102,7 +104,7 @@ class Model(BaseModel):
         day = known_values(self._day)
         if day is None and self._day is not None:
             raise ValueError("date is not known under jit or vmap; read the date outside")
-        return dt.date.fromordinal(round(float(day))) if day is not None and day >= 1 else None
+        return dt.date.fromordinal(round(float(day))) if day is not None and float(day) >= 1 else None
 
     def at(self, date: dt.date | str) -> Self:
         """The same market on a later day: the dividends and pieces are nearer, and those past are gone.
@@ -146,6 +148,19 @@ class Model(BaseModel):
         """The expected years until each regime is left, shape `(I,)`; infinite if it never is."""
         return 1 / off_diagonal(self.switching).sum(axis=-1)
 
+    def transition_matrix(self, time: Any) -> Array:
+        """The probability of being in each column's regime after some time, starting in each row's.
+
+        Args:
+            time: Years or a timedelta, or a date if the model has one. A scalar or an array.
+
+        Returns:
+            Shape `(*time.shape, I, I)`. Rows sum to 1.
+        """
+        self._check_once()
+        time = _TIME.read(in_years("time", time, None if is_traced(self._day) else self.date))
+        return transitions_over(self.generator, jnp.where(_TIME.holds(time), time, jnp.nan))
+
     @classmethod
     def black_scholes(cls, rate: Any, volatility: Any, dividend_yield: Any = 0.0) -> Self:
         """The model with one regime."""
@@ -153,19 +168,33 @@ class Model(BaseModel):
 
     @classmethod
     def from_transition_matrix(
-        cls, matrix: Any, period: float, rate: Any, volatility: Any, dividend_yield: Any = 0.0, **fields: Any
+        cls,
+        matrix: Any,
+        period: float | dt.timedelta,
+        rate: Any,
+        volatility: Any,
+        dividend_yield: Any = 0.0,
+        *,
+        repair: bool = False,
+        **fields: Any,
     ) -> Self:
         """The model whose chain moves by `matrix` in each `period`, as a hidden-Markov fit gives it.
 
+        A fit to past returns gives real-world probabilities, and prices need risk-neutral ones.
+
         Args:
             matrix: Probabilities of going from row to column, shape `(I, I)`, not traced. Rows sum to 1.
-            period: The length of one step in years, such as `1 / 252` for trading days.
+            period: The length of one step in years, such as `1 / 252` for trading days, or a timedelta.
             rate, volatility, dividend_yield, **fields: As for `Model`, per year.
+            repair: If no generator gives the matrix, take the one whose probabilities are nearest to it in
+                the sum of squares, and warn how near they are.
 
         Raises:
-            ValueError: If the matrix's principal logarithm is no valid generator.
+            ValueError: If the matrix's principal logarithm is no valid generator, unless it is repaired.
         """
-        return cls(generator_of(matrix, period), rate, volatility, dividend_yield, **fields)
+        checks.check_flags(repair=repair)
+        generator = generator_of(matrix, in_years("period", period), repair)
+        return cls(generator, rate, volatility, dividend_yield, **fields)
 
     def save(self, path: PathLike) -> None:
         """Write the model to a `.toml` or `.json` file, which `load` reads back exactly."""
@@ -191,12 +220,20 @@ class Model(BaseModel):
 
     @property
     def _shown(self) -> dict[str, Any]:
-        # JAX also prints pytrees of placeholders, and of gradients, in which the date is no day.
-        day = self._day
-        is_day = isinstance(day, jax.Array | np.ndarray) and not is_traced(day) and day.ndim == 0
-        date = str(self.date) if is_day and self.date else day
+        date = self.date and str(self.date) if self._has_one_day else self._day
         calendar = {"term_structure": self.term_structure, "date": date}
         return self._stored | {name: value for name, value in calendar.items() if value is not None}
+
+    @property
+    def _has_one_day(self) -> bool:
+        # JAX also prints pytrees of placeholders, and batches.
+        return (
+            isinstance(self._day, jax.Array | np.ndarray) and not is_traced(self._day) and not self._day.ndim
+        )
+
+    @property
+    def _is_gradient(self) -> bool:
+        return super()._is_gradient or (self._has_one_day and self.date is None)
 
     def _check(self) -> None:
         _check_shapes(self)
@@ -282,6 +319,12 @@ class Model(BaseModel):
         if self.jumps is None:
             return swapped
         return swapped._with(switching=self.switching * jnp.exp(self.jumps), jumps=-self.jumps)
+
+
+def drift_of(model: Model) -> Array:
+    """The growth rate of S between switches in each regime."""
+    drift = model.rate - model.dividend_yield
+    return drift if model.jumps is None else drift - (model.switching * jnp.expm1(model.jumps)).sum(axis=1)
 
 
 def _read_per_regime(name: str, value: Any, regimes: int) -> Array | None:

@@ -13,7 +13,7 @@ from rsjax.inputs.days import DAYS_PER_YEAR, is_date, read_day, years_less
 from rsjax.inputs.frozen import Frozen, show
 from rsjax.runtime import is_traced
 
-TIMES = checks.Limit("times", 0, 100, "give the end of each piece, in years between 0 and 100")
+TIMES = checks.Limit("times", 0, 100, "give the end of each piece, in years between 0 and 100", is_time=True)
 # What each piece holds.
 PIECE_LIMITS = {
     "rate_shift": checks.RATE.named("rate_shift"),
@@ -32,8 +32,8 @@ class TermStructure(Frozen):
     earnings date is a piece one day long, with a large scale.
 
     Args:
-        times: The end of each piece, increasing, shape `(n,)`. They are years from today, or dates, which a
-            `Model` with a `date` turns into years.
+        times: The end of each piece, increasing, shape `(n,)`. They are years from today, timedeltas, or
+            dates, which a `Model` with a `date` turns into years.
         rate_shift: Added to every regime's rate, as a decimal per year. A scalar or shape `(n,)`.
         yield_shift: Added to every regime's dividend yield, likewise.
         volatility_scale: Multiplies every regime's volatility. A scalar or shape `(n,)`.

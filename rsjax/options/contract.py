@@ -9,6 +9,7 @@ from jax import Array
 
 from rsjax.inputs import checks
 from rsjax.inputs.checks import Limit
+from rsjax.inputs.days import in_years
 from rsjax.inputs.frozen import Frozen, show
 
 # The terms of every kind of contract, which a sweep may vary.
@@ -120,6 +121,8 @@ class Contract(Frozen):
 
     def _read(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Some of the constructor's arguments, as they are stored."""
+        if "maturity" in arguments:
+            arguments = arguments | {"maturity": in_years("maturity", arguments["maturity"])}
         return {name: checks.as_floats(name, value) for name, value in arguments.items()}
 
     def _check(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
+from rsjax.inputs.days import in_years
 from rsjax.options.contract import Contract
 from rsjax.runtime import is_traced
 
@@ -55,9 +56,9 @@ class Put(Option):
 
     Args:
         strike: In the spot's currency. A scalar or an array.
-        maturity: Years to expiry. A scalar, or an array that broadcasts with `strike`.
-        exercise: `"american"`, `"european"`, or for a Bermudan the times of exercise in years from
-            today. Exercise at maturity is always allowed.
+        maturity: Years to expiry, or a timedelta. A scalar, or an array that broadcasts with `strike`.
+        exercise: `"american"`, `"european"`, or for a Bermudan the times of exercise, given like the
+            maturity. Exercise at maturity is always allowed.
     """
 
     def payoff(self, spot: Any) -> Array:
@@ -81,7 +82,7 @@ def _read_exercise(exercise: Any) -> dict[str, Any]:
         if exercise.lower() not in ("american", "european"):
             raise ValueError(f"exercise is {exercise!r}; {remedy}")
         return {"style": exercise.lower(), "exercise_times": None}
-    times = checks.as_floats("exercise", exercise)
+    times = checks.as_floats("exercise", in_years("exercise", exercise))
     if times.ndim != 1 or times.size == 0:
         raise ValueError(f"exercise is {exercise!r:.80}; {remedy}")
     return {"style": "bermudan", "exercise_times": times}

@@ -40,7 +40,9 @@ def heat_map(
         raise ValueError(
             f"{name} has the axes {values.dims}, and a heat map needs two; sweep two, or pick with result.sel"
         )
-    across, up = map(str, values.dims)
+    across, up = (
+        "expiry" if dim == "maturity" and "expiry" in values.coords else str(dim) for dim in values.dims
+    )
     ax = style.axes(ax, across, up, grid=False)
     x, y = _positions(ax.xaxis, values[across].values), _positions(ax.yaxis, values[up].values)
     colours = colormaps[style.COLOUR_MAP].with_extremes(bad="0.8")

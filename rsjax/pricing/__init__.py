@@ -2,6 +2,7 @@
 
 from rsjax.pricing.entry import Sensitivities, estimate_error, greeks, price, sensitivities, solve, solve_by
 from rsjax.pricing.read import Greeks
+from rsjax.pricing.simulation import simulate
 from rsjax.pricing.solution import Solution, TwoAssetSolution
 
 __all__ = ["estimate_error", "greeks", "price", "sensitivities", "solve"]

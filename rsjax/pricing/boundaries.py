@@ -20,7 +20,7 @@ from rsjax.pricing.read import poison
 from rsjax.pricing.run import run
 from rsjax.runtime import is_traced
 
-_TIME = checks.Limit("time_to_expiry", 0, 100, "give years between 0 and the maturity")
+_TIME = checks.Limit("time_to_expiry", 0, 100, "give years between 0 and the maturity", is_time=True)
 # Within this many years of expiry, half a minute, the excess over the payoff is lost in rounding.
 _NEAREST = 1e-6
 # An event this many years before the day in question is on that day, but for rounding.

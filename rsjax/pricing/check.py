@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -10,6 +11,10 @@ from rsjax.inputs import checks
 from rsjax.model import TwoAssetModel, check_model
 from rsjax.options import Contract, check_option
 from rsjax.runtime import is_traced
+
+_PROBABILITY = checks.Limit("regime", 0, 1, "give probabilities between 0 and 1", percent=True)
+# How far probabilities may miss a sum of 1. Those in float32 pass.
+_SUM_SLACK = 1e-6
 
 
 def check(model: Any, option: Any) -> None:
@@ -38,12 +43,41 @@ def check_request(model: Any, option: Any, spot: Any, regime: Any, *, two_assets
     if isinstance(model, TwoAssetModel) and not two_assets:
         raise ValueError("only price and solve take two assets; for derivatives use jax.grad of price")
     check(model, option)
-    check_regime(regime, model.regimes)
+    read_regime(regime, model.regimes)
     return option._read_spot(spot)
 
 
 def check_regime(regime: Any, regimes: int) -> None:
-    """Raise unless the regime is None, traced, or in range."""
+    """Raise unless the regime is None, traced, or an index in range."""
     if regime is not None and not is_traced(regime):
         scalar = isinstance(regime, jax.Array | np.ndarray) and regime.ndim == 0
         checks.check_count("regime", regime.item() if scalar else regime, 0, regimes - 1)
+
+
+def read_regime(regime: Any, regimes: int) -> Any:
+    """A caller's `regime`: None, an index, or the probability of each regime as an array of floats."""
+    if not np.iterable(regime) or isinstance(regime, str) or (is_traced(regime) and not _has_floats(regime)):
+        if is_traced(regime) and _has_floats(regime):
+            raise ValueError("regime is one float; give an integer, or a probability for each regime")
+        check_regime(regime, regimes)
+        return regime
+    shares = checks.as_floats("regime", regime)
+    if shares.shape != (regimes,) or not _has_floats(regime):
+        raise ValueError(
+            f"regime is {regime!r:.80}; give one whole number between 0 and {regimes - 1}, or the "
+            f"probabilities of the {regimes} regimes as floats"
+        )
+    if not is_traced(shares) and not is_distribution(np.asarray(_PROBABILITY.check(shares))):
+        raise ValueError(
+            f"regime's probabilities sum to {np.sum(np.asarray(shares)):.7g}; make them sum to 1"
+        )
+    return shares
+
+
+def _has_floats(value: Any) -> bool:
+    return jnp.issubdtype((jnp if is_traced(value) else np).asarray(value).dtype, jnp.floating)
+
+
+def is_distribution(shares: Any) -> Any:
+    """Whether some numbers are probabilities that sum to 1."""
+    return (shares >= 0).all() & (abs(shares.sum() - 1) <= _SUM_SLACK)

@@ -15,6 +15,7 @@ from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.fourier import Fourier
 from rsjax.methods.penalty_etd import PenaltyETD
 from rsjax.methods.problem import Problem
+from rsjax.methods.status import Status
 from rsjax.model import BaseModel, TwoAssetModel
 from rsjax.options import Contract
 
@@ -101,3 +102,13 @@ def takers(methods: tuple[Method, ...], problem: Problem) -> Array:
         return jnp.array([preferred, *method._conditions(problem).values()]).all()
 
     return jnp.stack([takes(method) for method in methods])
+
+
+def next_try(
+    allowed: tuple[Method, ...], used: int, method: Method, status: Status
+) -> tuple[int, Method] | None:
+    """After a failed solve, the place in `allowed` and the settings to try next. A named method has none."""
+    if not method._resolves_all and used < len(allowed) - 1:
+        return len(allowed) - 1, allowed[-1]
+    again = method._after(status) if len(allowed) > 1 else None
+    return None if again is None else (used, again)

@@ -11,7 +11,7 @@ from rsjax.inputs import checks
 from rsjax.methods.base import Method
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
-from rsjax.pricing.check import check, check_request
+from rsjax.pricing.check import check, check_request, read_regime
 from rsjax.pricing.choice import Use, candidates
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
@@ -111,7 +111,8 @@ def price(
         model, option, accuracy, resolution: As for `solve`.
         spot: The asset's price today, in the strike's currency. It broadcasts with strike and maturity.
             Two assets' prices lie along a last axis of length 2, which the result does not have.
-        regime: Pick one starting regime, counted from 0, and drop that axis.
+        regime: Pick one starting regime, counted from 0, and drop that axis. Floats of shape `(regimes,)` are
+            the probability of starting in each, and give the mean price.
         method: The method to run. None picks `AndersenLake` for one regime, `Fourier` for a European and
             `CashKarp` for two to four regimes, each where it applies, and `FixedGrid` for the rest.
 
@@ -211,4 +212,4 @@ def estimate_error(
     # Two solves can agree by chance, where the error changes sign; the third seldom does too.
     estimate = jnp.maximum(_FINER * jnp.abs(own - fine), _COARSER * jnp.abs(own - coarse))
     least = _LEAST_ERROR * jnp.broadcast_to(option.strike[..., None], own.shape)
-    return pick_regime(estimate + least, regime)
+    return pick_regime(estimate + least, read_regime(regime, model.regimes))

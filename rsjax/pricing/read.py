@@ -14,6 +14,7 @@ from rsjax.methods.status import Status
 from rsjax.model import BaseModel
 from rsjax.numerics.osculation import derivatives
 from rsjax.options import Contract
+from rsjax.pricing.check import is_distribution
 from rsjax.pricing.plan import EXPIRED
 from rsjax.runtime import select
 
@@ -143,7 +144,9 @@ def greeks(solved: Solved, spot: Array, regime: Any = None, floored: bool = True
 
 
 def pick_regime(values: Array, regime: Any) -> Array:
-    """One regime's values, or all of them for None. A traced regime out of range gives NaN."""
+    """All regimes' values for None, one regime's, or their mean. A traced regime out of range gives NaN."""
     if regime is None:
         return values
+    if jnp.issubdtype(jnp.result_type(regime), jnp.floating):
+        return jnp.where(is_distribution(regime), values @ regime, jnp.nan)
     return jnp.where(regime >= 0, jnp.take(values, regime, axis=-1, mode="fill"), jnp.nan)

@@ -14,7 +14,7 @@ from rsjax.methods.problem import unit_problem
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import BaseModel
 from rsjax.options import Contract
-from rsjax.pricing.choice import takers
+from rsjax.pricing.choice import next_try, takers
 from rsjax.pricing.outcomes import blank, same_shape
 from rsjax.pricing.plan import EXPIRED, Plan, batches_of, rows_of
 from rsjax.runtime import announced, in_batches, is_staging, is_traced, on_every_core, run_if, select
@@ -71,13 +71,9 @@ def _finish(plan: Plan, used: int, method: Method, rows: np.ndarray, contracts: 
     batches, codes = [_Batch(rows, used, outcome)], np.asarray(outcome.status)[: len(rows)]
     for at in np.flatnonzero(codes):
         status, own = Status(codes[at]), slice(at, at + 1)
-        retry, again = used, method._after(status) if len(plan.allowed) > 1 else None
-        if not method._resolves_all and used < len(plan.allowed) - 1:
-            retry = len(plan.allowed) - 1
-            again = plan.allowed[retry]
-        if again is None:
+        if (again := next_try(plan.allowed, used, method, status)) is None:
             raise SolverError(f"{method} failed at maturity {contracts.maturity[at]:g}: {status.message}")
-        batches += _finish(plan, retry, again, rows[own], rows_of(contracts, own))
+        batches += _finish(plan, *again, rows[own], rows_of(contracts, own))
     return batches
 
 

@@ -13,7 +13,7 @@ from rsjax.methods.status import Status
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing import boundaries, read
-from rsjax.pricing.check import check_regime
+from rsjax.pricing.check import read_regime
 from rsjax.pricing.read import Greeks, Solved
 from rsjax.runtime import is_traced, shardable
 
@@ -49,10 +49,9 @@ class _Result(Frozen, Generic[M, C]):
     def price(self, spot: Any, *, regime: Any = None) -> Array:
         """Prices in the strike's currency, shape `(*broadcast(terms, spot), regimes)`.
 
-        `regime=m` picks one starting regime and drops that axis.
+        `regime` picks one starting regime, or weights them by probabilities, and drops that axis.
         """
-        check_regime(regime, self._solved.model.regimes)
-        return _prices(self._solved, self._spot(spot), regime)
+        return _prices(self._solved, self._spot(spot), read_regime(regime, self._solved.model.regimes))
 
     @property
     def status(self) -> Array:
@@ -132,8 +131,7 @@ class Solution(_Result[Model, Option]):
 
     def greeks(self, spot: Any, *, regime: Any = None) -> Greeks:
         """Delta, gamma, speed, theta, charm and color, each shaped like `price`."""
-        check_regime(regime, self._solved.model.regimes)
-        return _greeks(self._solved, self._spot(spot), regime)
+        return _greeks(self._solved, self._spot(spot), read_regime(regime, self._solved.model.regimes))
 
     def boundary(self, time_to_expiry: Any) -> Array:
         """The spot at which exercise begins, in the strike's currency.
@@ -143,7 +141,7 @@ class Solution(_Result[Model, Option]):
         the upper one; `exercise_region` gives both. Each distinct time costs one solve.
 
         Args:
-            time_to_expiry: Years, from 0 to the maturity, which is today.
+            time_to_expiry: Years or timedeltas, from 0 to the maturity, which is today.
 
         Returns:
             Shape `(*broadcast(terms, time_to_expiry), regimes)`.

@@ -3,7 +3,7 @@
 import jax
 
 from rsjax.runtime.batching import as_kernel, fused_loop, in_batches
-from rsjax.runtime.loops import march
+from rsjax.runtime.loops import march, march_forward
 from rsjax.runtime.notice import announced
 from rsjax.runtime.optional import fused, own_loop, stored
 from rsjax.runtime.sharding import shardable

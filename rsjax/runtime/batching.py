@@ -61,9 +61,17 @@ def fused_loop(loop: Callable[..., Any]) -> Callable[..., Any]:
     return call if jax.default_backend() == "cpu" else fused(loop)
 
 
-def as_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A whole solve, of one argument, as a `fused_loop` that differentiates. It compiles in half the time."""
-    return differentiable(fused_loop, function)
+def as_kernel(function: Callable[[Any], Any], lean: Callable[[Any], Any] | None = None) -> Callable[..., Any]:
+    """A whole solve as a `fused_loop` that differentiates. It compiles in half the time.
+
+    `lean` is as for `differentiable`.
+    """
+
+    def wrap(function: Callable[..., Any]) -> Callable[..., Any]:
+        # As part of the first argument, a batch of tangents runs in turn too, which is twice as quick.
+        return lambda *args: fused_loop(lambda args: function(*args))(args)
+
+    return differentiable(wrap, function, lean)
 
 
 def _row_by_row(loop: Callable[..., Any], batched: Any, args: Any, size: int) -> Any:

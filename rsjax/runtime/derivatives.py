@@ -1,6 +1,7 @@
 """Derivatives for functions that JAX must not look into, such as one that runs as a single kernel."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,42 +15,54 @@ from rsjax.runtime.tracing import traced_once
 Function = Callable[..., Any]
 
 
-def differentiable(wrap: Callable[[Function], Function], function: Function) -> Function:
+def differentiable(
+    wrap: Callable[[Function], Function],
+    function: Function,
+    lean: Function | None = None,
+    run: Function | None = None,
+) -> Function:
     """`wrap(function)`, whose derivatives are wrapped too, in both modes and to any order.
 
     A derivative computes what it needs of the function again, so a gradient keeps only the arguments. They
     come first in every call of what is wrapped. The function must close over no tracer.
+
+    Args:
+        lean: The same function in a form that has only forward derivatives, and is quicker at those.
+        run: The form that gives the value, if not `function`.
     """
     function = traced_once(function)
 
     @jax.custom_jvp
     def call(*args: Any) -> Any:
-        return wrap(function)(*args)
+        return wrap(run or function)(*args)
 
     def jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
         results, changes = sealed(call, *primals), nonzero(tangents)
         (fixed, inputs), (leaves, outputs) = jax.tree.flatten(primals), jax.tree.flatten(results)
         moving, floats = list(changes), [k for k, leaf in enumerate(leaves) if _is_float(leaf)]
 
-        def between(fixed: Sequence[Array], wanted: list[int]) -> tuple[Function, list[Array]]:
+        def between(
+            form: Function, fixed: Sequence[Array], wanted: list[int]
+        ) -> tuple[Function, list[Array]]:
             """The function from the moving leaves to some of the results' leaves, and the point."""
 
             def part(some: list[Array]) -> list[Array]:
-                found = function(*inputs.unflatten(merge(fixed, dict(zip(moving, some, strict=True)))))
+                found = form(*inputs.unflatten(merge(fixed, dict(zip(moving, some, strict=True)))))
                 return list(pick(found, wanted).values())
 
             return part, [fixed[k] for k in moving]
 
-        def push(fixed: Sequence[Array], vectors: Sequence[Array]) -> list[Array]:
-            part, at = between(fixed, floats)
+        def push(form: Function, fixed: Sequence[Array], vectors: Sequence[Array]) -> list[Array]:
+            part, at = between(form, fixed, floats)
             return jax.jvp(part, (at,), (list(vectors),))[1]
 
         def pull(fixed: Sequence[Array], cotangents: Sequence[Array | None]) -> list[Array]:
             given = {k: each for k, each in zip(floats, cotangents, strict=True) if each is not None}
-            part, at = between(fixed, list(given))
+            part, at = between(function, fixed, list(given))
             return jax.vjp(part, at)[1](list(given.values()))[0]
 
-        maps = differentiable(wrap, push), differentiable(wrap, pull)
+        quick = lean and traced_once(partial(push, lean))
+        maps = differentiable(wrap, partial(push, function), quick, quick), differentiable(wrap, pull)
         moved = linear_map(*maps, fixed, list(changes.values()), [leaves[k] for k in floats])
         still = [zero_from_primal(leaf, symbolic_zeros=True) for leaf in leaves]
         return results, outputs.unflatten(merge(still, dict(zip(floats, moved, strict=True))))

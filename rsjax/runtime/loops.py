@@ -77,6 +77,11 @@ def march(
     return _walk(replace(loop, seal=True, fuse=not usual), job.rows, job, state, None)[0]
 
 
+def march_forward(step: Callable[..., State], params: Any, state: State, count: Any) -> State:
+    """A `march` with forward derivatives alone. They keep no states, and so recompute none."""
+    return lax.fori_loop(jnp.int32(0), count, partial(step, params), state)
+
+
 class _Job(NamedTuple):
     """The steps from `first` on, of which there are `steps`, in rows of `span`."""
 

@@ -1,6 +1,6 @@
-"""What a sweep varies: whole fields such as `volatility`, or entries such as `volatility_0`."""
+"""What a sweep varies: whole fields such as `volatility`, or entries such as `volatility[0]`."""
 
-import re
+import datetime as dt
 from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsjax.inputs import checks
-from rsjax.model import Model
+from rsjax.inputs.days import date_after, has_dates, in_years
+from rsjax.model.entries import MATRICES, PARAMETER_LIMITS, check_entry, is_diagonal, split_name
 from rsjax.model.generators import check_rows
 from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import TERMS
 
-FIELD_LIMITS = {limit.name: limit for limit in Model._limits.values()}
-LIMITS = ChainMap({"spot": checks.SPOT}, TERMS, FIELD_LIMITS, PIECE_LIMITS)
-_MATRICES = ("generator", "jumps")
+LIMITS = ChainMap({"spot": checks.SPOT}, TERMS, PARAMETER_LIMITS)
 
 
 class Column(NamedTuple):
@@ -38,24 +37,30 @@ class Dimension(NamedTuple):
         """The number of values."""
         return len(self.coordinates[self.name])
 
-
-def split_name(name: str) -> tuple[str, tuple[int, ...]]:
-    """The field and the entry of a name such as `generator_0_1`."""
-    match = re.fullmatch(r"(.*?)((?:_[0-9]+)*)", name, re.DOTALL)
-    assert match is not None
-    return match[1], tuple(map(int, match[2].split("_")[1:]))
+    @property
+    def fields(self) -> set[str]:
+        """The fields that it varies, whole or in part."""
+        return {column.field for column in self.columns.values()}
 
 
-def entry_name(field: str, entry: tuple[int, ...]) -> str:
-    """The inverse of `split_name`."""
+def column_name(field: str, entry: tuple[int, ...]) -> str:
+    """The name of an entry in a result, such as `generator_0_1`, which is a valid keyword of `sel`."""
     return "_".join((field, *map(str, entry)))
 
 
 def make_dimension(
-    name: str, given: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]], labels: Any = None
+    name: str,
+    given: Mapping[str, Any],
+    shapes: Mapping[str, tuple[int, ...]],
+    labels: Any = None,
+    today: dt.date | None = None,
 ) -> Dimension:
-    """A dimension of the given columns. `shapes` has the shape of each field that can vary."""
-    columns = {key: _column(key, values, shapes) for key, values in given.items()}
+    """A dimension of the given columns. `shapes` has the shape of each field that can vary.
+
+    Maturities may be dates, which count from `today` and stay as the coordinate `expiry`.
+    """
+    years = {key: in_years(key, values, today) for key, values in given.items() if key == "maturity"}
+    columns = {key: _column(key, values, shapes) for key, values in {**given, **years}.items()}
     sizes = {key: len(column.values) for key, column in columns.items()}
     if len(set(sizes.values()) | (set() if labels is None else {len(labels)})) != 1:
         raise ValueError(f"the columns of the scenarios have the lengths {sizes}; give each one per scenario")
@@ -66,8 +71,10 @@ def make_dimension(
             continue
         coordinates[key] = np.array([str(value.tolist()) for value in values])
         for entry in np.ndindex(values.shape[1:]):
-            if not (field in _MATRICES and entry[0] == entry[1]):
-                coordinates[entry_name(field, entry)] = values[(slice(None), *entry)]
+            if not is_diagonal(field, entry):
+                coordinates[column_name(field, entry)] = values[(slice(None), *entry)]
+    if today and has_dates(given.get("maturity")):
+        coordinates["expiry"] = np.array([str(date_after(today, time)) for time in years["maturity"]])
     return Dimension(name, columns, coordinates)
 
 
@@ -79,8 +86,7 @@ def _column(name: str, given: Any, shapes: Mapping[str, tuple[int, ...]]) -> Col
     shape, values = shapes[field], np.asarray(checks.as_floats(name, given))
     if values.ndim == 0 or len(values) == 0:
         raise ValueError(f"{name} is {given!r:.80}; give a list of the values that it takes")
-    if entry:
-        _check_entry(name, field, entry, shape)
+    check_entry(name, shape)
     if field == "dividends" and not entry:
         fits = values.ndim == 3 and values.shape[1] > 0 and values.shape[2] == 2
         wanted = "(time, amount) pairs"
@@ -94,23 +100,9 @@ def _column(name: str, given: Any, shapes: Mapping[str, tuple[int, ...]]) -> Col
     return Column(field, entry, values)
 
 
-def _check_entry(name: str, field: str, entry: tuple[int, ...], shape: tuple[int, ...]) -> None:
-    if not shape:
-        raise ValueError(f"{name} names an entry, and {field} is one number; vary {field} itself")
-    if 0 in shape:
-        raise ValueError(f"{name} names an entry, and the model has no {field}; give it some first")
-    if len(entry) != len(shape) or any(at >= size for at, size in zip(entry, shape, strict=True)):
-        first, last = entry_name(field, (0,) * len(shape)), entry_name(field, tuple(n - 1 for n in shape))
-        raise ValueError(f"{name} is no entry of {field}; they count from {first} to {last}")
-    if field in _MATRICES and entry[0] == entry[1]:
-        raise ValueError(
-            f"{name} is on the diagonal, which follows from the rest; vary one such as {field}_0_1"
-        )
-
-
 def _check_values(name: str, field: str, values: np.ndarray) -> None:
     """A value out of range fails its own scenarios, but a malformed matrix or a wrong unit is an error."""
-    if field in _MATRICES and values.ndim == 3:
+    if field in MATRICES and values.ndim == 3:
         for at, matrix in enumerate(values):
             if field == "jumps" and np.diag(matrix).any():
                 raise ValueError(f"jumps[{at}] has the diagonal {np.diag(matrix).tolist()}; give 0 there")

@@ -11,9 +11,10 @@ import numpy as np
 
 from rsjax.inputs import checks
 from rsjax.model import Model, check_model
+from rsjax.model.entries import FIELD_LIMITS, stored_name
 from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import Option, check_option
-from rsjax.sweeps.axes import FIELD_LIMITS, Dimension, check_disjoint, make_dimension, stored_values
+from rsjax.sweeps.axes import Dimension, check_disjoint, make_dimension, stored_values
 from rsjax.sweeps.scenarios import read_scenarios
 
 
@@ -34,7 +35,7 @@ class Plan:
         check_option(option)
         self._model, self._option = model, option
         self.regimes = model.regimes
-        given = {name: getattr(model, _leaf(name)) for name in FIELD_LIMITS} | option._terms
+        given = {name: getattr(model, stored_name(name)) for name in FIELD_LIMITS} | option._terms
         given |= {name: getattr(model.term_structure, name, None) for name in PIECE_LIMITS}
         self._fixed = {name: np.asarray(value) for name, value in given.items() if value is not None}
         shapes = {"jumps": (self.regimes,) * 2, "dividends": (0, 2), "spot": (), "exercise": ()}
@@ -43,11 +44,13 @@ class Plan:
         self.dimensions: list[Dimension] = []
         if scenarios is not None:
             columns, labels = read_scenarios(scenarios)
-            self.dimensions.append(make_dimension("scenario", columns, shapes, labels))
+            self.dimensions.append(make_dimension("scenario", columns, shapes, labels, model.date))
         self._add_chain(option, shapes)
         for name, values in axes.items():
-            new = self._styles(values) if name == "exercise" else make_dimension(name, {name: values}, shapes)
-            self.dimensions.append(new)
+            if name == "exercise":
+                self.dimensions.append(self._styles(values))
+            else:
+                self.dimensions.append(make_dimension(name, {name: values}, shapes, today=model.date))
         self._add_spot(spot, shapes)
         check_disjoint(self.dimensions)
 
@@ -59,7 +62,7 @@ class Plan:
         # As in `pricing.plan`: cash amounts and a wing do not scale with the strike.
         scales = "dividends" not in self._fixed and option._scales
         self._per_point = {"spot", "strike"} if scales else {"spot"}
-        inner = {d.name for d in self.dimensions if d.columns and d.columns.keys() <= self._per_point}
+        inner = {d.name for d in self.dimensions if d.columns and d.fields <= self._per_point}
         self.inner = [d for d in self.dimensions if d.name in inner]
         outer = [d for d in self.dimensions if d.name not in inner]
         self.outer = sorted(outer, key=lambda d: bool(d.columns))
@@ -74,7 +77,7 @@ class Plan:
             self.dimensions.append(make_dimension(name, columns, shapes))
 
     def _add_spot(self, spot: Any, shapes: Mapping[str, tuple[int, ...]]) -> None:
-        if spot is None and any("spot" in dimension.columns for dimension in self.dimensions):
+        if spot is None and any("spot" in dimension.fields for dimension in self.dimensions):
             return
         if checks.as_floats("spot", spot).ndim:
             self.dimensions.append(make_dimension("spot", {"spot": spot}, shapes))
@@ -112,7 +115,7 @@ class Plan:
                 fields[field][:] = values[at]
         fields["maturity"][len(solves) :] = np.nan
         option = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)), self.options[style])
-        model = self._model._with(**{_leaf(name): fields.get(name) for name in FIELD_LIMITS}, _day=None)
+        model = self._model._with(**{stored_name(name): fields.get(name) for name in FIELD_LIMITS}, _day=None)
         if (pieces := model.term_structure) is not None:
             entries = {name: fields[name] for name in PIECE_LIMITS}
             model = model._with(
@@ -141,10 +144,6 @@ class Plan:
                 digest.update(repr((dimension.name, name, values.shape, values.dtype.str)).encode())
                 digest.update(np.ascontiguousarray(values).tobytes())
         return digest.hexdigest()
-
-
-def _leaf(field: str) -> str:
-    return "switching" if field == "generator" else field
 
 
 def _unravel(indices: np.ndarray, dimensions: list[Dimension]) -> tuple[np.ndarray, ...]:

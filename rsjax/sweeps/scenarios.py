@@ -11,11 +11,13 @@ import numpy as np
 
 from rsjax.inputs import numbers
 from rsjax.inputs.checks import check_names
+from rsjax.inputs.days import has_dates
 from rsjax.inputs.files import read_text
 from rsjax.inputs.numbers import parse_number
 from rsjax.market.reading.rows import Row, is_total, sheet_cells, split_text, tidy_rows
+from rsjax.model.entries import split_name
 from rsjax.options import TERMS
-from rsjax.sweeps.axes import LIMITS, split_name
+from rsjax.sweeps.axes import LIMITS
 
 _LABELS = ("scenario", "name", "label", "id")
 # Only these are skipped: another column of text, such as "exercise", may be meant to change the price.
@@ -126,6 +128,8 @@ def _read_file(path: Path) -> dict[str, list[Any]]:
     marks = numbers.marks_shown(map(_bare, numeric))
     table: dict[str, list[Any]] = dict(cells)
     for name in (name for name in cells if name not in _TEXTS):
+        if name == "maturity" and has_dates(cells[name]):
+            continue
         in_percent, pairs = "%" in header.cells[names.index(name)], zip(cells[name], body, strict=True)
         table[name] = [_number(cell, name, in_percent, marks, row.line) for cell, row in pairs]
     return table

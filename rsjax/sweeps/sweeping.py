@@ -59,7 +59,8 @@ def sweep(
         progress: Whether to show a bar on standard error. By default, if that is a terminal.
         **axes: A field of the model or the option with a list of whole values, as in
             `volatility=[[0.8, 0.3], [0.9, 0.3]]`; or one entry with a list of numbers, as in
-            `volatility_0=[0.8, 0.9]` and `generator_0_1=[3, 6]`.
+            `**{"generator[0,1]": [3, 6]}`, or as a keyword `generator_0_1=[3, 6]`. A dimension has the name
+            that you gave it. With a dated model, maturities may be dates, which stay as `expiry`.
 
     Returns:
         A dataset with `price`, of dimensions `(scenario, *axes, spot, regime)` as far as they vary, and

@@ -4,7 +4,6 @@ import re
 import jax
 import numpy as np
 import pytest
-from scipy.linalg import expm
 
 from rsjax import Model
 
@@ -42,6 +41,17 @@ def test_the_repr_builds_the_model():
     assert eval(repr(model)) == model
 
 
+def test_a_gradient_prints_as_one():
+    def score(model):
+        return model.switching[0, 1] - 2 * model.switching[1, 0] + model.volatility[0]
+
+    text = repr(jax.grad(score)(Model(**GOOD)))
+    assert "a gradient" in text and "switching=[[0, 1], [-2, 0]]" in text and "generator" not in text
+    # Only its date shows that this one is no market.
+    dated = repr(jax.grad(lambda model: model.switching[0, 1])(Model(**GOOD, date="2025-01-17")))
+    assert "a gradient" in dated and "date" not in dated
+
+
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
@@ -72,26 +82,6 @@ def test_the_repr_builds_the_model():
 def test_bad_input_names_the_field_the_value_and_the_remedy(fields, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         Model(**GOOD | fields)
-
-
-def test_a_daily_matrix_gives_back_its_generator():
-    generator = np.array([[-3, 3, 0], [1, -5, 4], [0.5, 8, -8.5]])
-    model = Model.from_transition_matrix(expm(generator / 252), 1 / 252, rate=0.05, volatility=0.2)
-    np.testing.assert_allclose(model.generator, generator, atol=1e-10)
-
-
-@pytest.mark.parametrize(
-    ("matrix", "message"),
-    [
-        ([[0.2, 0.8], [0.9, 0.1]], "no valid generator: it has the eigenvalue -0.7"),
-        ([[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]], "the rate from regime 0 to 2"),
-        ([[0.9, 0.2], [0.1, 0.8]], "transpose it"),
-        ([[98, 2], [5, 95]], "for 98%, write 0.98"),
-    ],
-)
-def test_a_matrix_without_a_generator(matrix, message):
-    with pytest.raises(ValueError, match=message):
-        Model.from_transition_matrix(matrix, 1 / 252, 0.05, 0.2)
 
 
 def test_float32_is_refused():

@@ -118,3 +118,15 @@ def test_the_heat_map_has_the_first_axis_across():
 def test_bad_input_is_named(solution, draw, message):
     with pytest.raises(ValueError, match=message):
         draw(solution)
+
+
+@pytest.mark.parametrize("times", [[0, 0.5, 1], ["2025-01-17", "2025-02-17", "2025-03-17"]])
+def test_each_step_of_a_path_has_its_regimes_colour(times):
+    drawn = lines(
+        plots.paths(times, [[9, 8, 7], [9, 10, 11], [1, 1, 1]], [[0, 1, 1], [0, 0, 1], [2, 2, 2]], most=2)
+    )
+    assert list(drawn) == ["regime 0", "regime 1"]
+    assert_allclose(drawn["regime 1"].get_ydata(), [8, 7, np.nan])
+    assert drawn["regime 1"].get_xdata()[0] == (0.5 if times[0] == 0 else 20136)
+    with pytest.raises(ValueError, match="have the shapes"):
+        plots.paths(times, [[9, 8]], [[0, 0]])

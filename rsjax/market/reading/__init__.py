@@ -2,7 +2,8 @@
 
 The steps: `sources` makes rows of text; `table` finds the headers (`columns`) and titles (`titles`) and
 gives a record per quote; `contracts`, `quote_date` and `spot` settle what the records mean; `reader` joins
-them. Whatever is inferred or left out on the way becomes a note.
+them. Whatever is inferred or left out on the way becomes a note. `book` reads a table of positions by the
+same steps, with `positions` for its rows.
 """
 
 from rsjax.market.reading.reader import QuoteWarning, read_quotes

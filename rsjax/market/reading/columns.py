@@ -12,6 +12,7 @@ from rsjax.market.reading.vocabulary import Name, read_name, squash
 
 _LOOK_AHEAD = 20
 _PER_SIDE = ("bid", "ask", "price", "kind")
+_BESIDE_STRIKE = {*_PER_SIDE, "expiry", "maturity", "years", "days", "quantity"}
 
 
 class Side(NamedTuple):
@@ -30,10 +31,15 @@ class Header:
     keys: list[str]
 
 
-def is_header(rows: Sequence[Row], at: int) -> bool:
-    """Whether a row names a price, and a strike or a column of option symbols."""
+def is_header(rows: Sequence[Row], at: int, is_book: bool = False) -> bool:
+    """Whether a row names a price, and a strike or a column of option symbols. A book needs no price."""
     cells = rows[at].cells
     fields = {name.field for cell in cells if cell[:1] not in "0123456789" and (name := read_name(cell))}
+    if is_book and "strike" in fields:
+        return bool(fields & _BESIDE_STRIKE) or sum(map(_names_side, cells)) == 2
+    if is_book and fields & {"symbol", "ticker"} and not any(map(numbers.readings, cells)):
+        # Shares and cash may come before the first option.
+        return any(read_symbol(cell) for row in rows[at + 1 : at + 1 + _LOOK_AHEAD] for cell in row.cells)
     if "strike" in fields:
         return bool(fields & {"bid", "ask", "price"}) or sum(map(_names_side, cells)) == 2
     if not (fields & {"bid", "ask", "price"} and fields & {"symbol", "ticker", "side"}):
@@ -46,7 +52,7 @@ def _names_side(cell: str) -> bool:
     return (name := read_name(cell)) is not None and name.field == "side"
 
 
-def read_header(rows: Sequence[Row], at: int) -> Header:
+def read_header(rows: Sequence[Row], at: int, is_book: bool = False) -> Header:
     """The layout under a row for which `is_header` holds."""
     row = rows[at]
     keys = [squash(cell) for cell in row.cells]
@@ -60,6 +66,15 @@ def read_header(rows: Sequence[Row], at: int) -> Header:
         names = {column: name for column, name in names.items() if keys[column] != "tradedate"}
 
     fields = {name.field for name in names.values()}
+    if is_book and ("quantity" in fields or len(fields & {"bid", "ask"}) < 2):
+        # A book's prices play no part, so two of them do not make two sides.
+        names = {column: name for column, name in names.items() if name.field not in ("bid", "ask", "price")}
+        if len(_best(names, "quantity")) > 1:
+            raise ValueError(
+                f"line {row.line}: the header has several quantity columns; keep one, and give each position "
+                "a row of its own"
+            )
+        return Header(row, [Side(_columns(row, names, 1, 0, None), None)], keys)
     if len(fields & {"bid", "ask"}) == 1 or not fields & {"bid", "price"}:
         missing = " or ".join(sorted({"bid", "ask"} - fields, reverse=True))
         raise ValueError(

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +84,7 @@ def read_contracts(records: list[Record], numbers: Numbers, notes: list[str]) ->
     return contracts
 
 
-def choose_ticker(contracts: list[Contract], ticker: str | None, notes: list[str]) -> list[Contract]:
+def choose_ticker(contracts: Sequence[Contract], ticker: str | None, notes: list[str]) -> list[Contract]:
     """The contracts on one underlying."""
     names = [contract.ticker for contract in contracts]
     found = sorted(set(names) - {""})
@@ -91,7 +92,7 @@ def choose_ticker(contracts: list[Contract], ticker: str | None, notes: list[str
     if ticker is None:
         if len(found) > 1:
             raise ValueError(f"there are {len(found)} tickers ({shown}); choose one with {option('ticker')}")
-        return contracts
+        return list(contracts)
     wanted = str(ticker).strip().upper()
     if wanted not in found:
         remedy = f"give one of {shown}" if found else f"the file names none, so leave out {option('ticker')}"
@@ -101,7 +102,7 @@ def choose_ticker(contracts: list[Contract], ticker: str | None, notes: list[str
     return [contract for contract, name in zip(contracts, names, strict=True) if name == wanted]
 
 
-def rescale_strikes(contracts: list[Contract], notes: list[str]) -> None:
+def rescale_strikes(contracts: Sequence[Contract], notes: list[str]) -> None:
     """OptionMetrics writes strikes in thousandths, unless its user has divided them already."""
     record = contracts[0].record
     if (record.name("kind"), record.name("strike")) != ("cpflag", "strikeprice"):
@@ -116,7 +117,7 @@ def rescale_strikes(contracts: list[Contract], notes: list[str]) -> None:
 def set_kinds(contracts: list[Contract], notes: list[str]) -> None:
     """Tell calls from puts by a cell, the header, the symbol or a title, and failing those by prices."""
     for contract in contracts:
-        contract.is_call = _stated_kind(contract)
+        contract.is_call = stated_kind(contract)
     if unlabelled := [contract for contract in contracts if contract.is_call is None]:
         left, right = (_trend([c for c in unlabelled if c.record.side == side]) for side in (0, 1))
         calls_left = left <= right
@@ -132,7 +133,8 @@ def set_kinds(contracts: list[Contract], notes: list[str]) -> None:
             )
 
 
-def _stated_kind(contract: Contract) -> bool | None:
+def stated_kind(contract: Contract) -> bool | None:
+    """True for a call and False for a put; None only for one of two sides that have no labels."""
     record, symbol = contract.record, contract.symbol
     sides = record.header.sides
     text = record.cells.get("kind", "")
@@ -165,7 +167,7 @@ def _trend(contracts: list[Contract]) -> float:
     return float(np.sign(steps).sum() / max(np.count_nonzero(steps), 1))
 
 
-def set_adjusted(contracts: list[Contract]) -> None:
+def set_adjusted(contracts: Sequence[Contract]) -> None:
     """Mark the contracts that a flag, a digit after the root or an odd contract size shows as adjusted."""
     sizes = [re.sub(r"[.,]0*$", "", contract.record.cells.get("size", "")).upper() for contract in contracts]
     usual = next((size for size in ("100", "REGULAR") if size in sizes), Counter(sizes).most_common(1)[0][0])
@@ -178,7 +180,7 @@ def set_adjusted(contracts: list[Contract]) -> None:
         )
 
 
-def find_exercise(contracts: list[Contract], notes: list[str]) -> str:
+def find_exercise(contracts: Sequence[Contract], notes: list[str]) -> str:
     """The style that the file states or implies, else American."""
     styles = {contract.record.cells.get("exercise", "")[:1].lower() for contract in contracts} & {"a", "e"}
     if len(styles) > 1:

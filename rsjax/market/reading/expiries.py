@@ -8,9 +8,11 @@ from rsjax.inputs.dates import Dates, find_dates, lacks_year, readings
 from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.messages import counted, listing, option
 from rsjax.inputs.numbers import Numbers
+from rsjax.inputs.numbers import readings as plain_readings
 from rsjax.market.reading.contracts import Contract
+from rsjax.market.reading.table import Record
 
-_TENOR = re.compile(r"(?i)([\d.,]+) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
+_TENOR = re.compile(r"(?i)(-?[\d.,]+) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": DAYS_PER_YEAR, "w": DAYS_PER_YEAR / 7, "m": 12, "y": 1}
 # Listed options run for a few years at most, so a larger number without a unit is probably days.
 _MAX_PLAIN_YEARS = 10
@@ -33,7 +35,7 @@ def set_expiries(
             days = {moment.date() for moment in readings(text).values()}
             if not days or given in days:
                 continue
-        _set_stated(contract, given, dates, numbers)
+        set_stated(contract, given, dates, numbers)
 
     lacking = [contract for contract in contracts if contract.expiry is None and contract.maturity is None]
     if lacking and len(lacking) < len(contracts):
@@ -69,7 +71,18 @@ def set_expiries(
     return chosen
 
 
-def _set_stated(contract: Contract, given: dt.date | None, dates: Dates, numbers: Numbers) -> None:
+def check_unit(records: list[Record]) -> None:
+    """Raise if most plain maturities are long for years, since the short ones are then days too."""
+    texts = [record.cells.get("maturity", "") for record in records if not record.cells.get("expiry")]
+    values = [min(found.values()) for text in texts if not readings(text) and (found := plain_readings(text))]
+    if sum(value > _MAX_PLAIN_YEARS for value in values) > max(len(values) / 2, 1):
+        raise ValueError(
+            f"maturity reaches {max(values):g}, which is long for years; name the column days, or years"
+        )
+
+
+def set_stated(contract: Contract, given: dt.date | None, dates: Dates, numbers: Numbers) -> None:
+    """Give a contract the expiry and the maturity that its cells, its symbol or a title state, if any."""
     record = contract.record
     cells, line = record.cells, record.line
     text = cells.get("expiry") or cells.get("maturity", "")

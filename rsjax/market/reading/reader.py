@@ -17,14 +17,16 @@ from rsjax.market.reading.expiries import set_expiries
 from rsjax.market.reading.quote_date import choose_date
 from rsjax.market.reading.sources import load
 from rsjax.market.reading.spot import find_spot
-from rsjax.market.reading.table import Table, read_table
+from rsjax.market.reading.table import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_OWN_COLUMNS = {"kind", "strike", "maturity", "mid", "adjusted", "spot", "exercise"}
+
 
 class QuoteWarning(UserWarning):
-    """`read_quotes` inferred something, left rows out, or found that the file contradicts itself."""
+    """`read_quotes` or `risk` inferred something, left rows out, or found that a file contradicts itself."""
 
 
 def read_quotes(
@@ -68,10 +70,7 @@ def read_quotes(
         QuoteWarning: For each thing that was inferred or left out, and when put–call parity contradicts
             the spot.
     """
-    if day_first is not None and not isinstance(day_first, bool):
-        raise ValueError(f"day_first is {day_first!r:.80}; give True or False")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal is {decimal!r:.80}; give '.' or ','")
+    check_spelling(day_first, decimal)
     spot = None if spot is None else float(read_spot(spot))
     exercise = None if exercise is None else read_exercise(exercise)
     moment, expires = read_argument("date", date, day_first), read_argument("expiry", expiry, day_first)
@@ -83,9 +82,9 @@ def read_quotes(
         grid = load(path, sheet)
         table = read_table(grid, notes)
         numbers = Numbers(
-            _texts(table, "strike", "bid", "ask", "price", "spot"), decimal, grid.separator == ","
+            table.texts("strike", "bid", "ask", "price", "spot"), decimal, grid.separator == ","
         )
-        dates = Dates(_date_texts(table), day_first, notes)
+        dates = Dates(table.date_texts, day_first, notes)
         contracts = terms.read_contracts(table.records, numbers, notes)
         contracts = terms.choose_ticker(contracts, ticker, notes)
         terms.rescale_strikes(contracts, notes)
@@ -104,23 +103,23 @@ def read_quotes(
     return quotes
 
 
-def _texts(table: Table, *fields: str) -> list[str]:
-    return [record.cells[field] for record in table.records for field in fields if field in record.cells]
-
-
-def _date_texts(table: Table) -> dict[str, set[str]]:
-    return {
-        "expiry": set(_texts(table, "expiry", "maturity")),
-        "date": set(_texts(table, "date")) or table.title_dates,
-        "trade date": set(_texts(table, "traded")),
-        "title": table.title_dates,
-    }
+def check_spelling(day_first: Any, decimal: Any) -> None:
+    """Raise unless what the caller says of a file's dates and numbers is valid, or is None."""
+    if day_first is not None and not isinstance(day_first, bool):
+        raise ValueError(f"day_first is {day_first!r:.80}; give True or False")
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal is {decimal!r:.80}; give '.' or ','")
 
 
 def _set_maturities(contracts: list[terms.Contract], day: dt.date | None, notes: list[str]) -> None:
-    for contract in contracts:
-        if contract.expiry and day:
-            contract.maturity = (contract.expiry - day).days / DAYS_PER_YEAR
+    dated = [(c, (c.expiry - day).days / DAYS_PER_YEAR) for c in contracts if c.expiry and day]
+    # In what `Quotes.to_frame` gives, the expiry is only a label, and programs change the maturity.
+    if set(contracts[0].record.header.keys) >= _OWN_COLUMNS and all(c.maturity is not None for c, _ in dated):
+        if any(abs((contract.maturity or 0) - years) > 0.5 / DAYS_PER_YEAR for contract, years in dated):
+            notes.append("the maturities disagree with the expiry dates; the maturities are used")
+        return
+    for contract, years in dated:
+        contract.maturity = years
     past = {contract.expiry for contract in contracts if contract.expiry and day and contract.expiry < day}
     if past:
         notes.append(

@@ -1,17 +1,19 @@
 """Rows of trimmed text from delimited text and from workbooks, whatever they hold."""
 
 import csv
+import datetime as dt
 import io
 import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsjax.inputs.days import DAYS_PER_YEAR, in_years
 from rsjax.inputs.numbers import Exact
 
 _TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
@@ -19,10 +21,11 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
 
 class Row(NamedTuple):
-    """The trimmed cells of one line, and its number in the file."""
+    """The trimmed cells of one line, its number in the file, and the cells as they came."""
 
     line: int
     cells: list[str]
+    raw: Sequence[Any] = ()
 
 
 def is_total(row: Row) -> bool:
@@ -39,14 +42,17 @@ def _text(cell: Any) -> str:
         if text[:1] in ("=", "'") and (match := re.fullmatch(r"""="(.*)"|'([^']*)'?""", text)):
             return match[1] or match[2] or ""
         return text
-    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool | np.timedelta64):
+    if isinstance(cell, dt.timedelta | np.timedelta64):
+        # With this many decimals the mark is never in doubt.
+        return f"{in_years('a cell', cell) * DAYS_PER_YEAR:.10f}".removesuffix(".0000000000") + "d"
+    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
         return Exact(str(cell).removesuffix(".0")) if math.isfinite(cell) else ""
     return "" if cell is None else str(cell)
 
 
-def tidy_rows(lines: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
+def tidy_rows(lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
     """The rows that are not empty, from pairs of line number and cells."""
-    rows = (Row(line, [_text(cell) for cell in cells]) for line, cells in lines)
+    rows = (Row(line, [_text(cell) for cell in cells], cells) for line, cells in lines)
     return [row for row in rows if any(row.cells)]
 
 

@@ -20,10 +20,6 @@ _FORMATS = {
     b"%PDF": "a PDF; download the chain as CSV",
     b"PAR1": "Parquet; pass pandas.read_parquet(path) instead",
 }
-_NO_HEADER = (
-    "no header was found; one line must name the columns, such as: type, strike, expiry, bid, ask "
-    "(or maturity in years for expiry, and price for bid and ask)"
-)
 
 
 class Grid(NamedTuple):
@@ -31,24 +27,25 @@ class Grid(NamedTuple):
 
     rows: list[Row]
     separator: str
+    is_book: bool
 
 
-def load(source: Any, sheet: str | None) -> Grid:
-    """The rows of a file or DataFrame, among which there is a header."""
+def load(source: Any, sheet: str | None, *, is_book: bool = False) -> Grid:
+    """The rows of a file or DataFrame, among which there is the header of a chain, or of a book."""
     is_path = isinstance(source, str | os.PathLike)
     start = b""
     if is_path:
         with Path(source).open("rb") as file:
             start = file.read(4)
     if start == b"PK\x03\x04":
-        return _from_workbook(Path(source), sheet)
+        return _from_workbook(Path(source), sheet, is_book)
     if sheet is not None:
         raise ValueError(f"sheet is {sheet!r}, but this is no workbook; leave out {option('sheet')}")
     for mark, advice in _FORMATS.items():
         if start.startswith(mark):
             raise ValueError(f"the file is {advice}")
     text = read_text(source) if is_path else ""
-    if grid := _from_text(text) if is_path else _from_cells(_frame_cells(source)):
+    if grid := _from_text(text, is_book) if is_path else _from_cells(_frame_cells(source, is_book), is_book):
         return grid
     if is_path and not text.strip():
         raise ValueError("the file is empty; download or save it again")
@@ -56,46 +53,57 @@ def load(source: Any, sheet: str | None) -> Grid:
         raise ValueError("the file is JSON; pass pandas.json_normalize of its list of options instead")
     if text.lstrip().startswith("<"):
         raise ValueError("the file is a web page or XML; save the table as CSV or .xlsx")
-    raise ValueError(_NO_HEADER)
+    raise _no_header(is_book)
 
 
-def _has_header(rows: list[Row]) -> bool:
-    return any(is_header(rows, at) for at in range(len(rows)))
+def _no_header(is_book: bool) -> ValueError:
+    last, others = ("quantity", "") if is_book else ("bid, ask", ", and price for bid and ask")
+    return ValueError(
+        f"no header was found; one line must name the columns, such as: type, strike, expiry, {last} "
+        f"(or maturity in years for expiry{others})"
+    )
 
 
-def _from_text(text: str) -> Grid | None:
+def _has_header(rows: list[Row], is_book: bool) -> bool:
+    return any(is_header(rows, at, is_book) for at in range(len(rows)))
+
+
+def _from_text(text: str, is_book: bool) -> Grid | None:
     lines = text.split("\n")
     # Titles are short, so the start of a long file is enough to try each separator on.
     start = lines[:500]
     for separator in _SEPARATORS:
-        if _has_header(tidy_rows((0, _split_line(line, separator)) for line in start)):
-            return Grid(tidy_rows(split_text(text, separator)), separator)
+        if _has_header(tidy_rows((0, _split_line(line, separator)) for line in start), is_book):
+            return Grid(tidy_rows(split_text(text, separator)), separator, is_book)
     for spaces in _SPACES:
-        if _has_header(tidy_rows((0, re.split(spaces, line.strip())) for line in start)):
-            return Grid(tidy_rows(enumerate((re.split(spaces, line.strip()) for line in lines), 1)), " ")
+        if _has_header(tidy_rows((0, re.split(spaces, line.strip())) for line in start), is_book):
+            return Grid(
+                tidy_rows(enumerate((re.split(spaces, line.strip()) for line in lines), 1)), " ", is_book
+            )
     # A spreadsheet that expected another separator saves each line as one quoted cell.
     unquoted = [re.sub(r'^"(.*)"[,;\s]*$', lambda match: match[1].replace('""', '"'), line) for line in lines]
-    return _from_text("\n".join(unquoted)) if unquoted != lines else None
+    return _from_text("\n".join(unquoted), is_book) if unquoted != lines else None
 
 
 def _split_line(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), [])
 
 
-def _from_cells(cells: list[list[Any]]) -> Grid | None:
+def _from_cells(cells: list[list[Any]], is_book: bool) -> Grid | None:
     rows = tidy_rows(enumerate(cells, 1))
-    if _has_header(rows):
-        return Grid(rows, "")
+    if _has_header(rows, is_book):
+        return Grid(rows, "", is_book)
     if all(not any(row.cells[1:]) for row in rows):  # Whole lines of a CSV file, pasted into one column.
-        return _from_text("\n".join(str(row[0] or "") if row else "" for row in cells))
+        return _from_text("\n".join(str(row[0] or "") if row else "" for row in cells), is_book)
     return None
 
 
-def _frame_cells(frame: Any) -> list[list[Any]]:
+def _frame_cells(frame: Any, is_book: bool) -> list[list[Any]]:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
-        raise ValueError(f"path is {frame!r:.80}; give the path of a file, or a pandas DataFrame")
+        name = "book" if is_book else "path"
+        raise ValueError(f"{name} is {frame!r:.80}; give the path of a file, or a pandas DataFrame")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     levels = [list(frame.columns.get_level_values(level)) for level in range(frame.columns.nlevels)]
@@ -112,19 +120,20 @@ def _frame_cells(frame: Any) -> list[list[Any]]:
     return levels + [list(row) for row in zip(*columns, strict=True)]
 
 
-def _from_workbook(path: Path, sheet: str | None) -> Grid:
+def _from_workbook(path: Path, sheet: str | None, is_book: bool) -> Grid:
     sheets = sheet_cells(path)
     if sheet is not None:
         chosen = [name for name in sheets if name.lower() == str(sheet).lower()]
         if not chosen:
             raise ValueError(f"sheet is {sheet!r}; give one of {listing(map(repr, sheets))}")
         sheets = {chosen[0]: sheets[chosen[0]]}
-    grids = {name: grid for name, cells in sheets.items() if (grid := _from_cells(cells))}
+    grids = {name: grid for name, cells in sheets.items() if (grid := _from_cells(cells, is_book))}
     if not grids:
-        raise ValueError(_NO_HEADER)
+        raise _no_header(is_book)
     if len(grids) > 1 and any(read_kind(name) is None for name in grids):
-        raise ValueError(f"the sheets {listing(map(repr, grids))} hold quotes; choose with {option('sheet')}")
+        held = "positions" if is_book else "quotes"
+        raise ValueError(f"the sheets {listing(map(repr, grids))} hold {held}; choose with {option('sheet')}")
     rows = []
     for name, grid in grids.items():
         rows += ([] if read_kind(name) is None else [Row(0, [name])]) + grid.rows
-    return Grid(rows, next(iter(grids.values())).separator)
+    return Grid(rows, next(iter(grids.values())).separator, is_book)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ class Parity(NamedTuple):
 
 def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, notes: list[str]) -> float:
     """The spot that is given, stated or implied. Prices in coins are converted by it."""
-    spot = given or _stated(contracts, numbers, notes)
+    spot = given or stated_spot(contracts, numbers, notes)
     if _in_coins(contracts):
         if spot is None:
             raise ValueError(f"the prices are in coins, and no spot is stated; give it as {option('spot')}")
@@ -67,13 +68,14 @@ def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, 
     return spot
 
 
-def _stated(contracts: list[Contract], numbers: Numbers, notes: list[str]) -> float | None:
+def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str]) -> float | None:
+    """The spot in the contracts' cells or titles, if there is one."""
     spots = defaultdict(list)
     for contract in contracts:
         record = contract.record
         text = record.cells.get("spot") or record.titles.get("spot", "")
         if (value := numbers.read(text, f"line {record.line}: spot")) and value > 0:
-            spots[contract.maturity].append(value)
+            spots[contract.maturity or 0].append(value)
     if not spots:
         return None
     low, high = min(map(min, spots.values())), max(map(max, spots.values()))

@@ -11,22 +11,29 @@ from rsjax.market.reading.rows import Row, is_total
 from rsjax.market.reading.sources import Grid
 from rsjax.market.reading.symbols import read_symbol
 from rsjax.market.reading.titles import read_title
-from rsjax.market.reading.vocabulary import read_name
+from rsjax.market.reading.vocabulary import read_kind, read_name
 
 # A footer speaks for the whole table only in these; a side or an expiry heads what follows it.
 _FOOTER_FIELDS = ("spot", "date", "saved")
 _SECTION_FIELDS = ("expiry", "heading", "days")
+_TERMS = {"kind", "strike", "expiry", "maturity", "years", "days", "symbol", "quantity"}
+_SUM = re.compile(r"(?i)\b(?:(?:sub-?)?totals?|sum|summe|gesamt|net)\b")
 
 
 @dataclass(frozen=True)
 class Record:
     """One quote as text. `cells` holds its fields that are not blank, and `titles` those stated around it."""
 
-    line: int
+    row: Row
     cells: dict[str, str]
     titles: dict[str, str]
     header: Header
     side: int
+
+    @property
+    def line(self) -> int:
+        """Its place in the file."""
+        return self.row.line
 
     def name(self, field: str) -> str:
         """The header's name for a field, in lower case without signs; "" if there is no such column."""
@@ -36,10 +43,25 @@ class Record:
 
 @dataclass
 class Table:
-    """The records of a file, and every date in its titles, as evidence of how it writes dates."""
+    """The records of a file, its last header, and every date in its titles."""
 
     records: list[Record] = field(default_factory=list)
+    header: Header | None = None
     title_dates: set[str] = field(default_factory=set)
+
+    def texts(self, *fields: str) -> list[str]:
+        """Every record's cells of some fields."""
+        return [record.cells[name] for record in self.records for name in fields if name in record.cells]
+
+    @property
+    def date_texts(self) -> dict[str, set[str]]:
+        """The evidence of how the file writes dates."""
+        return {
+            "expiry": set(self.texts("expiry", "maturity")),
+            "date": set(self.texts("date")) or self.title_dates,
+            "trade date": set(self.texts("traded")),
+            "title": self.title_dates,
+        }
 
 
 def read_table(grid: Grid, notes: list[str]) -> Table:
@@ -51,21 +73,24 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
     for at, row in enumerate(grid.rows):
         if header and len(row.cells) != len(header.row.cells):
             row = _rejoin_dates(row)
-        if header and is_total(row):
+        if header and _is_sum(row, header, grid.is_book):
             notes.append(f"left out line {row.line}, which holds totals")
-        elif header and _is_quote(row, header):
+        elif header and (_is_quote(row, header) or (grid.is_book and _is_broken_position(grid, at, header))):
             bodies[-1][1].append(row)
             for side, layout in enumerate(header.sides):
-                table.records.append(Record(row.line, _cells(row, layout), stated, header, side))
+                table.records.append(Record(row, _cells(row, layout), stated, header, side))
             above = None
-        elif is_header(grid.rows, at):
-            header, above = read_header(grid.rows, at), None
+        elif is_header(grid.rows, at, grid.is_book):
+            table.header = header = read_header(grid.rows, at, grid.is_book)
             bodies.append((header, []))
+            above = None
         elif header and _is_broken_quote(row, above, header):
-            table.records += [Record(row.line, {}, stated, header, side) for side in range(len(header.sides))]
+            table.records += [Record(row, {}, stated, header, side) for side in range(len(header.sides))]
         else:
             row = Row(row.line, [" ".join(row.cells)]) if grid.separator == " " else row
             facts = read_title(row, above)
+            if grid.is_book and table.records and not facts:
+                notes.append(f"left out line {row.line}, which holds no position")
             claims += [(row.line, name, facts[name]) for name in ("spot", "date") if name in facts]
             if table.records and facts.keys() & {"expiry", "heading"}:
                 stated = {name: text for name, text in stated.items() if name not in _SECTION_FIELDS}
@@ -73,7 +98,7 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
             line = ", ".join(row.cells)
             table.title_dates |= {line[start:end] for start, end in dates.find_dates(line)}
             above = row
-    if grid.separator:
+    if grid.separator and not grid.is_book:  # A book's rows fail one by one.
         _check_widths(bodies, grid.separator, notes)
     footer = {name: stated[name] for name in _FOOTER_FIELDS if name in stated}
     for record in table.records:
@@ -93,7 +118,7 @@ def _rejoin_dates(row: Row) -> Row:
             cells[-1] += f", {cell}"
         else:
             cells.append(cell)
-    return Row(row.line, cells)
+    return row if cells == row.cells else Row(row.line, cells)
 
 
 def _cells(row: Row, side: Side) -> dict[str, str]:
@@ -108,6 +133,27 @@ def _is_quote(row: Row, header: Header) -> bool:
             # A title such as "Spot,100" may put a number under the strike.
             return sum(map(bool, row.cells)) > 2 or "spot" not in read_title(row, None)
     return False
+
+
+def _is_sum(row: Row, header: Header, is_book: bool) -> bool:
+    if not is_book:
+        return is_total(row)
+    # A book's totals have many labels, and a position may have one of them for its name.
+    cells = _cells(row, header.sides[0])
+    is_option = read_kind(cells.get("kind", "")) is not None or read_symbol(cells.get("symbol", ""))
+    is_labelled = is_total(row) or _SUM.search(next(filter(None, row.cells)))
+    return bool(is_labelled and not is_option and not is_header([row], 0, is_book=True))
+
+
+def _is_broken_position(grid: Grid, at: int, header: Header) -> bool:
+    """Whether a row without a strike is meant as a position, and so must keep its place."""
+    row = grid.rows[at]
+    cells, filled = _cells(row, header.sides[0]), sum(map(bool, row.cells))
+    if filled < 2 or is_header(grid.rows, at, is_book=True):
+        return False
+    if read_kind(cells.get("kind", "")) is not None or len(cells.keys() & _TERMS) > 2:
+        return True
+    return bool(cells.keys() & _TERMS) and any(map(numbers.readings, row.cells)) and not read_title(row, None)
 
 
 def _is_broken_quote(row: Row, above: Row | None, header: Header) -> bool:
@@ -129,7 +175,7 @@ def _check_widths(bodies: list[tuple[Header, list[Row]]], separator: str, notes:
     for header, rows in bodies:
         width = len(header.row.cells)
         usual = Counter(len(row.cells) for row in rows).most_common(1)
-        for line, cells in rows:
+        for line, cells, _ in rows:
             long = any(cells[width:]) or (len(cells) > max(width, usual[0][0]) and not header.row.cells[-1])
             if long or (separator == " " and len(cells) != width):
                 remedy = (

@@ -43,7 +43,16 @@ _NAMES = {
     "adjusted": "adjusted isadjusted nonstandard ssflag versionnum",
     "exercise": "exercise exercisestyle exercisetype style",
     "moneyness": "moneyness",
+    "quantity": """quantity qty netquantity netqty signedquantity positionquantity openquantity
+        numberofcontracts noofcontracts numcontracts ncontracts contracts lots netposition position positions
+        pos positionsize units holding holdings anzahl stuck stuckzahl menge bestand quantite cantidad size
+        amount""",
 }
+# A column of one of these names may say whether a position is long or short.
+DIRECTION_NAMES = {"side", "direction", "longshort", "ls", "buysell", "bs", "action", "position", "type"}
+_SIGNS = {1: "long l buy b bought bot buytoopen bto kauf", -1: "short s sell sold sld selltoopen sto verkauf"}
+_DIRECTIONS = {word: sign for sign, words in _SIGNS.items() for word in words.split()}
+_STYLES = {"american": "american amerikanisch americaine", "european": "european europaisch europeenne"}
 _FIELDS = {name: (field, rank) for field, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _SIDES = {"calls": True, "call": True, "ce": True, "c": True}
 _SIDES |= {"puts": False, "put": False, "pe": False, "p": False}
@@ -84,6 +93,18 @@ def read_name(cell: str) -> Name | None:
 def read_kind(cell: str) -> bool | None:
     """True for a word that means call, False for put, else None."""
     return _KINDS.get(squash(cell))
+
+
+def read_direction(cell: str) -> int:
+    """1 for a word that means long, −1 for short, else 0."""
+    return _DIRECTIONS.get(squash(cell), 0)
+
+
+def read_style(cell: str) -> str | None:
+    """The exercise style of which a cell is the name, or the start of it; else None."""
+    word = squash(cell).removesuffix("style")
+    fits = (style for style, names in _STYLES.items() if any(name.startswith(word) for name in names.split()))
+    return next(fits, None) if word else None
 
 
 def read_flag(cell: str) -> bool | None:

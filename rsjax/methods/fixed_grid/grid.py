@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.methods.problem import Problem, expiry_region
-from rsjax.model import Model
+from rsjax.model import Model, drift_of
 from rsjax.numerics.dense import solve_dense
 from rsjax.numerics.stretching import Focus, stretched_grid
 
@@ -43,12 +43,6 @@ class Grid(NamedTuple):
 
     x: Array
     speed: Array
-
-
-def drift_of(model: Model) -> Array:
-    """The growth rate of S between switches in each regime."""
-    drift = model.rate - model.dividend_yield
-    return drift if model.jumps is None else drift - (model.switching * jnp.expm1(model.jumps)).sum(axis=1)
 
 
 def make_grid(problem: Problem, cells: int) -> Grid:

@@ -1,9 +1,10 @@
 """The settings of the FixedGrid method, and its extrapolation over two grids."""
 
 import math
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 from functools import partial
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +15,14 @@ from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
 from rsjax.methods.curve import obstacle_curve
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
-from rsjax.methods.fixed_grid.grid import Grid, drift_of, make_grid
+from rsjax.methods.fixed_grid.grid import Grid, make_grid
 from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
-from rsjax.model import BaseModel, Model
+from rsjax.model import BaseModel, Model, drift_of
 from rsjax.numerics.obstacle import ROUNDING
-from rsjax.runtime import as_kernel
+from rsjax.runtime import as_kernel, march, march_forward
 
 # The most that added diffusion may change a price, in units of the strike, before the solve fails.
 _SMEAR = 1e-4
@@ -80,9 +81,9 @@ class FixedGrid(Method):
     def _solve(self, problem: Problem) -> Outcome:
         # The grid carries no derivative, so a kernel of its own spares a gradient from making it again.
         grid = as_kernel(partial(make_grid, cells=self.nodes // 2 * 2))(lax.stop_gradient(problem))
-        return as_kernel(self._extrapolate)((problem, grid))
+        return as_kernel(self._extrapolate, partial(self._extrapolate, lean=True))((problem, grid))
 
-    def _extrapolate(self, given: tuple[Problem, Grid]) -> Outcome:
+    def _extrapolate(self, given: tuple[Problem, Grid], lean: bool = False) -> Outcome:
         problem, grid = given
         plan = schedule(problem, grid.speed, self._coarse_steps(problem))
         # A solve that would run out of steps takes none, so that it holds up no batch.
@@ -93,10 +94,13 @@ class FixedGrid(Method):
         half = len(grid.x) // 2
         beyond = grid.x[-1] + jnp.minimum(grid.x[-1] - grid.x[-3], 1e2 / half) * np.arange(1, half + 1)
 
+        usual = max(self.steps // len(plan.steps), 1)
+        loop = march_forward if lean else partial(march, max_steps=self.max_steps, recall=True, usual=usual)
+
         def run(level: tuple[Array, Array]) -> _Today:
             x, steps = level
             own = allowed._replace(steps=steps * allowed.steps)
-            return _run(problem, grid._replace(x=x), own, self)
+            return _run(problem, grid._replace(x=x), own, loop)
 
         grids = jnp.stack([grid.x, jnp.append(grid.x[::2], beyond)])
         both = lax.map(run, (grids, np.array([2, 1], np.int32)))
@@ -147,7 +151,7 @@ class _GradedGrid(FixedGrid):
         return self.steps // 2 * difficulty(problem)
 
 
-def _run(problem: Problem, grid: Grid, plan: Schedule, method: FixedGrid) -> _Today:
+def _run(problem: Problem, grid: Grid, plan: Schedule, loop: Callable[..., Any]) -> _Today:
     """March one grid from expiry to today."""
     model, maturity = problem.model, problem.maturity
     lengths, pieces = model._pieces(maturity)
@@ -160,17 +164,13 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, method: FixedGrid) -> _To
     def operator_of(piece: Model) -> Operator:
         return operator._replace(**local_terms(piece, grid.x, grid.speed))
 
-    usual = max(method.steps // len(plan.steps), 1)
-
     def span(values: Array, part: Schedule) -> Array:
         own, floor = operator, obstacle
         if model.term_structure is not None:
             piece = model._during(part.middle(maturity))
             own = operator_of(piece)
             floor = _obstacle(problem, piece, grid, own, two_sided)
-        return advance(
-            own, floor if problem.style == "american" else None, values, part, method.max_steps, usual
-        )
+        return advance(own, floor if problem.style == "american" else None, values, part, loop)
 
     has_events = model.dividends is not None or problem.exercise_times is not None
 

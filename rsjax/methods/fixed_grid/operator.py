@@ -13,8 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.methods.fixed_grid.grid import drift_of
-from rsjax.model import Model
+from rsjax.model import Model, drift_of
 from rsjax.model.generators import off_diagonal, rotations
 from rsjax.numerics.interpolation import take, take_rows
 from rsjax.runtime import stored

@@ -1,5 +1,6 @@
 """BDF2 steps on FixedGrid between two events, each solving its complementarity problem exactly."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -9,7 +10,6 @@ from rsjax.methods.fixed_grid.operator import Operator
 from rsjax.numerics.obstacle import Complementarity, solve_complementarity
 from rsjax.numerics.tridiagonal import solve_tridiagonal
 from rsjax.options import Payoff
-from rsjax.runtime import march
 
 # Shortens the last steps: 0 would make them the longest, and 2 would shrink them to nothing.
 _EASING = 1.4
@@ -70,11 +70,11 @@ class _Levels(NamedTuple):
 
 
 def advance(
-    operator: Operator, obstacle: Obstacle | None, values: Array, span: Any, limit: int, usual: int
+    operator: Operator, obstacle: Obstacle | None, values: Array, span: Any, loop: Callable[..., Any]
 ) -> Array:
-    """Carry the values across one row of a `Schedule`. `limit` and `usual` are steps, as for `march`."""
+    """Carry the values across one row of a `Schedule`, by a loop such as `march`."""
     fixed = _Span(operator, obstacle, span.start, span.length, span.steps)
-    return march(_step, fixed, _Levels(values, values), span.steps, limit, recall=True, usual=usual).now
+    return loop(_step, fixed, _Levels(values, values), span.steps).now
 
 
 def _step(span: _Span, k: Array, levels: _Levels, after: _Levels | None = None) -> _Levels:

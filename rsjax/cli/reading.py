@@ -1,0 +1,49 @@
+"""The flags of the commands that read a chain or a book."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import rsjax
+from rsjax.cli import files, flags, values
+
+# The keywords that `read_quotes` and `risk` share, but for the date.
+HINTS = ("spot", "expiry", "ticker", "exercise", "sheet", "decimal", "day_first")
+
+
+def add_reading(parser: ArgumentParser, *, chain: bool = True) -> None:
+    """The file, and what it may leave unsaid. A book's `--date` is that of the model's flags."""
+    parser.add_argument("file", metavar="FILE", help=f"the {'quotes' if chain else 'book'}, as text or .xlsx")
+    group = parser.add_argument_group("reading", "Needed only where the file is silent, ambiguous or wrong.")
+    add = group.add_argument
+    add("--spot", type=values.amount, metavar="S", help="the underlying's price")
+    if chain:
+        add("--date", help="the quote date, as 2025-01-17; it chooses among several")
+    add("--expiry", help="the expiry date" + "; it chooses among several" * chain)
+    add("--ticker", help="the underlying to read")
+    add("--exercise", type=str.lower, choices=("american", "european"), help="the options' exercise style")
+    add("--sheet", help="the worksheet to read")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--day-first", action="store_true", default=None, help="01/02/2024 is the first of February")
+    add("--no-day-first", dest="day_first", action="store_false", help="it is the second of January")
+
+
+def add_carry(group: Any) -> None:
+    """The rate, the yield and the dividends of a chain's market."""
+    add = group.add_argument
+    add("--rate", type=values.number, metavar="X", help="interest rate, as 0.05 or 5%% (default: inferred)")
+    add("--dividend-yield", type=values.number, metavar="X", help="continuous yield (default 0)")
+    flags.add_calendar(group)
+
+
+def read_chain(args: Namespace) -> tuple[rsjax.Quotes, dict[str, Any]]:
+    """The quotes, and the keywords that the flags of `add_carry` give."""
+    files.protect(args, args.file, "the quotes")
+    if args.curve and (args.rate is not None or vars(args).get("term_structure") is False):
+        raise ValueError("--curve is a term structure of the rate; leave out --rate and --no-term-structure")
+    quotes = rsjax.read_quotes(args.file, **given(args, *HINTS, "date"))
+    return quotes, given(args, "rate", "dividend_yield") | flags.read_calendar(args, quotes.date)
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of some flags that were given, as keywords."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
