@@ -12,11 +12,12 @@ from rsjax.pricing import Greeks, Sensitivities
 
 PAGE = Path(__file__).with_name("api.md")
 TOPICS = {
-    "Models and contracts": "Model TermStructure Put Call Butterfly",
+    "Models and contracts": "Model TermStructure Put Call Butterfly unconstrain simulate",
     "Pricing": "price greeks sensitivities estimate_error solve Solution Status SolverError enable_cache",
     "Methods": "CashKarp FixedGrid AndersenLake Fourier "
     "RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
     "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus",
+    "Books": "risk",
     "Calibration": "fit_chain calibrate Fit calibration_loss",
     "Sweeps": "sweep read_sweep",
     "Two assets": "TwoAssetModel BasketPut MaxButterfly TwoAssetSolution",
