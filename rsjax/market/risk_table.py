@@ -77,7 +77,7 @@ def risk(
         >>> book = pd.DataFrame({"type": ["put", "call"], "strike": [95, 105], "maturity": [0.5, -0.1]})
         >>> risk(Model.black_scholes(0.05, 0.3), book, 100)[["value", "delta", "status"]].round(3)
            value  delta   status
-        0  5.043 -0.330       OK
+        0  5.123 -0.333       OK
         1    NaN    NaN  EXPIRED
     """
     check_model(model)

@@ -12,6 +12,11 @@ PARAMETER_LIMITS = ChainMap(FIELD_LIMITS, PIECE_LIMITS)
 MATRICES = ("generator", "jumps")
 
 
+def keyword_name(field: str, entry: tuple[int, ...]) -> str:
+    """The name of an entry as a keyword or a result's column, such as `generator_0_1`."""
+    return "_".join((field, *map(str, entry)))
+
+
 def split_name(name: object) -> tuple[str, tuple[int, ...]]:
     """The field and the entry of `generator[0,1]`, or of another spelling such as `generator_0_1`."""
     match = re.fullmatch(r"(.*?)((?:_[0-9]+)*|(?:\[ *[0-9]+(?: *, *[0-9]+)* *\])+)", str(name), re.DOTALL)
@@ -44,7 +49,8 @@ def check_entry(name: str, shape: tuple[int, ...]) -> None:
     if 0 in shape:
         raise ValueError(f"{name} names an entry, and the model has no {field}; give it some first")
     if len(entry) != len(shape) or any(at >= size for at, size in zip(entry, shape, strict=True)):
-        first, last = entry_name(field, (0,) * len(shape)), entry_name(field, tuple(n - 1 for n in shape))
+        ends = (0,) * len(shape), tuple(size - 1 for size in shape)
+        first, last = ((entry_name if "[" in name else keyword_name)(field, end) for end in ends)
         raise ValueError(f"{name} is no entry of {field}; they count from {first} to {last}")
     if is_diagonal(field, entry):
         raise ValueError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsjax.inputs import checks
 from rsjax.inputs.days import date_after, has_dates, in_years
-from rsjax.model.entries import MATRICES, PARAMETER_LIMITS, check_entry, is_diagonal, split_name
+from rsjax.model.entries import MATRICES, PARAMETER_LIMITS, check_entry, is_diagonal, keyword_name, split_name
 from rsjax.model.generators import check_rows
 from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import TERMS
@@ -43,11 +43,6 @@ class Dimension(NamedTuple):
         return {column.field for column in self.columns.values()}
 
 
-def column_name(field: str, entry: tuple[int, ...]) -> str:
-    """The name of an entry in a result, such as `generator_0_1`, which is a valid keyword of `sel`."""
-    return "_".join((field, *map(str, entry)))
-
-
 def make_dimension(
     name: str,
     given: Mapping[str, Any],
@@ -72,7 +67,7 @@ def make_dimension(
         coordinates[key] = np.array([str(value.tolist()) for value in values])
         for entry in np.ndindex(values.shape[1:]):
             if not is_diagonal(field, entry):
-                coordinates[column_name(field, entry)] = values[(slice(None), *entry)]
+                coordinates[keyword_name(field, entry)] = values[(slice(None), *entry)]
     if today and has_dates(given.get("maturity")):
         coordinates["expiry"] = np.array([str(date_after(today, time)) for time in years["maturity"]])
     return Dimension(name, columns, coordinates)

@@ -16,7 +16,7 @@ import numpy as np
 from rsjax.inputs.cells import csv_cell
 from rsjax.inputs.files import PathLike, read_text, replacing
 from rsjax.methods.status import Status
-from rsjax.sweeps.axes import column_name
+from rsjax.model.entries import keyword_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,7 +69,7 @@ def columns(result: "xr.Dataset", rows: np.ndarray | None = None) -> dict[str, l
             table["status"] = [Status(code).name for code in codes]
             continue
         for entry in np.ndindex(variable.shape[len(shape) :]):
-            table[column_name(str(name), entry)] = variable.values[(*at, *entry)].tolist()
+            table[keyword_name(str(name), entry)] = variable.values[(*at, *entry)].tolist()
     return table
 
 
@@ -149,7 +149,7 @@ def _rebuild(table: dict[str, np.ndarray], layout: dict[str, Any]) -> "xr.Datase
     for name, rank in layout["variables"].items():
         if name != "status":
             moved = shape[-1:] * rank
-            parts = [_parse(table[column_name(name, entry)], "float") for entry in np.ndindex(moved)]
+            parts = [_parse(table[keyword_name(name, entry)], "float") for entry in np.ndindex(moved)]
             variables[name] = np.stack(parts, axis=-1).reshape(shape + moved)
     return make_dataset(coordinates, variables, layout["attributes"])
 
