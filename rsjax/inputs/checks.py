@@ -14,6 +14,8 @@ from rsjax.inputs.days import in_years
 from rsjax.runtime import is_traced
 
 MAX_REGIMES = 64
+# The most dividends, exercise dates or pieces of a term structure: one a day for eleven years.
+MAX_EVENTS = 4096
 # Times closer than this many years are one date.
 INSTANT = 1e-12
 
@@ -132,6 +134,12 @@ def check_count(name: str, value: Any, low: int, high: int) -> None:
     """Raise unless a setting is a whole number in a closed range."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
         raise ValueError(f"{name} is {value!r}; give a whole number between {low} and {high}")
+
+
+def check_size(what: str, count: int, limit: int) -> None:
+    """Raise if there are more of something, named in the plural, than its limit allows."""
+    if count > limit:
+        raise ValueError(f"there are {count:,} {what}, and the limit is {limit:,}; give fewer")
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> None:
