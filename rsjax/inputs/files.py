@@ -5,12 +5,18 @@ import os
 import re
 import secrets
 import shutil
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
+
+MEGABYTE = 1_000_000
+# With its decoded text, a file of this size still takes under 1 GB. Readers that need more lower the limit.
+MAX_BYTES = 256 * MEGABYTE
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -22,12 +28,48 @@ _MARKS = (
 )
 
 
-def read_text(path: PathLike, *, has_labels: bool = False) -> str:
-    """The text of a file in any usual encoding, with every line ending as a line feed.
+def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
+    """All that a file or a pipe holds, if that is at most `limit` bytes. "-" is standard input.
+
+    A pipe gives its bytes only once, so a caller that needs them twice must keep them.
+    """
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("- stands for standard input, but nothing is piped to it; give a file's path")
+        return _read_at_most(sys.stdin.buffer, limit, "standard input")
+    with Path(path).open("rb") as file:
+        if (size := os.fstat(file.fileno()).st_size) > limit:
+            raise _too_large(f"{path} has {size / MEGABYTE:,.1f} MB,", limit)
+        return _read_at_most(file, limit, path)
+
+
+def _read_at_most(stream: BinaryIO, limit: int, name: PathLike) -> bytes:
+    # A pipe states no size. Reading by pieces spares a small file a buffer as large as the limit.
+    pieces, size = [], 0
+    while piece := stream.read(MEGABYTE):
+        pieces.append(piece)
+        if (size := size + len(piece)) > limit:
+            raise _too_large(f"{name} holds", limit)
+    return b"".join(pieces)
+
+
+def _too_large(subject: str, limit: int) -> ValueError:
+    return ValueError(
+        f"{subject} more than the limit of {limit / MEGABYTE:g} MB; check that it is the right file, "
+        "or keep only the part that you need"
+    )
+
+
+def read_text(path: PathLike, *, has_labels: bool = False, limit: int = MAX_BYTES) -> str:
+    """The text of a file, as `read_bytes` reads it and `decode` decodes it."""
+    return decode(read_bytes(path, limit), path, has_labels=has_labels)
+
+
+def decode(data: bytes, path: PathLike, *, has_labels: bool = False) -> str:
+    """A file's text in any usual encoding, with every line ending as a line feed.
 
     A wrong guess at a code page spoils no number, so it gets a warning only in a file that `has_labels`.
     """
-    data = Path(path).read_bytes()
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if marked is None and b"\0" in data[:2]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -66,8 +108,21 @@ def replacing(path: PathLike) -> Iterator[Path]:
     scratch = target.with_name(f".{target.stem}-{secrets.token_hex(4)}{target.suffix}")
     try:
         yield scratch
+        # Otherwise a power cut may leave the new name on a file whose bytes never reached the disk.
+        _sync(scratch, os.O_RDWR)
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
+        # This makes the new name last. Windows and some network file systems cannot sync a folder.
+        with suppress(OSError):
+            _sync(target.parent, os.O_RDONLY)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
