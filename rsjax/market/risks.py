@@ -7,13 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.inputs.checks import check_size
 from rsjax.methods.base import Method
 from rsjax.methods.status import Status
 from rsjax.model import Model
 from rsjax.options import Call, Put
 from rsjax.pricing import solve_by
 from rsjax.pricing.choice import able, next_try
-from rsjax.pricing.plan import EXPIRED, plan
+from rsjax.pricing.plan import EXPIRED, MAX_SOLVES, plan
+from rsjax.pricing.run import in_doubt
 from rsjax.runtime import announced, on_every_core, select
 
 RISKS = ("value", "delta", "gamma", "theta", "vega", "rho")
@@ -47,8 +49,13 @@ def risks_of(
     # In this order the options of a solve are neighbours, and the longest solves start first.
     keys = np.stack([-terms.maturity, terms.is_european, terms.is_call, terms.strike], axis=1)
     keys, which = np.unique(keys, axis=0, return_inverse=True)
+    edges = 1 + np.flatnonzero(np.diff(keys[:, :3], axis=0).any(axis=1))
+    # Where a cash dividend is due, each strike takes a solve of its own.
+    first = np.inf if model.dividends is None else np.asarray(model.dividends)[:, 0].min()
+    own_solves = np.union1d(np.append(0, edges), np.flatnonzero(-keys[:, 0] >= first))
+    check_size("solves for this book", len(own_solves), MAX_SOLVES)
     solves = []
-    for alike in np.split(keys, 1 + np.flatnonzero(np.diff(keys[:, :3], axis=0).any(axis=1))):
+    for alike in np.split(keys, edges):
         (maturity, is_european, is_call, _), strikes = alike[0], alike[:, 3]
         # With any dividend due all are kept, since each number of them would compile its own program.
         pays = model._until(-maturity).dividends is not None
@@ -72,11 +79,14 @@ def _run(methods: tuple[Method, ...], solve: _Solve, spot: float) -> tuple[np.nd
     moneyness = strikes / spot if is_call else spot / strikes
     padded = moneyness if model.dividends is not None else np.resize(moneyness, _WIDTH)
     put = Put(1.0, option.maturity, option.style)
+    is_retry = False
     while True:
-        unit, status = _unit_risks(attempt[1], planned.model, put, is_call, option.strike, padded)
+        used, method = attempt
+        unit, status, doubtful = _unit_risks(method, planned.model, put, is_call, option.strike, padded)
         status = Status(int(status))
-        if status == Status.OK or not (attempt := next_try(methods, *attempt, status)):
+        if not in_doubt(status, doubtful, is_retry) or not (attempt := next_try(methods, *attempt, status)):
             break
+        is_retry = attempt[0] == used
     risks = _in_currency(np.asarray(unit)[:, : len(strikes)], is_call, strikes[:, None], spot)
     finite = np.isfinite(risks).all(axis=(1, 2))
     codes = np.where(finite, status, status or Status.DIVERGED)
@@ -87,8 +97,11 @@ def _run(methods: tuple[Method, ...], solve: _Solve, spot: float) -> tuple[np.nd
 @jax.jit
 def _unit_risks(
     method: Method, model: Model, put: Put, is_call: Array, strike: Array, moneyness: Array
-) -> tuple[Array, Array]:
-    """The risks of a put with strike 1, shape (6, spots, regimes). A call is the mirrored model's put."""
+) -> tuple[Array, Array, Array]:
+    """The risks of a put with strike 1, shape (6, spots, regimes), the status, and whether it is doubtful.
+
+    A call is the mirrored model's put.
+    """
     if model.dividends is not None:
         model = model._per_strike(strike)._with(_inverted=np.zeros(()))
 
@@ -101,7 +114,7 @@ def _unit_risks(
     slopes, (value, solution) = jax.jacfwd(prices, has_aux=True)(jnp.zeros(2))
     greeks = solution.greeks(moneyness)
     risks = [value, greeks.delta, greeks.gamma, greeks.theta, slopes[..., 0], slopes[..., 1]]
-    return jnp.stack(risks), solution.status
+    return jnp.stack(risks), solution.status, solution._solved.doubtful.any()
 
 
 def _in_currency(unit: np.ndarray, is_call: bool, strike: np.ndarray, spot: float) -> np.ndarray:

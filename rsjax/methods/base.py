@@ -39,12 +39,22 @@ class Stats(NamedTuple):
     step_accepted: Array
 
 
+HISTORY = ("step_times", "step_sizes", "step_accepted")
+
+
 class Outcome(NamedTuple):
-    """A method's answer to one problem. `curve` is a `Curve`, or for two assets a `Surface`."""
+    """A method's answer to one problem.
+
+    Attributes:
+        curve: A `Curve`, or for two assets a `Surface`.
+        stats: Its history has steps of size 0 after the last one.
+        doubtful: Whether finer settings are worth their cost, although the solve succeeded.
+    """
 
     curve: Any
     status: Array
     stats: Stats
+    doubtful: Any = np.False_
 
 
 def fixed_step_outcome(curve: Any, steps: Any, max_steps: int) -> Outcome:
@@ -60,7 +70,7 @@ def adaptive_outcome(curve: Any, steps: Steps, times: Array, sizes: Array) -> Ou
     failure = jnp.where(steps.tried >= len(times), Status.OUT_OF_STEPS, Status.DIVERGED)
     tried, accepted = np.arange(len(times)) < steps.tried, steps.sizes > 0
     taken = accepted.sum(dtype=jnp.int32)
-    history = jax.lax.stop_gradient((jnp.where(tried, times, jnp.nan), jnp.where(tried, sizes, jnp.nan)))
+    history = jax.lax.stop_gradient((jnp.where(tried, times, 0.0), jnp.where(tried, sizes, 0.0)))
     status = jnp.where(steps.finished, Status.OK, failure).astype(jnp.int32)
     return Outcome(curve, status, Stats(taken, steps.tried - taken, *history, accepted))
 
@@ -101,6 +111,8 @@ class Method(ABC):
     _takes_all: ClassVar[bool] = False
     # False if only a solve can tell whether it applies. A later method then takes what fails.
     _resolves_all: ClassVar[bool] = True
+    # True if rsjax chose its settings, and so may change them even where no other method is allowed.
+    _adapts: ClassVar[bool] = False
     # For each setting, its value at each of the `ACCURACIES` that the method can reach.
     _table: ClassVar[dict[str, tuple[int, ...]]] = {}
 
@@ -151,7 +163,7 @@ class Method(ABC):
         return None
 
     def _after(self, status: Status) -> Self | None:
-        """The settings to try after a solve has failed so, if any might do better."""
+        """Settings that might do better after a solve failed so, or was `OK` but doubtful."""
         return None
 
     @abstractmethod

@@ -30,7 +30,7 @@ _MESSAGES = {
     Status.OUT_OF_STEPS: "the solve ran out of steps; raise the method's max_steps, or use fewer nodes",
     Status.DIVERGED: "the solve did not converge; raise the resolution, or use another method",
     Status.UNRESOLVED: (
-        "a regime's volatility is too low, beside its drift, for the grid; "
-        "raise the resolution or that volatility"
+        "the value bends too sharply for the grid, as when a regime's volatility is low beside its drift or "
+        "another's; raise the resolution or that volatility"
     ),
 }

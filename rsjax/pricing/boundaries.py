@@ -62,8 +62,8 @@ def exercise_region(
 
 
 def _region(methods: tuple[Method, ...], model: Model, option: Option) -> _Region:
-    (curves, status, _), _, which = run(plan(model, option, methods))
-    return _Region(curves.lower[which], curves.upper[which], status[which])
+    outcome, _, which = run(plan(model, option, methods))
+    return _Region(outcome.curve.lower[which], outcome.curve.upper[which], outcome.status[which])
 
 
 def _with_events(

@@ -1,5 +1,6 @@
 """Step 1: refuse bad input before any solve starts. Traced values pass here, and get a status in `run`."""
 
+import math
 from typing import Any
 
 import jax
@@ -8,13 +9,15 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.model import TwoAssetModel, check_model
+from rsjax.model import BaseModel, TwoAssetModel, check_model
 from rsjax.options import Contract, check_option
 from rsjax.runtime import is_traced
 
 _PROBABILITY = checks.Limit("regime", 0, 1, "give probabilities between 0 and 1", percent=True)
 # How far probabilities may miss a sum of 1. Those in float32 pass.
 _SUM_SLACK = 1e-6
+# The most prices of one call. More are nearly always arrays that were broadcast by mistake.
+MAX_PRICES = 100_000_000
 
 
 def check(model: Any, option: Any) -> None:
@@ -44,7 +47,16 @@ def check_request(model: Any, option: Any, spot: Any, regime: Any, *, two_assets
         raise ValueError("only price and solve take two assets; for derivatives use jax.grad of price")
     check(model, option)
     read_regime(regime, model.regimes)
-    return option._read_spot(spot)
+    return read_spot(model, option, spot)
+
+
+def read_spot(model: BaseModel, option: Contract, spot: Any) -> Array:
+    """A caller's spot as floats. With the contracts and the regimes it must not make too many prices."""
+    spot = option._read_spot(spot)
+    each = spot.shape[: spot.ndim - (option._assets == 2)]
+    points = math.prod(np.broadcast_shapes(each, *(term.shape for term in option._terms.values())))
+    checks.check_size("prices (contracts × spots × regimes)", points * model.regimes, MAX_PRICES)
+    return spot
 
 
 def check_regime(regime: Any, regimes: int) -> None:

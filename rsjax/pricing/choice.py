@@ -11,7 +11,7 @@ from rsjax.inputs.checks import check_number
 from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.base import ACCURACIES, Method
 from rsjax.methods.cash_karp import CashKarp
-from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.methods.fixed_grid import FixedGrid, OnlyGrid
 from rsjax.methods.fourier import Fourier
 from rsjax.methods.penalty_etd import PenaltyETD
 from rsjax.methods.problem import Problem
@@ -43,9 +43,9 @@ def _defaults(model: BaseModel, use: Use, accuracy: float | None) -> tuple[Metho
         AndersenLake(): model.regimes == 1,
         CashKarp(): use is Use.NUMBERS and accuracy is None and 2 <= model.regimes <= _MOST_FOR_CASH_KARP,
         Fourier(): (accuracy is None or accuracy < _GRID_IS_QUICKER) and model.regimes <= _MOST_FOR_FOURIER,
-        FixedGrid(): True,
     }
-    return tuple(method for method, suits in suited.items() if suits)
+    quicker = [method for method, suits in suited.items() if suits]
+    return (*quicker, FixedGrid()) if quicker else (OnlyGrid(),)
 
 
 def check_method(method: object) -> Method:
@@ -104,11 +104,16 @@ def takers(methods: tuple[Method, ...], problem: Problem) -> Array:
     return jnp.stack([takes(method) for method in methods])
 
 
+def may_try_again(allowed: tuple[Method, ...]) -> bool:
+    """Whether rsjax chose the settings. Those of a named method are the caller's, and stand."""
+    return len(allowed) > 1 or allowed[0]._adapts
+
+
 def next_try(
     allowed: tuple[Method, ...], used: int, method: Method, status: Status
 ) -> tuple[int, Method] | None:
-    """After a failed solve, the place in `allowed` and the settings to try next. A named method has none."""
+    """After a solve that failed or was doubtful, the place in `allowed` and the settings to try next."""
     if not method._resolves_all and used < len(allowed) - 1:
         return len(allowed) - 1, allowed[-1]
-    again = method._after(status) if len(allowed) > 1 else None
+    again = method._after(status) if may_try_again(allowed) else None
     return None if again is None else (used, again)

@@ -82,15 +82,24 @@ def solve(
         SolverError: If the solve fails. A traced one gives NaN instead, and `Solution.status` says why.
     """
     check(model, option)
-    return solve_by(candidates(model, Use.SOLUTION, method, accuracy, resolution), model, option)
+    return _solve_with_history(candidates(model, Use.SOLUTION, method, accuracy, resolution), model, option)
 
 
 @shardable
 def solve_by(methods: tuple[Method, ...], model: Any, option: Contract) -> Any:
-    """`solve` for input that has been checked, by the first of some methods that applies."""
+    """`solve` for checked input, by the first of some methods that applies, with no history of steps."""
+    return _solution(methods, model, option, history=False)
+
+
+@shardable
+def _solve_with_history(methods: tuple[Method, ...], model: Any, option: Contract) -> Any:
+    return _solution(methods, model, option, history=True)
+
+
+def _solution(methods: tuple[Method, ...], model: Any, option: Contract, history: bool) -> Any:
     model = model._until(option.maturity)
-    outcome, used, which = run(plan(model, option, methods))
-    solved = Solved(model, option, outcome.curve, outcome.status, which)
+    outcome, used, which = run(plan(model, option, methods), history)
+    solved = Solved(model, option, outcome.curve, outcome.status, outcome.doubtful, which)
     kind = Solution if option._assets == 1 else TwoAssetSolution
     return kind(solved, outcome.stats, used, methods)
 

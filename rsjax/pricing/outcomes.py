@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.methods.base import Outcome
+from rsjax.methods.base import HISTORY, Outcome
 from rsjax.methods.curve import Curve
 from rsjax.methods.problem import Problem
 from rsjax.runtime import select
@@ -36,9 +36,14 @@ class Either(NamedTuple):
 
 def blank(shapes: Outcome) -> Outcome:
     """An outcome for a solve that did not run, which can be read without making a NaN."""
-    curve, status, stats = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
-    history = {"step_times": stats.step_times + np.nan, "step_sizes": stats.step_sizes + np.nan}
-    return Outcome(curve.blank(), status, stats._replace(**history))
+    zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+    return zeros._replace(curve=zeros.curve.blank())
+
+
+def without_history(outcome: Outcome) -> Outcome:
+    """The outcomes of a batch with no room for their steps, which takes a megabyte for each solve."""
+    empty = {name: np.zeros((len(outcome.status), 0), getattr(outcome.stats, name).dtype) for name in HISTORY}
+    return outcome._replace(stats=outcome.stats._replace(**empty))
 
 
 def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
@@ -48,7 +53,7 @@ def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
     if any(getattr(outcome.curve, "fading", None) is not None for outcome in outcomes):
         outcomes = [outcome._replace(curve=_with_fading(outcome.curve)) for outcome in outcomes]
     kinds = dict.fromkeys(type(outcome.curve) for outcome in outcomes)
-    pad_curves, pad_stats = partial(_padded, stacked, _with_edge), partial(_padded, stacked, _with_blanks)
+    pad_curves, pad_stats = partial(_padded, stacked, _with_edge), partial(_padded, stacked, jnp.pad)
     alike = {kind: pad_curves([o.curve for o in outcomes if type(o.curve) is kind]) for kind in kinds}
     samples = [curves[0] for curves in alike.values()]
     curves = [alike[type(outcome.curve)].pop(0) for outcome in outcomes]
@@ -57,7 +62,7 @@ def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
         either = partial(_either, *(jax.tree.map(jnp.zeros_like, sample).blank() for sample in samples))
         curves = list(map(jax.vmap(either) if stacked else either, curves))
     stats = pad_stats([outcome.stats for outcome in outcomes])
-    return [Outcome(curve, o.status, own) for curve, o, own in zip(curves, outcomes, stats, strict=True)]
+    return [o._replace(curve=curve, stats=own) for curve, o, own in zip(curves, outcomes, stats, strict=True)]
 
 
 def _with_fading(curve: Any) -> Any:
@@ -84,7 +89,3 @@ def _padded(stacked: bool, pad: Any, trees: list[Any]) -> list[Any]:
 
 def _with_edge(array: Array, widths: list[tuple[int, int]]) -> Array:
     return jnp.pad(array, widths, mode="edge")
-
-
-def _with_blanks(array: Array, widths: list[tuple[int, int]]) -> Array:
-    return jnp.pad(array, widths, constant_values=False if array.dtype == bool else np.nan)

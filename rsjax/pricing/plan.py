@@ -1,5 +1,6 @@
 """Step 2: find the distinct solves in a chain of contracts, and a method for each."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.inputs.checks import check_size
 from rsjax.methods.base import Method
 from rsjax.methods.problem import unit_problem
 from rsjax.model import BaseModel
@@ -16,6 +18,8 @@ from rsjax.runtime import at_once, is_traced, known_values
 
 # A maturity under this many years, a few nanoseconds, is expiry itself.
 EXPIRED = 1e-16
+# The most distinct solves in one call. Each keeps its curve, of tens of kilobytes.
+MAX_SOLVES = 100_000
 # Methods are picked for this many solves at a time, so that chains of every length share one program.
 _PICKED_AT_ONCE = 32
 
@@ -110,14 +114,23 @@ def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
         which = np.arange(len(keys))
     elif backend is np:
         # Comparing whole rows takes several times as long as comparing numbers.
-        keys, which = np.unique(keys, axis=None if scales else 0, return_inverse=True)
+        distinct = partial(np.unique, axis=None if scales else 0)
+        if len(keys) > 2 * MAX_SOLVES:  # a sample spares sorting millions, only to refuse them
+            _check_solves(len(distinct(keys[:: len(keys) // (2 * MAX_SOLVES)])), terms, "or more ")
+        keys, which = distinct(keys, return_inverse=True)
         keys = keys.reshape(-1, len(terms))
+        _check_solves(len(keys), terms)
     else:
+        _check_solves(len(keys), terms)
         which = _numbered(keys)
-        # Shapes are static, so the places left over get NaN: an invalid contract costs no solve.
-        keys = jnp.full_like(keys, jnp.nan).at[which].set(keys)
+        # Shapes are static, so the places left over get an invalid contract, which costs no solve.
+        keys = jnp.full_like(keys, -1.0).at[which].set(keys)
     fields = {"strike": np.ones(len(keys))} | dict(zip(terms, keys.T, strict=True))
     return option._with(**fields), which.reshape(shape).astype(np.int32)
+
+
+def _check_solves(count: int, terms: dict[str, Array], at_least: str = "") -> None:
+    check_size(f"{at_least}solves, one for each distinct {' and '.join(terms)}", count, MAX_SOLVES)
 
 
 @jax.custom_jvp

@@ -45,12 +45,13 @@ class Greeks(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """A chain and its solves: stacked curves, their statuses, and the solve that serves each contract."""
+    """A chain and its solves: part of their stacked outcomes, and the solve that serves each contract."""
 
     model: BaseModel
     option: Contract
     curves: Any
     status: Array
+    doubtful: Array
     which: Array
 
 

@@ -8,16 +8,15 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.frozen import Frozen
-from rsjax.methods.base import Method, Stats
+from rsjax.methods.base import HISTORY, Method, Stats
 from rsjax.methods.status import Status
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing import boundaries, read
-from rsjax.pricing.check import read_regime
+from rsjax.pricing.check import read_regime, read_spot
 from rsjax.pricing.read import Greeks, Solved
 from rsjax.runtime import is_traced, shardable
 
-_HISTORY = ("step_times", "step_sizes", "step_accepted")
 M = TypeVar("M")
 C = TypeVar("C", bound=Contract)
 _prices, _greeks = shardable(read.prices), shardable(read.greeks)
@@ -82,11 +81,16 @@ class _Result(Frozen, Generic[M, C]):
     @property
     def stats(self) -> Stats:
         """The step counts and history. Unless it is traced, a history ends with the longest solve."""
-        stats = self._stats
-        if not is_traced(stats):
+        stats, backend = self._stats, jnp if is_traced(self._stats) else np
+        if backend is np:
             longest = np.max(np.asarray(stats.accepted_steps) + np.asarray(stats.rejected_steps), initial=0)
-            history = {name: np.asarray(getattr(stats, name))[..., :longest] for name in _HISTORY}
+            history = {name: np.asarray(getattr(stats, name))[..., :longest] for name in HISTORY}
             stats = stats._replace(**history)
+        # The NaNs come only now, so that a solve passes under `jax.debug_nans`.
+        times, sizes = (
+            backend.where(stats.step_sizes > 0, each, np.nan) for each in (stats.step_times, stats.step_sizes)
+        )
+        stats = stats._replace(step_times=times, step_sizes=sizes)
         return Stats(*map(self._each, stats))
 
     def _each(self, per_solve: Array) -> Array:
@@ -105,7 +109,7 @@ class _Result(Frozen, Generic[M, C]):
 
     def _spot(self, spot: Any) -> Array:
         self._require_single()
-        return self.option._read_spot(spot)
+        return read_spot(self._solved.model, self.option, spot)
 
     def __repr__(self) -> str:
         if is_traced(self) or not isinstance(self._used, jax.Array | np.ndarray):

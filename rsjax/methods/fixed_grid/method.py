@@ -13,7 +13,8 @@ from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
-from rsjax.methods.curve import obstacle_curve
+from rsjax.methods.curve import Curve, obstacle_curve
+from rsjax.methods.fixed_grid import doubt
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, make_grid
 from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
@@ -24,8 +25,15 @@ from rsjax.model import BaseModel, Model, drift_of
 from rsjax.numerics.obstacle import ROUNDING
 from rsjax.runtime import as_kernel, march, march_forward
 
-# The most that added diffusion may change a price, in units of the strike, before the solve fails.
-_SMEAR = 1e-4
+# The error, relative to the strike, that the default settings stay under even in hard markets.
+_STATED = 1e-5
+# A solve is doubtful if it shows that error, and fails if added diffusion or the floor shows these multiples.
+# Beside the kinks of jumps and dividends, the error is only about a tenth of what the floor hides.
+_SMEARED, _HIDDEN, _HIDDEN_AT_KINKS = 10, 5, 50
+# A bend that is read between nodes with this share of the stated error already puts gamma off by 1 %.
+_ROUGH = 0.1
+# A doubtful solve gets this many times the nodes and the steps, unless it has this many nodes already.
+_SHARPER_NODES, _SHARPER_STEPS, _SHARP = 8, 2, 4096
 # For one accuracy, the nodes that more than two regimes need, whose boundaries share them; and the nodes and
 # the steps that jumps or cash dividends need, which carry kinks to coarser cells.
 _CROWDED, _KINKED_NODES, _KINKED_STEPS = 1.35, 2.5, 2
@@ -112,25 +120,42 @@ class FixedGrid(Method):
         nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value[:, 1:].shape)
         exercised = fine.exercised | coarse.exercised
         curve = obstacle_curve(problem, nodes, value, growth, exercised, kinked=plan.steps[-1] == 0)
-        _, status, stats = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
-        # Added diffusion is of first order, so where it acts the grids differ by about the error. With jumps
-        # it is taken back. Whoever asks for a coarser grid accepts more of it.
-        if problem.model.jumps is None:
-            error = jnp.minimum(fine.smear, jnp.abs(fine.value - coarse.value)).max()
-            smeared = error > _SMEAR * max(FixedGrid.nodes / self.nodes, 1) ** 2
-            status = jnp.where(smeared & (status == Status.OK), Status.UNRESOLVED, status)
-        return Outcome(curve, status, stats._replace(accepted_steps=3 * allowed.steps.sum(dtype=jnp.int32)))
+        _, status, stats, _ = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
+        # Added diffusion is of first order, so where it acts the grids differ by about the error.
+        smear = jnp.minimum(fine.smear, jnp.abs(fine.value - coarse.value)).max()
+        doubtful, unresolved = self._judge(*lax.stop_gradient((problem, curve, smear)))
+        status = jnp.where(unresolved & (status == Status.OK), Status.UNRESOLVED, status)
+        steps = 3 * allowed.steps.sum(dtype=jnp.int32)
+        return Outcome(curve, status, stats._replace(accepted_steps=steps), doubtful)
+
+    def _judge(self, problem: Problem, curve: Curve, smear: Array) -> tuple[Array, Array]:
+        """Whether a solve is doubtful, and whether it is too wrong to return."""
+        model, hidden, for_nodes = problem.model, doubt.hidden(problem, curve), _stated_for(self.nodes)
+        # With jumps the added diffusion is taken back.
+        smear *= model.jumps is None
+        doubtful = jnp.stack([hidden, smear, doubt.roughness(curve) / _ROUGH]).max() > self._stated
+        most = _HIDDEN if model.jumps is None and model.dividends is None else _HIDDEN_AT_KINKS
+        return doubtful, (hidden > most * max(for_nodes, self._stated)) | (smear > _SMEARED * for_nodes)
+
+    @property
+    def _stated(self) -> float:
+        """The error that the caller expects at worst."""
+        return _stated_for(self.nodes)
 
     def _coarse_steps(self, problem: Problem) -> Array | int:
         return self.steps // 2
 
     def _reaching(self, accuracy: float) -> Method:
-        return _GradedGrid(*astuple(super()._reaching(accuracy)))  # pyright: ignore[reportArgumentType]
+        return _GradedGrid(*astuple(super()._reaching(accuracy))[:3], accuracy)  # pyright: ignore[reportArgumentType]
 
     def _after(self, status: Status) -> Self | None:
-        if status == Status.OUT_OF_STEPS and self.max_steps < MAX_STEPS:
+        if status == Status.OUT_OF_STEPS and FixedGrid.max_steps <= self.max_steps < MAX_STEPS:
             return replace(self, max_steps=MAX_STEPS)
-        return self._refined(4) if status == Status.UNRESOLVED and 4 * self.nodes <= MAX_NODES else None
+        if status in (Status.OK, Status.UNRESOLVED) and self.nodes < (MAX_NODES if status else _SHARP):
+            nodes = min(_SHARPER_NODES * self.nodes, MAX_NODES)
+            steps, limit = (min(_SHARPER_STEPS * count, MAX_STEPS) for count in (self.steps, self.max_steps))
+            return replace(self, nodes=nodes, steps=steps, max_steps=limit)
+        return None
 
     def _refined(self, factor: float) -> Self:
         limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
@@ -138,8 +163,25 @@ class FixedGrid(Method):
         return replace(self, nodes=nodes, steps=steps, max_steps=limit)
 
 
+class OnlyGrid(FixedGrid):
+    """The default where no other method suits. Unlike one that the caller names, it may be refined."""
+
+    _adapts = True
+
+
+@dataclass(frozen=True)
 class _GradedGrid(FixedGrid):
     """What `accuracy` picks. Its settings are for a typical market, and a harder one gets more."""
+
+    accuracy: float = _STATED
+    _adapts: ClassVar[bool] = True
+
+    @property
+    def _stated(self) -> float:
+        return self.accuracy
+
+    def _refined(self, factor: float) -> Self:
+        return replace(super()._refined(factor), accuracy=self.accuracy / min(factor, 1) ** 2)
 
     def _for(self, model: BaseModel) -> Self:
         nodes, steps = self.nodes * (_CROWDED if model.regimes > 2 else 1), self.steps
@@ -149,6 +191,11 @@ class _GradedGrid(FixedGrid):
 
     def _coarse_steps(self, problem: Problem) -> Array:
         return self.steps // 2 * difficulty(problem)
+
+
+def _stated_for(nodes: int) -> float:
+    """Whoever asks for a coarser grid than the default accepts more error."""
+    return _STATED * max(FixedGrid.nodes / nodes, 1) ** 2
 
 
 def _run(problem: Problem, grid: Grid, plan: Schedule, loop: Callable[..., Any]) -> _Today:

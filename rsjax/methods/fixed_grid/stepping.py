@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rsjax.inputs.checks import INSTANT
 from rsjax.methods.fixed_grid.operator import Operator
 from rsjax.numerics.obstacle import Complementarity, solve_complementarity
 from rsjax.numerics.tridiagonal import solve_tridiagonal
@@ -74,7 +75,9 @@ def advance(
 ) -> Array:
     """Carry the values across one row of a `Schedule`, by a loop such as `march`."""
     fixed = _Span(operator, obstacle, span.start, span.length, span.steps)
-    return loop(_step, fixed, _Levels(values, values), span.steps).now
+    # A span of no length changes no value, but one step through it carries the derivative in that length.
+    steps = jnp.maximum(span.steps, jnp.abs(span.length) < INSTANT * span.start)
+    return loop(_step, fixed, _Levels(values, values), steps).now
 
 
 def _step(span: _Span, k: Array, levels: _Levels, after: _Levels | None = None) -> _Levels:

@@ -1,0 +1,44 @@
+"""Signs in a solved curve that its grid was too coarse for a sharp bend. Each is relative to the strike."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.methods.curve import NOWHERE, Curve
+from rsjax.methods.problem import Problem
+from rsjax.numerics.interpolation import polynomial, take
+
+# Further from the strike than this in ln S, cells are wide on purpose, and nobody asks for a price.
+_NEAR = 2.0
+# In the middle of a cell, a quintic errs by this share of the sixth difference.
+_QUINTIC_ERROR = 5 / 1024
+
+
+def hidden(problem: Problem, curve: Curve) -> Array:
+    """The most by which the curve falls under the floor that prices are given, which would hide that error.
+
+    It can do so at a node, and where the polynomial of the held side reaches the exercise region.
+    """
+    near = jnp.abs(curve.nodes) < _NEAR
+    if problem.style != "american":
+        return jnp.where(near, -curve.value, 0.0).max()
+    at_nodes = jnp.where(near, problem.payoff(jnp.exp(curve.nodes)) - curve.value, 0.0).max()
+    regimes, size = curve.nodes.shape
+    first = size * np.arange(regimes, dtype=np.int32) + curve.above
+    places = first[None] + np.arange(6, dtype=np.int32)[:, None]
+    edge = jnp.where(curve.upper > NOWHERE, curve.upper, take(curve.nodes, first))
+    dip = problem.payoff(jnp.exp(edge)) - polynomial(
+        take(curve.nodes, places), take(curve.value, places), edge
+    )
+    return jnp.maximum(at_nodes, jnp.where(jnp.abs(curve.upper) < _NEAR, dip, 0.0).max())
+
+
+def roughness(curve: Curve) -> Array:
+    """The largest error of reading between the nodes, away from the exercise region.
+
+    An event soon after today leaves a kink that has had no time to spread over a cell.
+    """
+    first = np.arange(curve.nodes.shape[1] - 6)[None]
+    held = (first >= curve.above[:, None]) | (first + 6 < curve.below[:, None])
+    near = jnp.abs(curve.nodes[:, 3:-3]) < _NEAR
+    return _QUINTIC_ERROR * jnp.where(held & near, jnp.abs(jnp.diff(curve.value, 6)), 0.0).max()

@@ -1,0 +1,42 @@
+"""A call holds no memory for nothing, refuses what is too large, and makes no NaN on its way."""
+
+import jax
+import numpy as np
+import pytest
+
+import rsjax
+from rsjax import Model, Put
+from rsjax.pricing import solve_by
+from rsjax.pricing.choice import Use, candidates
+
+MODEL = Model([[-6, 6], [9, -9]], rate=[0.10, 0.05], volatility=[0.8, 0.3])
+
+
+def test_only_solve_keeps_the_history_of_steps():
+    put = Put(9, [0.5, 1.0])
+    brief = solve_by(candidates(MODEL, Use.NUMBERS, None), MODEL, put)
+    assert sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(brief)) < 50_000
+    stats = rsjax.solve(MODEL, put).stats
+    tried = stats.accepted_steps + stats.rejected_steps
+    np.testing.assert_array_equal(np.isfinite(stats.step_sizes).sum(axis=1), tried)
+
+
+def test_too_many_solves_or_prices_are_refused():
+    with pytest.raises(ValueError, match=r"100,001 solves, one for each distinct maturity.*100,000"):
+        rsjax.price(MODEL, Put(9, np.linspace(0.1, 1, 100_001)), 9)
+    with pytest.raises(ValueError, match="or more solves"):
+        rsjax.price(MODEL, Put(9, np.linspace(0.1, 1, 1_000_000)), 9)
+    many = np.linspace(5, 15, 100_000)
+    with pytest.raises(ValueError, match="20,000,000,000 prices"):
+        rsjax.price(MODEL, Put(many[:, None], 1), many)
+
+
+@pytest.mark.parametrize("style", ["american", "european"])
+def test_a_sound_call_passes_under_debug_nans(style):
+    put = Put(9, [0.5, 1.0, 1.0], style)
+    with jax.debug_nans(True):
+        prices = rsjax.price(MODEL, put, 9)
+        read = rsjax.solve(MODEL, put).price(9)
+        mapped = jax.vmap(lambda times: rsjax.price(MODEL, Put(9, times, style), 9))(put.maturity[None])
+    np.testing.assert_allclose(read, prices, atol=1e-5)
+    np.testing.assert_allclose(mapped[0], prices, atol=1e-5)
