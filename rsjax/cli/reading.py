@@ -1,18 +1,32 @@
 """The flags of the commands that read a chain or a book."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentError, ArgumentParser, Namespace
 from typing import Any
 
 import rsjax
 from rsjax.cli import files, flags, values
 
 # The keywords that `read_quotes` and `risk` share, but for the date.
-HINTS = ("spot", "expiry", "ticker", "exercise", "sheet", "decimal", "day_first")
+HINTS = ("spot", "expiry", "ticker", "exercise", "sheet", "decimal", "day_first", "columns")
+
+
+class _Column(Action):
+    """Gathers each FIELD=NAME into the dictionary that `columns=` takes."""
+
+    def __call__(
+        self, parser: ArgumentParser, namespace: Namespace, values: Any, option_string: Any = None
+    ) -> None:
+        field, equals, name = (part.strip() for part in values.partition("="))
+        columns = namespace.columns or {}
+        if not (field and equals) or field in columns:
+            raise ArgumentError(self, f"got {values!r}; give each field once, like price=PX_LAST")
+        namespace.columns = columns | {field: name or None}
 
 
 def add_reading(parser: ArgumentParser, *, chain: bool = True) -> None:
     """The file, and what it may leave unsaid. A book's `--date` is that of the model's flags."""
-    parser.add_argument("file", metavar="FILE", help=f"the {'quotes' if chain else 'book'}, as text or .xlsx")
+    text = f"the {'quotes' if chain else 'book'}, as text or .xlsx; - reads standard input"
+    parser.add_argument("file", metavar="FILE", help=text)
     group = parser.add_argument_group("reading", "Needed only where the file is silent, ambiguous or wrong.")
     add = group.add_argument
     add("--spot", type=values.amount, metavar="S", help="the underlying's price")
@@ -22,6 +36,8 @@ def add_reading(parser: ArgumentParser, *, chain: bool = True) -> None:
     add("--ticker", help="the underlying to read")
     add("--exercise", type=str.lower, choices=("american", "european"), help="the options' exercise style")
     add("--sheet", help="the worksheet to read")
+    text = "the file's name for a field, as price=PX_LAST; repeat it for others"
+    add("--column", dest="columns", action=_Column, metavar="FIELD=NAME", help=text)
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--day-first", action="store_true", default=None, help="01/02/2024 is the first of February")
     add("--no-day-first", dest="day_first", action="store_false", help="it is the second of January")

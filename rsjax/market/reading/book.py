@@ -1,10 +1,9 @@
 """Read a book of positions by the steps that read a chain. It needs no prices, and keeps a broken row."""
 
 import datetime as dt
-import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,10 +15,11 @@ from rsjax.inputs.numbers import Numbers, marks_shown
 from rsjax.market.quotes import Quotes, read_exercise
 from rsjax.market.reading import contracts
 from rsjax.market.reading.book_frame import frame_of
+from rsjax.market.reading.naming import Naming
 from rsjax.market.reading.positions import Position, read_positions, unsigned
 from rsjax.market.reading.quote_date import trading_day
 from rsjax.market.reading.reader import check_spelling, read_quotes
-from rsjax.market.reading.sources import load
+from rsjax.market.reading.sources import File, fetch, load
 from rsjax.market.reading.spot import stated_spot
 from rsjax.market.reading.table import Table, read_table
 
@@ -42,6 +42,7 @@ class Hints(NamedTuple):
     sheet: str | None
     day_first: bool | None
     decimal: str | None
+    columns: Mapping[str, str | None] | None = None
 
 
 class Book(NamedTuple):
@@ -75,10 +76,10 @@ def read_book(source: Any, hints: Hints) -> Book:
     if isinstance(source, Quotes):
         _check_expiry(hints.expiry, True)
         return _from_quotes(source, hints)
-    is_file, notes = isinstance(source, str | os.PathLike), []
-    prefix = f"{Path(source).name}: " if is_file else ""
+    naming, source, notes = Naming(hints.columns, is_book=True), fetch(source), []
+    prefix = f"{source.name}: " if isinstance(source, File) else ""
     try:
-        grid = load(source, hints.sheet, is_book=True)
+        grid = load(source, hints.sheet, naming)
         table = read_table(grid, notes)
         _check_expiry(hints.expiry, _states_expiries(table))
         has_prices = any(record.name("bid") for record in table.records)
@@ -124,14 +125,20 @@ def _has_one_side(table: Table) -> bool:
 
 
 def _states_expiries(table: Table) -> bool:
-    fields = ("expiry", "maturity", "years", "days", "symbol")
-    return any("expiry" in record.titles or any(map(record.name, fields)) for record in table.records)
+    fields = ("expiry", "maturity", "years", "days")
+    return any(
+        "expiry" in record.titles
+        or any(map(record.name, fields))
+        or ((symbol := contracts.symbol_of(record)) and symbol.expiry)
+        for record in table.records
+    )
 
 
 def _from_table(source: Any, table: Table, separator: str, hints: Hints, notes: list[str]) -> Book:
     if table.records and not (hints.expiry or _states_expiries(table)):
-        raise ValueError(
-            f"no expiry is stated; add a column named expiry or maturity, or give {option('expiry')}"
+        raise table.records[0].header.lacks(
+            "expiry",
+            f"no expiry is stated in a column that is recognised; name one, or give {option('expiry')}",
         )
     # The terms say most about the decimal mark, and other columns decide only if those do not.
     texts = [unsigned(text) for text in table.texts("strike", "quantity", "maturity", "years", "spot")]
@@ -149,7 +156,7 @@ def _from_table(source: Any, table: Table, separator: str, hints: Hints, notes: 
     spot = hints.spot or stated_spot(sound or positions, numbers, notes)
     today = hints.date or _stated_date(positions, calendar)
 
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, File):
         frame, rows = frame_of(positions, table.header, numbers), list(positions)
     else:
         # The names are line 1. Rows that hold no position, such as totals, stay in a DataFrame.
@@ -194,7 +201,7 @@ def _stated_date(positions: list[Position], calendar: dates.Dates) -> dt.date | 
     first = positions[0]
     name, titled = first.record.name("date"), first.record.titles.get("date", "")
     lines = {position.record.cells.get("date", ""): position.record.line for position in positions}
-    may_be_trades = titled or name == "tradedate" or len(lines) > 1
+    may_be_trades = titled or "trade" in name or len(lines) > 1
     if not any(lines) or (may_be_trades and not _VALUATION.match(name)):
         lines = {titled: 1}
     moments = [calendar.read(text, "date", line) for text, line in lines.items()]

@@ -5,11 +5,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from itertools import pairwise
 
 from rsjax.inputs.messages import counted, listing, option
-from rsjax.inputs.numbers import Numbers
+from rsjax.inputs.numbers import Numbers, readings
 from rsjax.market.reading import symbols
 from rsjax.market.reading.symbols import Symbol
 from rsjax.market.reading.table import Record
@@ -49,14 +48,24 @@ class Contract:
     def ticker(self) -> str:
         """Its underlying, or "" if the file does not say."""
         name = self.record.cells.get("ticker", "").upper()
-        return symbols.underlying(name or self.root) if self.market == "us" or not name else name
+        if self.market == "us" or not (name or self.market):
+            return symbols.underlying(name or self.root)
+        return name or self.root
+
+
+def symbol_of(record: Record) -> Symbol | None:
+    """The terms in a record's symbol, if it has one."""
+    symbol = symbols.read_symbol(record.cells.get("symbol", ""))
+    # Other codes can look like a Nordic symbol, but then they do not end in the row's strike.
+    strikes = readings(record.cells.get("strike", "")).values()
+    return None if symbol and symbol.month and strikes and symbol.strike not in strikes else symbol
 
 
 def read_contracts(records: list[Record], numbers: Numbers, notes: list[str]) -> list[Contract]:
     """The records that have a strike, a bid and an ask; the others are counted in a note."""
     contracts, skipped = [], defaultdict(list)
     for record in records:
-        symbol = symbols.read_symbol(record.cells.get("symbol", ""))
+        symbol = symbol_of(record)
         fields = ("strike", "bid", "ask") if record.name("bid") else ("strike", "price", "price")
         strike, bid, ask = (numbers.read(record.cells.get(f, ""), f"line {record.line}: {f}") for f in fields)
         if "strike" not in record.cells and symbol:
@@ -79,7 +88,9 @@ def read_contracts(records: list[Record], numbers: Numbers, notes: list[str]) ->
     ]
     if not contracts:
         found = "; ".join(left_out) or "no rows under the header"
-        raise ValueError(f"no quote could be read: found {found}; give rows with a strike and prices")
+        problem = f"no quote could be read: found {found}; give rows with a strike and prices"
+        field = "strike" if "no strike above 0" in skipped else "price"
+        raise records[0].header.lacks(field, problem) if records else ValueError(problem)
     notes += [f"left out {text}" for text in left_out]
     return contracts
 
@@ -126,11 +137,6 @@ def set_kinds(contracts: list[Contract], notes: list[str]) -> None:
         side = "left" if calls_left else "right"
         reason = "as their prices fall with the strike" if left != right else "as is usual"
         notes.append(f"the sides have no labels; the calls are taken from the {side}, {reason}")
-    for is_call, word, way in ((True, "calls", "rise"), (False, "puts", "fall")):
-        if _trend([c for c in contracts if c.is_call == is_call]) * (1 if is_call else -1) > 0.5:
-            notes.append(
-                f"the prices of the {word} {way} with the strike; check which are calls and which puts"
-            )
 
 
 def stated_kind(contract: Contract) -> bool | None:
@@ -141,7 +147,18 @@ def stated_kind(contract: Contract) -> bool | None:
     kind = read_flag(text) if record.name("kind") == "iscall" else read_kind(text)
     if kind is None:
         kind = sides[record.side].is_call
+    if (letter := read_kind(record.cells.get("letter", ""))) is not None:
+        if kind not in (None, letter):
+            raise ValueError(
+                f"line {record.line}: the strike's letter contradicts the type; correct one of them"
+            )
+        kind = letter
+    if kind is None and len(sides) == 2 and "left" in record.titles:
+        kind = read_kind(record.titles["left"]) == (record.side == 0)
     shared = len(sides) == 2 and sides[0].columns.get("symbol") == sides[1].columns.get("symbol")
+    if symbol and symbol.month and contract.expiry and contract.expiry.month != symbol.month:
+        # The letter is no month, then. C and P mean the same either way.
+        symbol = symbol if (symbol.is_call, symbol.month) in ((True, 3), (False, 4)) else None
     if symbol and not shared:
         if kind not in (None, symbol.is_call):
             raise ValueError(
@@ -151,20 +168,29 @@ def stated_kind(contract: Contract) -> bool | None:
         return symbol.is_call
     if kind is None and len(sides) == 1:
         if record.name("kind"):
-            raise ValueError(f"line {record.line}: the type is {text!r:.40}; write call or put")
+            raise record.header.lacks(
+                "kind", f"line {record.line}: the type is {text!r:.40}; write call or put"
+            )
         kind = read_kind(record.titles.get("kind", ""))
         if kind is None:
-            raise ValueError("nothing says which quotes are calls and which puts; add a column named type")
+            problem = "nothing says which quotes are calls and which puts; add a column named type"
+            raise record.header.lacks("kind", problem)
     return kind
+
+
+def price_steps(contracts: Sequence[Contract]) -> list[float]:
+    """The changes of the mid from each strike to the next of its series, other than those of 0."""
+    series = defaultdict(dict)
+    for contract in contracts:
+        series[contract.expiry, contract.maturity, contract.root][contract.strike] = contract.mid
+    steps = (mids[high] - mids[low] for mids in series.values() for low, high in pairwise(sorted(mids)))
+    return [step for step in steps if step]
 
 
 def _trend(contracts: list[Contract]) -> float:
     """From -1 if prices always fall as the strike rises, to 1 if they always rise; 0 if unknown."""
-    series = defaultdict(dict)
-    for contract in contracts:
-        series[contract.expiry, contract.maturity, contract.root][contract.strike] = contract.mid
-    steps = [step for mids in series.values() for step in np.diff([mids[k] for k in sorted(mids)])]
-    return float(np.sign(steps).sum() / max(np.count_nonzero(steps), 1))
+    steps = price_steps(contracts)
+    return sum(1 if step > 0 else -1 for step in steps) / max(len(steps), 1)
 
 
 def set_adjusted(contracts: Sequence[Contract]) -> None:
@@ -175,7 +201,7 @@ def set_adjusted(contracts: Sequence[Contract]) -> None:
         flag = contract.record.cells.get("adjusted", "")
         contract.adjusted = (
             bool(read_flag(flag) or re.fullmatch(r"[1-9]", flag))  # Eurex counts a contract's versions.
-            or (contract.market != "coin" and symbols.is_adjusted(contract.root))
+            or (contract.market in ("us", "") and symbols.is_adjusted(contract.root))
             or (bool(size and usual) and size != usual)
         )
 
@@ -205,11 +231,12 @@ def find_exercise(contracts: Sequence[Contract], notes: list[str]) -> str:
 def note_oddities(contracts: list[Contract], notes: list[str]) -> None:
     """Say when prices are not quotes, and when a contract is there twice."""
     record = contracts[0].record
-    if record.name("price") and not re.search(
-        "mid|premium|^(option|market|call|put)?(price|s)?$", record.name("price")
-    ):
-        column = record.header.row.cells[record.header.sides[record.side].columns["price"]]
-        notes.append(f"there is no bid or ask, so the column {column!r} stands for both; it may be stale")
+    is_mid = re.search("mid|premium|^(option|market|call|put)?(price|s)?$", record.name("price"))
+    if not (is_mid or "price" in record.header.named):
+        column = record.label("price")
+        notes.append(
+            f"no bid or ask is recognised, so the column {column!r} stands for both; it may be stale"
+        )
     lines, repeats = {}, []
     for c in contracts:
         terms = (c.is_call, c.strike, c.maturity, c.root, c.adjusted)

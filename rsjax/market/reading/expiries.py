@@ -9,13 +9,18 @@ from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.messages import counted, listing, option
 from rsjax.inputs.numbers import Numbers
 from rsjax.inputs.numbers import readings as plain_readings
+from rsjax.market.reading import unused
 from rsjax.market.reading.contracts import Contract
+from rsjax.market.reading.naming import how_to_name
 from rsjax.market.reading.table import Record
 
 _TENOR = re.compile(r"(?i)(-?[\d.,]+) ?(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": DAYS_PER_YEAR, "w": DAYS_PER_YEAR / 7, "m": 12, "y": 1}
 # Listed options run for a few years at most, so a larger number without a unit is probably days.
 _MAX_PLAIN_YEARS = 10
+# Until 2015 symbols carried the Saturday after the last trading day, which may be this much earlier.
+_SYMBOL_LAG_DAYS = 3
+_SATURDAY = 5
 
 
 def set_expiries(
@@ -31,30 +36,38 @@ def set_expiries(
     single = len({contract.record.cells.get("expiry") for contract in contracts}) == 1
     for contract in contracts:
         text = contract.record.cells.get("expiry")
-        if given and single and text and not contract.symbol:
+        if given and single and text and not (contract.symbol and contract.symbol.expiry):
             days = {moment.date() for moment in readings(text).values()}
             if not days or given in days:
                 continue
         set_stated(contract, given, dates, numbers)
+
+    from_symbols = [c for c in contracts if c.symbol and not c.record.name("expiry")]
+    for name in unused.columns_near_expiry(from_symbols, _SYMBOL_LAG_DAYS)[:1]:
+        notes.append(
+            f"the expiries are those of the symbols, but the column {name!r:.40} has dates a day or so from "
+            f"them; if those are the expiries, give {how_to_name('expiry', name)}"
+        )
 
     lacking = [contract for contract in contracts if contract.expiry is None and contract.maturity is None]
     if lacking and len(lacking) < len(contracts):
         raise ValueError(f"line {lacking[0].record.line} has no expiry, though other lines have; fill it in")
     if lacking:
         named = None if given else _from_name(file_name)
+        unstated = unused.unstated("expiry", "expiry", unused.date_columns(contracts))
         for contract in contracts:
-            contract.expiry = given or named or _from_heading(contract, dates)
+            contract.expiry = given or named or _from_heading(contract, dates, unstated)
         if not given:
             found = listing(sorted({str(contract.expiry) for contract in contracts}))
             notes.append(
-                f"no expiry is stated; taken from the {'file name' if named else 'headings'}: "
+                f"{unstated}; taken from the {'file name' if named else 'headings'}: "
                 f"{found}; {option('expiry')} overrides this"
             )
         headings = {contract.record.titles.get("heading") for contract in contracts}
         if not given or len(headings) == 1:
             return contracts
         for contract in contracts:
-            contract.expiry = _from_heading(contract, dates)
+            contract.expiry = _from_heading(contract, dates, unstated)
     if given is None:
         return contracts
     chosen = [contract for contract in contracts if contract.expiry == given]
@@ -86,15 +99,21 @@ def set_stated(contract: Contract, given: dt.date | None, dates: Dates, numbers:
     record = contract.record
     cells, line = record.cells, record.line
     text = cells.get("expiry") or cells.get("maturity", "")
+    is_named = bool(record.header.named & {"expiry", "maturity", "years", "days"})
     coded = contract.symbol.expiry if contract.symbol else ""
     hint = next(iter(days)) if len(days := {m.date() for m in readings(coded).values()}) == 1 else None
+    coded = "" if is_named else coded
+    if hint and hint.weekday() == _SATURDAY and not text:
+        title = record.titles.get("expiry") or record.titles.get("heading", "")
+        if any(0 < (hint - moment.date()).days <= _SYMBOL_LAG_DAYS for moment in readings(title).values()):
+            text = title
     if moment := dates.read(text, "expiry", line, near=hint) or dates.read(coded, "expiry", line):
         contract.expiry = moment.date()
-        # Until 2015 symbols carried the Saturday after the last trading day.
-        if hint and abs((hint - contract.expiry).days) > 3:
+        if coded and hint and abs((hint - contract.expiry).days) > _SYMBOL_LAG_DAYS:
             raise ValueError(
                 f"line {line}: the expiry {text!r:.40} reads as {contract.expiry}, but the symbol "
-                f"{cells['symbol']!r:.40} says {hint}; correct one of them"
+                f"{cells['symbol']!r:.40} says {hint}; correct one of them, or trust the column with "
+                + how_to_name("expiry", record.label("expiry") or record.label("maturity"))
             )
         # A stated time to expiry serves if no quote date turns up.
         with suppress(ValueError):
@@ -139,8 +158,8 @@ def _from_name(name: str) -> dt.date | None:
     return None
 
 
-def _from_heading(contract: Contract, dates: Dates) -> dt.date:
+def _from_heading(contract: Contract, dates: Dates, unstated: str) -> dt.date:
     moment = dates.read(contract.record.titles.get("heading", ""), "expiry", contract.record.line)
     if moment is None:
-        raise ValueError(f"no expiry is stated; give it as {option('expiry')}, or add a column named expiry")
+        raise contract.record.header.lacks("expiry", f"{unstated}; give it as {option('expiry')}")
     return moment.date()

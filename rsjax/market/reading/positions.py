@@ -8,7 +8,7 @@ from rsjax.inputs import checks
 from rsjax.inputs.dates import Dates
 from rsjax.inputs.messages import AmbiguousError
 from rsjax.inputs.numbers import Exact, Numbers, readings
-from rsjax.market.reading import contracts, expiries, symbols
+from rsjax.market.reading import contracts, expiries
 from rsjax.market.reading.table import Record
 from rsjax.market.reading.vocabulary import DIRECTION_NAMES, read_direction, read_style
 
@@ -56,7 +56,7 @@ def read_positions(
     expiries.check_unit(records)
     directions, positions, errors = _direction_columns(records), [], []
     for record in records:
-        position = Position(record, symbols.read_symbol(record.cells.get("symbol", "")), 0.0, 0.0, 0.0)
+        position = Position(record, contracts.symbol_of(record), 0.0, 0.0, 0.0)
         position.expiry = expiry
         positions.append(position)
         try:
@@ -68,7 +68,8 @@ def read_positions(
             raise
         except ValueError as error:
             errors.append(error)
-            position.fault = re.sub(r"^line \d+: |; [^;]*$", "", str(error))
+            problem = str(error).partition(". The header on line")[0]
+            position.fault = re.sub(r"^line \d+: |; [^;]*$", "", problem)
     # If every row fails in the same way, the cause lies in a column.
     if len(errors) == len(records) > 1 and len({tuple(p.fault.split()[:2]) for p in positions}) == 1:
         raise errors[0]

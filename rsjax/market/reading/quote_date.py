@@ -1,21 +1,21 @@
 """Find the trading day of the quotes."""
 
 import datetime as dt
+import re
 from collections import Counter
-from collections.abc import Sequence
 
 from rsjax.inputs import numbers
 from rsjax.inputs.dates import Dates, readings, zone
 from rsjax.inputs.messages import counted, listing, option
+from rsjax.market.reading import unused
 from rsjax.market.reading.contracts import Contract
+from rsjax.market.reading.snapshots import note_small, one_snapshot, terms_of
 
 _US_OPEN = dt.time(9, 30)
 # With the market or the zone unknown, only the small hours are surely before the open.
 _EARLIEST_OPEN = dt.time(6)
 _US_ZONES = {f"{region}{season}T" for region in "ECMP" for season in "SD"}
 _FRIDAY = 4
-
-_Stamped = Sequence[tuple[Contract, dt.datetime | None]]
 
 
 def trading_day(moment: dt.datetime, market: str) -> tuple[dt.date, str]:
@@ -39,6 +39,11 @@ def choose_date(
     """The contracts of one quote date, and that date; None if it is unknown and maturities need none."""
     market = contracts[0].market
     texts = [c.record.cells.get("date") or c.record.titles.get("date", "") for c in contracts]
+    if given and given.time() != dt.time(0) and len(set(map(terms_of, contracts))) < len(contracts):
+        texts = [
+            _with_time(contract, text or str(given.date()))
+            for contract, text in zip(contracts, texts, strict=True)
+        ]
     if given and len(set(texts)) == 1:
         day = _rolled(given, market, "the date given", notes)
         stated = {trading_day(moment, market)[0] for moment in readings(texts[0]).values()}
@@ -73,9 +78,13 @@ def choose_date(
         dated = [
             (c, stamp) for c, stamp in zip(contracts, stamps, strict=True) if stamp and day_of[stamp] == day
         ]
+        sizes = Counter(
+            on for on, _ in {(day_of[s], terms_of(c)) for c, s in zip(contracts, stamps, strict=True) if s}
+        )
+        note_small(sizes[day], max(sizes.values()), "date", "the fullest date's", notes)
     else:
         dated = list(zip(contracts, stamps, strict=True))
-    dated = _one_snapshot(dated, given)
+    dated = one_snapshot(dated, given, notes)
     latest = max((stamp for _, stamp in dated if stamp), key=lambda stamp: stamp.replace(tzinfo=None))
     if given and len(days) == 1 and trading_day(given, market)[0] != days[0]:
         notes.append(f"the file is dated {days[0]}; using the date given")
@@ -83,16 +92,12 @@ def choose_date(
     return [c for c, _ in dated], _rolled(latest, market, "the file's date", notes)
 
 
-def _one_snapshot(dated: _Stamped, given: dt.datetime | None) -> _Stamped:
-    """Rows may each have their own time, but the same contract at two times means several snapshots."""
-    terms = [(c.is_call, c.strike, c.expiry, c.maturity, c.root) for c, _ in dated]
-    if len(set(zip(terms, (stamp for _, stamp in dated), strict=True))) == len(set(terms)):
-        return dated
-    wanted = given and given.replace(tzinfo=None)
-    if chosen := [(c, stamp) for c, stamp in dated if stamp and stamp.replace(tzinfo=None) == wanted]:
-        return chosen
-    times = sorted({f"'{stamp:%Y-%m-%d %H:%M:%S}'" for _, stamp in dated if stamp})
-    raise ValueError(f"there are several snapshots ({listing(times)}); choose one with {option('date')}")
+def _with_time(contract: Contract, date: str) -> str:
+    """A row's date with its column "time", which elsewhere is taken for the time of the last trade."""
+    time = contract.record.cells.get("traded", "") if contract.record.name("traded") == "time" else ""
+    if ":" in date:
+        return date
+    return f"{date} {time}" if re.match(r"\d\d?:\d\d", time) else time if readings(time) else date
 
 
 def _rolled(moment: dt.datetime, market: str, source: str, notes: list[str]) -> dt.date:
@@ -127,6 +132,7 @@ def _inferred(
         return None
     market, record = contracts[0].market, contracts[0].record
     heading = record.titles.get("heading", "")
+    unstated = unused.unstated("quote date", "date", unused.date_columns(contracts))
     if expiries & {moment.date() for moment in readings(heading).values()}:
         heading = ""
     traded = {c.record.cells["traded"]: c.record.line for c in contracts if "traded" in c.record.cells}
@@ -139,11 +145,8 @@ def _inferred(
     ):
         moments = [dates.read(text, field, line) for text, line in texts.items()]
         if days := [trading_day(moment, market)[0] for moment in moments if moment]:
-            notes.append(
-                f"no quote date is stated; taken as {max(days)} from {source}; "
-                f"{option('date')} overrides this"
-            )
+            notes.append(f"{unstated}; taken as {max(days)} from {source}; {option('date')} overrides this")
             return max(days)
     if all(contract.maturity is not None for contract in contracts):
         return None
-    raise ValueError(f"no quote date is stated; give it as {option('date')}, or add a column named date")
+    raise record.header.lacks("date", f"{unstated}; give it as {option('date')}")

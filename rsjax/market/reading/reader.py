@@ -1,9 +1,8 @@
 """`read_quotes`: the steps of reading a chain, in order."""
 
 import datetime as dt
-import os
 import warnings
-from pathlib import Path
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from rsjax.inputs.dates import Dates, read_argument
@@ -14,8 +13,10 @@ from rsjax.inputs.numbers import Numbers
 from rsjax.market.quotes import Quotes, read_exercise, read_spot
 from rsjax.market.reading import contracts as terms
 from rsjax.market.reading.expiries import set_expiries
+from rsjax.market.reading.naming import Naming
 from rsjax.market.reading.quote_date import choose_date
-from rsjax.market.reading.sources import load
+from rsjax.market.reading.sense import check_sense, check_share
+from rsjax.market.reading.sources import File, fetch, load
 from rsjax.market.reading.spot import find_spot
 from rsjax.market.reading.table import read_table
 
@@ -40,6 +41,7 @@ def read_quotes(
     sheet: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Quotes:
     """Read an option chain from a download, a workbook, a typed table or a DataFrame.
 
@@ -47,7 +49,7 @@ def read_quotes(
     by side. The keywords are needed only where the file is silent or ambiguous, and an error then names one.
 
     Args:
-        path: A delimited text file, an .xlsx workbook, or a pandas DataFrame.
+        path: A delimited text file, an .xlsx workbook, a pandas DataFrame, or `"-"` for standard input.
         spot: The underlying's price, in the strikes' currency. It replaces the file's.
         date: The quote date, such as `"2024-01-19"`. It replaces the file's, or chooses among several;
             with a time of day, it chooses among one day's snapshots. A weekend rolls back to the Friday.
@@ -57,35 +59,42 @@ def read_quotes(
         sheet: The name of the worksheet, where several hold quotes.
         day_first: Whether 01/02/2024 is the first of February, where the file does not show it.
         decimal: The decimal mark, `"."` or `","`, where the file does not show it.
+        columns: The file's name for each field that is not recognised, or is taken from the wrong column,
+            as in `{"price": "PX_LAST"}`. The fields are `type`, `strike`, `bid`, `ask`, `price`, `expiry`,
+            `maturity`, `days`, `date`, `spot`, `symbol` and `ticker`, and `call_bid` and the like for one
+            side. `None` says that the file has no such column.
 
     Returns:
         Every quote with a numeric bid and ask, in the file's order, with maturities in calendar days over
         365. A lone price column is both bid and ask. `select_quotes` filters them.
 
     Raises:
-        ValueError: The file holds no chain, lacks something, or is ambiguous.
+        ValueError: The file holds no chain, lacks something, is ambiguous, or has over 100 MB or a
+            million rows.
         OSError: The file cannot be opened.
 
     Warns:
-        QuoteWarning: For each thing that was inferred or left out, and when put–call parity contradicts
-            the spot.
+        QuoteWarning: For each thing that was inferred or left out, and when the prices contradict the
+            spot, the strikes or each other.
     """
     check_spelling(day_first, decimal)
     spot = None if spot is None else float(read_spot(spot))
     exercise = None if exercise is None else read_exercise(exercise)
     moment, expires = read_argument("date", date, day_first), read_argument("expiry", expiry, day_first)
-    name = Path(path).name if isinstance(path, str | os.PathLike) else ""
+    naming, source = Naming(columns), fetch(path)
+    name = source.name if isinstance(source, File) else ""
     prefix = f"{name}: " if name else ""
 
     notes: list[str] = []
     try:
-        grid = load(path, sheet)
+        grid = load(source, sheet, naming)
         table = read_table(grid, notes)
         numbers = Numbers(
             table.texts("strike", "bid", "ask", "price", "spot"), decimal, grid.separator == ","
         )
         dates = Dates(table.date_texts, day_first, notes)
         contracts = terms.read_contracts(table.records, numbers, notes)
+        check_share(len(contracts), len(table.records) + table.unread, notes)
         contracts = terms.choose_ticker(contracts, ticker, notes)
         terms.rescale_strikes(contracts, notes)
         contracts = set_expiries(contracts, expires and expires.date(), name, dates, numbers, notes)
@@ -95,6 +104,7 @@ def read_quotes(
         terms.set_adjusted(contracts)
         terms.note_oddities(contracts, notes)
         spot = find_spot(contracts, spot, numbers, notes)
+        check_sense(contracts, spot, notes)
         quotes = _to_quotes(contracts, spot, day, exercise or terms.find_exercise(contracts, notes))
     except ValueError as error:
         raise ValueError(f"{prefix}{error}") from None

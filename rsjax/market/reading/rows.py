@@ -7,6 +7,7 @@ import math
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,8 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsjax.inputs.days import DAYS_PER_YEAR, in_years
+from rsjax.inputs.files import MEGABYTE, read_bytes
 from rsjax.inputs.numbers import Exact
 
+# openpyxl needs about twelve times a workbook's unpacked size, and it makes the empty cells too.
+_MAX_UNPACKED = 100 * MEGABYTE
+_MAX_CELLS = 5_000_000
+_SPAN = re.compile(rb"(?:mergeCell|hyperlink) [^>]{0,200}?ref=\"([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")
 _TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 
@@ -71,14 +77,13 @@ def split_text(text: str, separator: str) -> Iterable[tuple[int, list[str]]]:
         raise ValueError(unclosed.format(line)) from None
 
 
-def sheet_cells(path: Path) -> dict[str, list[list[Any]]]:
+def sheet_cells(source: Path | bytes) -> dict[str, list[list[Any]]]:
     """The cells of each worksheet, by its name."""
-    import openpyxl
-
+    data = source if isinstance(source, bytes) else read_bytes(source, _MAX_UNPACKED)
     try:
-        # openpyxl warns of styles and extensions that it would lose on saving, and we only read.
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+        book = _load_workbook(data)
+    except _TooLargeError:
+        raise
     except Exception as error:  # A damaged archive raises anything from KeyError to an XML error.
         raise ValueError(
             "the file is a zip archive but no readable .xlsx; unpack it, or save it again"
@@ -91,3 +96,36 @@ def sheet_cells(path: Path) -> dict[str, list[list[Any]]]:
                 row[merged.min_col - 1] = cells[merged.min_row - 1][merged.min_col - 1]
         sheets[sheet.title] = cells
     return sheets
+
+
+class _TooLargeError(ValueError):
+    """A workbook is sound, but past a limit."""
+
+
+def _load_workbook(data: bytes) -> Any:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if (size := sum(member.file_size for member in archive.infolist())) > _MAX_UNPACKED:
+        raise _TooLargeError(
+            f"the workbook unpacks to {size / MEGABYTE:,.1f} MB, more than the limit of "
+            f"{_MAX_UNPACKED / MEGABYTE:g} MB; save the sheet that you need as CSV"
+        )
+    import openpyxl
+    from openpyxl.worksheet.cell_range import CellRange
+
+    # Loading makes every cell of a merged or linked range, so those are counted first.
+    sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    spans = (CellRange(span.decode()).size for sheet in sheets for span in _SPAN.findall(sheet))
+    _check_cells(sum(span["rows"] * span["columns"] for span in spans))
+    # openpyxl warns of styles and extensions that it would lose on saving, and we only read.
+    with warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+    _check_cells(sum(sheet.max_row * sheet.max_column for sheet in book.worksheets))
+    return book
+
+
+def _check_cells(count: int) -> None:
+    if count > _MAX_CELLS:
+        raise _TooLargeError(
+            f"the workbook's sheets span {count:,} cells, more than the limit of {_MAX_CELLS:,}; delete the "
+            "rows and columns beyond the table, or save it as CSV"
+        )

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.messages import counted, option
 from rsjax.inputs.numbers import Numbers, readings
+from rsjax.market.reading import unused
 from rsjax.market.reading.contracts import Contract
+from rsjax.market.reading.vocabulary import names_price, read_unit
 
 _PAIRS = 5
 # One underlying's stated spots may differ this much: as forwards do, or as the market moves in a download.
@@ -33,22 +35,25 @@ class Parity(NamedTuple):
 def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, notes: list[str]) -> float:
     """The spot that is given, stated or implied. Prices in coins are converted by it."""
     spot = given or stated_spot(contracts, numbers, notes)
+    columns = {} if spot else unused.spot_columns(contracts)
+    spot = spot or _from_steady_price(columns, numbers, notes)
+    unstated, header = unused.unstated("spot", "spot", list(columns)), contracts[0].record.header
     if _in_coins(contracts):
         if spot is None:
-            raise ValueError(f"the prices are in coins, and no spot is stated; give it as {option('spot')}")
+            raise header.lacks(
+                "spot", f"the prices are in coins, and {unstated}; give it as {option('spot')}"
+            )
         for contract in contracts:
             contract.bid, contract.ask = contract.bid * spot, contract.ask * spot
         notes.append(f"the prices are in coins, and were multiplied by the spot, {spot:g}")
     if spot is None and (spot := _from_moneyness(contracts)):
-        notes.append(
-            f"no spot is stated; taken as {spot:g} from the moneyness; {option('spot')} overrides this"
-        )
+        notes.append(f"{unstated}; taken as {spot:g} from the moneyness; {option('spot')} overrides this")
     parity = _parity(contracts)
     if spot is None:
         if parity is None:
-            raise ValueError(f"no spot is stated, and the quotes imply none; give it as {option('spot')}")
+            raise header.lacks("spot", f"{unstated}; the quotes imply none, so give it as {option('spot')}")
         notes.append(
-            f"no spot is stated; taken as {parity.level:g} from {parity}, which leaves out interest and "
+            f"{unstated}; taken as {parity.level:g} from {parity}, which leaves out interest and "
             f"dividends until then; {option('spot')} overrides this"
         )
         return parity.level
@@ -73,9 +78,12 @@ def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str
     spots = defaultdict(list)
     for contract in contracts:
         record = contract.record
-        text = record.cells.get("spot") or record.titles.get("spot", "")
-        if (value := numbers.read(text, f"line {record.line}: spot")) and value > 0:
-            spots[contract.maturity or 0].append(value)
+        texts = [record.cells.get(field, "") for field in ("spot bid", "spot ask")]
+        if (text := record.cells.get("spot") or record.titles.get("spot", "")) or not all(texts):
+            texts = [text]
+        values = [numbers.read(text, f"line {record.line}: spot") or 0 for text in texts]
+        if min(values) > 0:
+            spots[contract.maturity or 0].append(sum(values) / len(values))
     if not spots:
         return None
     low, high = min(map(min, spots.values())), max(map(max, spots.values()))
@@ -93,8 +101,33 @@ def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str
     return median(nearest)
 
 
+def _from_steady_price(
+    columns: dict[str, list[tuple[Contract, str]]], numbers: Numbers, notes: list[str]
+) -> float | None:
+    """The spot in a column such as "Current Price". No option's price is the same at every strike."""
+    steady = [
+        (name, *cells[0])
+        for name, cells in columns.items()
+        if names_price(name)
+        and len({text for _, text in cells}) == 1
+        and len({c.strike for c, _ in cells}) > 1
+    ]
+    if len(steady) != 1:
+        return None
+    name, contract, text = steady[0]
+    spot = numbers.read(text, f"line {contract.record.line}: spot")
+    notes.append(
+        f"the spot is taken as {spot:g} from the column {name!r:.40}, which is the same in every row; "
+        f"{option('spot')} overrides this"
+    )
+    return spot
+
+
 def _in_coins(contracts: list[Contract]) -> bool:
-    """Deribit quotes options on BTC and ETH as fractions of a coin."""
+    """Whether the header says so, or these look like Deribit's prices, which are fractions of a coin."""
+    record = contracts[0].record
+    if unit := read_unit(record.label("bid") or record.label("price")):
+        return unit == "coin"
     coin = all(contract.market == "coin" and "_" not in contract.root for contract in contracts)
     return coin and median(c.mid for c in contracts) < 1 and min(c.strike for c in contracts) >= 20
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from rsjax.inputs import dates, numbers
 from rsjax.inputs.messages import counted, listing
-from rsjax.market.reading.columns import Header, Side, is_header, read_header
+from rsjax.market.reading.columns import Header, Side, is_header, lower_strikes, read_header
+from rsjax.market.reading.naming import Naming
 from rsjax.market.reading.rows import Row, is_total
 from rsjax.market.reading.sources import Grid
 from rsjax.market.reading.symbols import read_symbol
@@ -18,6 +19,8 @@ _FOOTER_FIELDS = ("spot", "date", "saved")
 _SECTION_FIELDS = ("expiry", "heading", "days")
 _TERMS = {"kind", "strike", "expiry", "maturity", "years", "days", "symbol", "quantity"}
 _SUM = re.compile(r"(?i)\b(?:(?:sub-?)?totals?|sum|summe|gesamt|net)\b")
+# A strike with its type, as in 100.00C or P 95.
+_LETTERED = re.compile(r"(?i)(?:(call|put|[cp]) ?)?(\d[\d.,' ]*?) ?(call|put|[cp]e?)?")
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,20 @@ class Record:
         column = self.header.sides[self.side].columns.get(field)
         return "" if column is None else self.header.keys[column]
 
+    def label(self, field: str) -> str:
+        """The header's name for a field, as it is written; "" if there is no such column."""
+        column = self.header.sides[self.side].columns.get(field)
+        return "" if column is None else self.header.row.cells[column]
+
 
 @dataclass
 class Table:
-    """The records of a file, its last header, and every date in its titles."""
+    """The records of a file, its last header, every date in its titles, and how many full rows held none."""
 
     records: list[Record] = field(default_factory=list)
     header: Header | None = None
     title_dates: set[str] = field(default_factory=set)
+    unread: int = 0
 
     def texts(self, *fields: str) -> list[str]:
         """Every record's cells of some fields."""
@@ -66,22 +75,25 @@ class Table:
 
 def read_table(grid: Grid, notes: list[str]) -> Table:
     """Split rows into headers, quotes and titles."""
-    table, stated = Table(), {}
+    table, stated, naming = Table(), {}, grid.naming
+    grid = grid._replace(rows=lower_strikes(grid.rows, naming))
     header = above = None
     bodies: list[tuple[Header, list[Row]]] = []
     claims: list[tuple[int, str, str]] = []
     for at, row in enumerate(grid.rows):
         if header and len(row.cells) != len(header.row.cells):
             row = _rejoin_dates(row)
-        if header and _is_sum(row, header, grid.is_book):
+        if header and _is_sum(row, header, naming):
             notes.append(f"left out line {row.line}, which holds totals")
-        elif header and (_is_quote(row, header) or (grid.is_book and _is_broken_position(grid, at, header))):
+        elif header and (
+            _is_quote(row, header) or (naming.is_book and _is_broken_position(grid, at, header))
+        ):
             bodies[-1][1].append(row)
             for side, layout in enumerate(header.sides):
                 table.records.append(Record(row, _cells(row, layout), stated, header, side))
             above = None
-        elif is_header(grid.rows, at, grid.is_book):
-            table.header = header = read_header(grid.rows, at, grid.is_book)
+        elif is_header(grid.rows, at, naming):
+            table.header = header = read_header(grid.rows, at, naming)
             bodies.append((header, []))
             above = None
         elif header and _is_broken_quote(row, above, header):
@@ -89,8 +101,10 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
         else:
             row = Row(row.line, [" ".join(row.cells)]) if grid.separator == " " else row
             facts = read_title(row, above)
-            if grid.is_book and table.records and not facts:
+            if naming.is_book and table.records and not facts:
                 notes.append(f"left out line {row.line}, which holds no position")
+            if header and not facts and 2 * sum(map(bool, row.cells)) > len(header.row.cells):
+                table.unread += len(header.sides)
             claims += [(row.line, name, facts[name]) for name in ("spot", "date") if name in facts]
             if table.records and facts.keys() & {"expiry", "heading"}:
                 stated = {name: text for name, text in stated.items() if name not in _SECTION_FIELDS}
@@ -98,7 +112,8 @@ def read_table(grid: Grid, notes: list[str]) -> Table:
             line = ", ".join(row.cells)
             table.title_dates |= {line[start:end] for start, end in dates.find_dates(line)}
             above = row
-    if grid.separator and not grid.is_book:  # A book's rows fail one by one.
+    naming.check_found([header.row for header, _ in bodies] or grid.rows[:1])
+    if grid.separator and not naming.is_book:  # A book's rows fail one by one.
         _check_widths(bodies, grid.separator, notes)
     footer = {name: stated[name] for name in _FOOTER_FIELDS if name in stated}
     for record in table.records:
@@ -123,6 +138,13 @@ def _rejoin_dates(row: Row) -> Row:
 
 def _cells(row: Row, side: Side) -> dict[str, str]:
     cells = {name: row.cells[column] for name, column in side.columns.items() if column < len(row.cells)}
+    strike = cells.get("strike", "")
+    if (
+        not numbers.readings(strike)
+        and (match := _LETTERED.fullmatch(strike))
+        and bool(match[1]) != bool(match[3])
+    ):
+        cells |= {"strike": match[2], "letter": match[1] or match[3]}
     return {name: text for name, text in cells.items() if not numbers.is_blank(text)}
 
 
@@ -135,21 +157,21 @@ def _is_quote(row: Row, header: Header) -> bool:
     return False
 
 
-def _is_sum(row: Row, header: Header, is_book: bool) -> bool:
-    if not is_book:
+def _is_sum(row: Row, header: Header, naming: Naming) -> bool:
+    if not naming.is_book:
         return is_total(row)
     # A book's totals have many labels, and a position may have one of them for its name.
     cells = _cells(row, header.sides[0])
     is_option = read_kind(cells.get("kind", "")) is not None or read_symbol(cells.get("symbol", ""))
     is_labelled = is_total(row) or _SUM.search(next(filter(None, row.cells)))
-    return bool(is_labelled and not is_option and not is_header([row], 0, is_book=True))
+    return bool(is_labelled and not is_option and not is_header([row], 0, naming))
 
 
 def _is_broken_position(grid: Grid, at: int, header: Header) -> bool:
     """Whether a row without a strike is meant as a position, and so must keep its place."""
     row = grid.rows[at]
     cells, filled = _cells(row, header.sides[0]), sum(map(bool, row.cells))
-    if filled < 2 or is_header(grid.rows, at, is_book=True):
+    if filled < 2 or is_header(grid.rows, at, grid.naming):
         return False
     if read_kind(cells.get("kind", "")) is not None or len(cells.keys() & _TERMS) > 2:
         return True

@@ -22,6 +22,10 @@ _IN_WORDS = re.compile(
     rf"(?i)\b(?:spot(?: price)?|(?:underlying|stock|last) price"
     rf"|underlying (?:index|stock) ?: ?\S+) ({_NUMBER})"
 )
+# Phrases and statistics that mention both kinds, but say nothing of their order.
+_NO_BANNER = re.compile(
+    r"(?i)(?:call|put)s?\s*(?:and|&|/|,|-|vs\.?)\s*(?:call|put)|\bratio\b|parity|volume|interest"
+)
 
 
 def read_title(row: Row, above: Row | None) -> dict[str, str]:
@@ -32,17 +36,20 @@ def read_title(row: Row, above: Row | None) -> dict[str, str]:
         above: The line before it, whose cells may label this one's, unless that is part of a table.
 
     Returns:
-        Any of `spot`, `kind`, `expiry`, `days`, `date`, `saved` (when the file was made) and `heading`
-        (a date with no label, which is an expiry or the quote date).
+        Any of `spot`, `kind`, `left` (the kind on the left of two sides), `expiry`, `days`, `date`, `saved`
+        (when the file was made) and `heading` (a date with no label, which is an expiry or the quote date).
     """
     labels = (above.cells if above else []) + [""] * len(row.cells)
     facts = _dates(row.cells, labels)
     if spot := _spot(row.cells, labels):
         facts["spot"] = spot
     filled = [cell for cell in row.cells if cell]
-    words = {word.lower() for word in re.findall(r"(?i)\b(call|put)s?\b", " ".join(filled))}
-    if len(words) == 1 and len(filled) <= 3:
-        facts["kind"] = words.pop()
+    line = " | ".join(filled)
+    words = list(dict.fromkeys(word.lower() for word in re.findall(r"(?i)\b(call|put)s?\b", line)))
+    if len(words) == 2 and not _NO_BANNER.search(line):
+        facts["left"] = words[0]
+    elif len(words) == 1 and (len(filled) <= 3 or len(set(filled)) == 1):
+        facts["kind"] = words[0]
     elif len(filled) == 1 and read_kind(filled[0]) is not None:
         facts["kind"] = filled[0]
     return facts
@@ -63,7 +70,7 @@ def _dates(cells: list[str], labels: list[str]) -> dict[str, str]:
             field = _label(above)
         if field is None and date.isdigit():
             continue  # A volume can look like 20240119.
-        if days := re.match(r"[ ,]*\(?(\d+)(?:\)| ?(?:days?|dte)\b)", text[end:], re.IGNORECASE):
+        if days := re.match(r"[ ,]*\(?(\d+)(?:\)| ?(?:d|days?|dte)\b)", text[end:], re.IGNORECASE):
             field, facts["days"] = "expiry", days[1]
         if field is None:
             field = "date" if ":" in date and "00:00:00" not in date else "heading"

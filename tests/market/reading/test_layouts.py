@@ -117,7 +117,7 @@ LAYOUTS = {
     "fidelity": (
         side_by_side("Bid,Ask,Strike,Bid,Ask\nCALLS,,Mar 15 '24 (43 days),,PUTS", "{c},{k},{p}"),
         {"spot": 100},
-        ["no labels", "from the days to expiry"],
+        ["from the days to expiry"],
     ),
     "fidelity symbols": (stacked("Symbol,Bid,Ask", "-XYZ240315{C}{k},${bid},${ask}"), BOTH, []),
     "schwab": (
