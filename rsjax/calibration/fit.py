@@ -17,6 +17,7 @@ from rsjax.inputs.days import date_after
 from rsjax.market.implied import implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.model import Model
+from rsjax.model.dividends import accepted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +138,7 @@ class Fit:
             self.quotes.replace(bid=prices, ask=prices),
             rate=np.asarray(model.rate)[0],
             dividend_yield=np.asarray(model.dividend_yield)[0],
-            dividends=model.dividends,
+            dividends=accepted(model.dividends),
             term_structure=pieces,
             # Each piece adds steps, and a fine grid would take minutes for a long chain.
             method=pieces and quick(pieces).method,

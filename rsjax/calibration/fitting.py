@@ -28,6 +28,8 @@ from rsjax.pricing.choice import able, check_method
 from rsjax.runtime import thread_pool
 
 _MOST_REGIMES = 8
+# With a term structure each expiry is a parameter, and a piece of later solves. Real chains have under 70.
+_MOST_EXPIRIES = 256
 
 
 def fit_chain(quotes: Quotes | Selection, **keywords: Any) -> Fit:
@@ -95,7 +97,7 @@ def calibrate(
             shifts and scales. If it shifts the rate, it is the curve, and no rate is inferred.
         weights: `"vega"` counts every error in volatility points alike. `"spread"` counts tight quotes more,
             and gives way to stale ones. An array has a factor for each given quote's squared error.
-        start: A model, such as yesterday's, or values by name.
+        start: A model, such as yesterday's, or values by name. The default bounds widen around it.
         fix: Values by name, which stay as they are.
         bounds: Pairs of lowest and highest value, by name.
         starts: How many starts to try; the first uses `start`, and the rest are random. By default 1 if
@@ -133,6 +135,8 @@ def calibrate(
     given, infers_rate = given_market(
         regimes, jumps, rate, dividend_yield, dividends, term_structure, selection.quotes
     )
+    most = checks.MAX_EVENTS if given.term_structure is None else _MOST_EXPIRIES
+    checks.check_size("expiries to fit", len(np.unique(selection.quotes.maturity)), most)
     if fit_yield and np.ptp(np.asarray(given.dividend_yield)) > 0:
         raise ValueError(
             f"dividend_yield is {dividend_yield}; fit_yield fits one for all regimes, so give one"

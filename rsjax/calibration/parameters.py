@@ -29,6 +29,8 @@ _SWITCHES = {
 _RESTRAINT, _MEAN_RESTRAINT = 1.0, 100.0
 # The scatter of random starts, in the logarithm. The quotes say most about today's regime, least of rates.
 _SCATTER_TODAY, _SCATTER_OTHERS, _SCATTER_RATES = 0.3, 0.6, 1.2
+# Default bounds widen until a start can grow or shrink by this factor, as the truth may lie on either side.
+_ROOM = 2.0
 
 
 @dataclass(frozen=True)
@@ -227,22 +229,29 @@ def make_parameters(
             raise ValueError(
                 f"bounds of {entry.name} are ({low:g}, {high:g}); give {above}low < high, or use fix"
             )
-        if entry in starts and not (low <= starts[entry] <= high or (is_warm and entry in ranges)):
-            if entry in ranges:
-                raise ValueError(
-                    f"start of {entry.name} is {starts[entry]:g}, outside its bounds ({low:g}, {high:g}); "
-                    "change one of them"
-                )
-            # Yesterday's model must be a valid start, whatever its own bounds were. Default bounds
-            # widen for it, and it moves inside the caller's.
-            least = starts[entry] if starts[entry] > 0 or not entry.is_log else low
-            low, high = min(low, float(least)), max(high, float(starts[entry]))
+        value = starts.get(entry, entry.read(template) if entry.field == "dividend_yield" else None)
+        is_outside = value is not None and not low <= value <= high
+        # Yesterday's model moves inside the caller's bounds. It widens the default ones only from outside,
+        # or a parameter that ends on a bound would push it further every day.
+        if entry not in ranges and value is not None and (is_outside or not is_warm):
+            low, high = _with_room(entry, low, high, float(value))
+        elif is_outside and entry in starts and not is_warm:
+            raise ValueError(
+                f"start of {entry.name} is {value:g}, outside its bounds ({low:g}, {high:g}); "
+                "change one of them"
+            )
         free.append(replace(entry, low=low, high=high))
     if not free:
         raise ValueError("fix leaves no parameter to fit; free one, or use price_quotes for a known model")
     fixed = {entry: float(value) for entry, value in fixed.items()}
     given = {entry.name: float(value) for entry, value in starts.items()}
     return Parameters(template, setting.owners, tuple(free), fixed, given, is_warm)
+
+
+def _with_room(entry: Entry, low: float, high: float, start: float) -> tuple[float, float]:
+    """Bounds that are widened, within the field's limits, for a start to move both ways."""
+    limit, near = PARAMETER_LIMITS[entry.field], (start / _ROOM, start * _ROOM) if start else ()
+    return max(min([low, *near]), limit.low), min(max([high, *near]), limit.high)
 
 
 def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str, float]:

@@ -9,6 +9,7 @@ from rsjax.calibration.target import carry_to, choose_quotes, make_target
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.quotes import Quotes
 from rsjax.model import Model
+from rsjax.model.dividends import accepted
 from rsjax.runtime import thread_pool
 
 if TYPE_CHECKING:
@@ -55,7 +56,11 @@ def survey(
         spot, rates, yields = carry_to(market, float(quotes.spot), maturity[live])
         # A constant rate and yield for each expiry give its forward, and need no grid.
         volatility, status = implied_volatility(
-            quotes[live], rate=rates, dividend_yield=yields, dividends=market.dividends, return_status=True
+            quotes[live],
+            rate=rates,
+            dividend_yield=yields,
+            dividends=accepted(market.dividends),
+            return_status=True,
         )
         table.loc[live, "forward"] = spot * np.exp((rates - yields) * maturity[live])
         table.loc[live, "implied_volatility"] = np.asarray(volatility)

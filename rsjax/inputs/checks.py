@@ -1,7 +1,6 @@
 """The limits on input, as an error for plain values and a mask for traced ones."""
 
-import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +10,15 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.days import in_years
+from rsjax.inputs.messages import suggestion
+from rsjax.inputs.precision import rounding_of, widened
 from rsjax.runtime import is_traced
 
 MAX_REGIMES = 64
 # The most dividends, exercise dates or pieces of a term structure: one a day for eleven years.
 MAX_EVENTS = 4096
+# The most quotes in a chain: hundreds of times the longest real one.
+MAX_QUOTES = 10_000_000
 # Times closer than this many years are one date.
 INSTANT = 1e-12
 
@@ -28,9 +31,9 @@ def require_float64() -> None:
         )
 
 
-def as_floats(name: str, value: Any) -> Array:
-    """A float64 array. Input that is not traced stays so, even inside `jit`."""
-    array = as_argument(name, value)
+def as_floats(name: str, value: Any, lean: int = 0) -> Array:
+    """A float64 array. Input that is not traced stays so, even inside `jit`. `lean` is for `widened`."""
+    array = as_argument(name, value, lean)
     return array if isinstance(array, jax.Array) else constant(array)
 
 
@@ -41,12 +44,14 @@ def constant(array: Any) -> Array:
         return jax.device_put(array)
 
 
-def as_argument(name: str, value: Any) -> Any:
+def as_argument(name: str, value: Any, lean: int = 0) -> Any:
     """Like `as_floats`, but it may return a NumPy array, which a compiled function takes far sooner."""
     require_float64()
     if isinstance(value, jax.Array) and value.dtype == np.float64 and not value.weak_type:
         return value
     try:
+        if not isinstance(value, float | int) and rounding_of(value):
+            value = widened(value, lean)
         if not isinstance(value, np.ndarray) and is_traced(value):
             return jnp.asarray(value, dtype=np.float64)
         array = np.asarray(value)
@@ -75,6 +80,8 @@ class Limit:
     remedy: str
     percent: bool = False
     is_time: bool = False
+    # Which way a float32 number moves if it stands for no simple one; see `widened`.
+    lean: int = 0
 
     def holds(self, value: Any) -> Any:
         """Whether each entry is in range; false for NaN."""
@@ -102,7 +109,11 @@ class Limit:
 
     def read(self, value: Any) -> Array:
         """Convert to floats, and check. A time may be a timedelta."""
-        return self.check(as_floats(self.name, in_years(self.name, value) if self.is_time else value))
+        return self.check(self.convert(value))
+
+    def convert(self, value: Any) -> Array:
+        """`read` without the check."""
+        return as_floats(self.name, in_years(self.name, value) if self.is_time else value, self.lean)
 
 
 RATE = Limit("rate", -1, 1, "give a decimal per year between -1 and 1", percent=True)
@@ -111,10 +122,12 @@ VOLATILITY = Limit("volatility", 0, 5, "give a decimal per year between 0 and 5"
 SWITCHING = Limit("generator", 0, 1e5, "off the diagonal, give switches per year between 0 and 100000")
 JUMPS = Limit("jumps", -2, 2, "give a move in ln S between -2 and 2", percent=True)
 DIVIDENDS = Limit(
-    "dividends", 0, 1e100, "give pairs of time in years and cash amount, finite and not negative"
+    "dividends", 0, 1e100, "give pairs of time in years and cash amount, finite and not negative", lean=-1
 )
-MATURITY = Limit("maturity", 0, 100, "give years between 0 and 100 (calendar days over 365)", is_time=True)
-EXERCISE = MATURITY.named("exercise")
+MATURITY = Limit(
+    "maturity", 0, 100, "give years between 0 and 100 (calendar days over 365)", is_time=True, lean=1
+)
+EXERCISE = replace(MATURITY, name="exercise", lean=-1)
 STRIKE = Limit("strike", 1e-100, 1e100, "give a finite price above 0")
 SPOT = Limit("spot", 0, 1e100, "give a finite price that is not negative")
 
@@ -142,6 +155,11 @@ def check_size(what: str, count: int, limit: int) -> None:
         raise ValueError(f"there are {count:,} {what}, and the limit is {limit:,}; give fewer")
 
 
+def length_of(value: Any) -> int:
+    """The length of a list or an array, for `check_size` before anything is converted; else 1."""
+    return len(value) if isinstance(value, Sized) and getattr(value, "ndim", 1) else 1
+
+
 def check_number(name: str, value: Any, low: float, high: float) -> None:
     """Raise unless a setting is a plain number in a closed range."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not low <= value <= high:
@@ -156,12 +174,8 @@ def check_flags(**flags: Any) -> None:
 
 
 def check_names(what: str, given: Iterable[str], known: Iterable[str]) -> None:
-    """Raise on the first unknown name, with the nearest known one."""
+    """Raise on the first unknown name, with a guess if a known one is near."""
     known = list(known)
     for name in given:
         if name not in known:
-            starts = [other for other in known if other.startswith(name) or other.endswith(name)]
-            nearest = (sorted(starts, key=len) or difflib.get_close_matches(name, known, n=1, cutoff=0))[0]
-            raise ValueError(
-                f"unknown {what} {name!r}; the nearest is {nearest!r} (known: {', '.join(known)})"
-            )
+            raise ValueError(f"unknown {what} {name!r}{suggestion(name, known)} (known: {', '.join(known)})")

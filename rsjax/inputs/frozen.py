@@ -17,6 +17,8 @@ class Frozen:
 
     _leaves: ClassVar[tuple[str, ...]] = ()
     _static: ClassVar[tuple[str, ...]] = ()
+    # The constructor's arguments that are stored under another name.
+    _stored_as: ClassVar[dict[str, str]] = {}
     _has_passed: bool = False
 
     def __init_subclass__(cls) -> None:
@@ -45,6 +47,20 @@ class Frozen:
         value._set(**(vars(self) | fields))
         vars(value).pop("_has_passed", None)
         return value
+
+    @property
+    def _is_mask(self) -> bool:
+        """Whether `jax.tree.map` has put flags, labels or axes in place of all its numbers."""
+        dtypes = (getattr(getattr(self, name), "dtype", None) for name in self._leaves)
+        return not any(getattr(dtype, "kind", "") == "f" for dtype in dtypes)
+
+    def _marked(self, fields: dict[str, Any]) -> Self:
+        """`replace` for a mask, whose entries have no limits. One entry serves a whole pytree inside it."""
+        stored = {self._stored_as.get(name, name): value for name, value in fields.items()}
+        for name, value in stored.items():
+            if isinstance(inner := getattr(self, name), Frozen) and not isinstance(value, Frozen):
+                stored[name] = jax.tree.map(lambda _, value=value: value, inner)
+        return self._with(**stored)
 
     def _check(self) -> None:
         """Raise on any field that is wrong, and not traced."""

@@ -15,8 +15,9 @@ from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model, check_model
 from rsjax.options import Call, Put
 from rsjax.pricing import solve_by
-from rsjax.pricing.check import read_regime
+from rsjax.pricing.check import MAX_PRICES, read_regime
 from rsjax.pricing.choice import Use, candidates
+from rsjax.pricing.plan import MAX_SOLVES
 from rsjax.pricing.read import pick_regime
 from rsjax.pricing.run import batch_size
 from rsjax.runtime import announced, at_once, in_batches, is_traced, on_every_core, select
@@ -112,9 +113,12 @@ def _group(quotes: Quotes, dividends: Array | None) -> list[Group]:
     keys = np.stack([-maturity, np.asarray(quotes.is_call), strike], axis=1)
     keys, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     width = max(_WIDTH, 1 << (int(counts.max()) - 1).bit_length())
+    checks.check_size("solves for these quotes", len(keys), MAX_SOLVES)
+    checks.check_size("prices (solves × the most quotes in one)", len(keys) * width, MAX_PRICES)
+    members = np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(counts)[:-1])
     return [
-        Group(np.bool_(call), -time, strike, np.resize(np.flatnonzero(which.ravel() == index), width), count)
-        for index, ((time, call, strike), count) in enumerate(zip(keys, counts, strict=True))
+        Group(np.bool_(call), -time, strike, np.resize(rows, width), len(rows))
+        for (time, call, strike), rows in zip(keys, members, strict=True)
     ]
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
+from rsjax.inputs.precision import rounding_of
 from rsjax.market import inversion
 from rsjax.market.inversion import Pricer, Quote
 from rsjax.market.quotes import Quotes
@@ -29,6 +30,8 @@ _BATCH, _FORMULA_BATCH = 32, 256
 _SCALARS = Quote._fields[:-3]
 # The least time value that tells a volatility, relative to the strike: rounding, or a grid's error.
 _ROUNDING, _GRID_ERROR = 1e-14, 1e-8
+# This price is under every intrinsic value, so it costs no solve. NaN would too, but trips `jax.debug_nans`.
+_NO_PRICE = -1e100
 
 
 class ImpliedStatus(IntEnum):
@@ -82,7 +85,8 @@ def implied_volatility(
         option: A `Put` or `Call`: American, European or Bermudan.
         spot: The asset's price today.
         rate: A continuously compounded decimal per year; one number, or one that broadcasts to `price`.
-            It is required, unless there is a term structure, with which it defaults to 0.
+            It is required, unless there is a term structure, with which it defaults to 0. It holds for the
+            option's whole life, so for early exercise give a curve as `term_structure`, not as zero rates.
         dividend_yield: Given like `rate`.
         dividends: Pairs of time in years and cash amount, as in `Model`. Dated quotes take dates too.
         term_structure: Its shifts add to the rate and the yield. Its volatility scale plays no part.
@@ -113,7 +117,13 @@ def implied_volatility(
         found = _of_quotes(price, methods, *market)
     else:
         raise ValueError("quotes hold their own contracts and spot; leave out option and spot")
-    return found if return_status else found[0]
+    # Up to here a price with no volatility has 0, so that `jax.debug_nans` stops only at a real fault.
+    backend: Any = jnp if is_traced(found) else np
+    status = backend.asarray(found[1])
+    volatility = backend.where(status == ImpliedStatus.OK, found[0], np.nan)
+    if backend is np:
+        volatility, status = checks.constant(volatility), checks.constant(status)
+    return (volatility, status) if return_status else volatility
 
 
 @cache
@@ -133,13 +143,12 @@ def _of_quotes(quotes: Quotes, methods: tuple[Method, ...], *market: Any) -> tup
     terms = {"strike": quotes.strike, "maturity": backend.maximum(quotes.maturity, 0.0)}
 
     def side(kind: type[Put] | type[Call], wanted: Any) -> tuple[Array, Array]:
-        # A price of NaN costs no solve.
         option = kind(1.0, 1.0, quotes.exercise)._with(**terms)
-        return _of_prices(backend.where(wanted, mid, np.nan), option, quotes.spot, methods, *market)
+        return _of_prices(backend.where(wanted, mid, _NO_PRICE), option, quotes.spot, methods, *market)
 
     both = zip(side(Call, is_call), side(Put, ~is_call), strict=True)
     volatility, status = (backend.where(is_call, call, put) for call, put in both)
-    return checks.constant(volatility), checks.constant(status)
+    return volatility, status
 
 
 def _of_prices(
@@ -154,6 +163,8 @@ def _of_prices(
 ) -> tuple[Array, Array]:
     if not isinstance(option, Put | Call):
         raise ValueError(f"option is a {type(option).__name__}; give a Put or a Call")
+    checks.check_size("prices", getattr(price, "size", checks.length_of(price)), checks.MAX_QUOTES)
+    rounding: Any = np.float64(max(rounding_of(price), rounding_of(spot)))
     price, spot = checks.as_floats("price", price), checks.SPOT.read(spot)
     shape = checks.broadcast_shape(**option._terms, spot=spot)
     if price.shape != shape:
@@ -167,7 +178,9 @@ def _of_prices(
             raise ValueError(f"{name} has shape {value.shape}; give one number, or price's shape {shape}")
     sign: Any = np.float64(1 if isinstance(option, Call) else -1)
     strike, maturity, times = option.strike, option.maturity, option.exercise_times
-    quotes = Quote(price, strike, maturity, spot, rate, dividend_yield, sign, times, dividends, pieces)
+    quotes = Quote(
+        price, strike, maturity, spot, rate, dividend_yield, sign, rounding, times, dividends, pieces
+    )
     kind = Call if isinstance(option, Call) and dividends is not None else Put
     return _invert_any_shape(Pricer(option.style, kind, methods), quotes)
 
@@ -180,7 +193,7 @@ def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
     columns = {name: backend.broadcast_to(getattr(quotes, name), shape).ravel() for name in _SCALARS}
     invert = _invert_traced if backend is jnp else _invert
     volatility, status = (result.reshape(shape) for result in invert(pricer, quotes._replace(**columns)))
-    return (volatility, status) if backend is jnp else (checks.constant(volatility), checks.constant(status))
+    return volatility, status
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -201,8 +214,7 @@ def _invert(pricer: Pricer, quotes: Quote) -> tuple[Any, Any]:
     found = search(pricer._replace(methods=pricer.methods[:1]), quotes)
     failed, later = found[1] == ImpliedStatus.SOLVE_FAILED, pricer._replace(methods=pricer.methods[1:])
     if is_traced(quotes):
-        # A price of NaN costs no solve.
-        left = quotes._replace(price=jnp.where(failed, quotes.price, jnp.nan))
+        left = quotes._replace(price=jnp.where(failed, quotes.price, _NO_PRICE))
         return run_if(failed.any(), lambda: select(failed, search(later, left), found), found)
     if failed.any():
         left = quotes._replace(**{name: np.asarray(getattr(quotes, name))[failed] for name in _SCALARS})
@@ -303,8 +315,11 @@ def _invert_one(pricer: Pricer, quote: Quote) -> tuple[Array, Array]:
     waiting_pays = (starts >= quote.maturity) | ((rates <= 0) & (rates <= yields))
     never_exercised = (quote.dividends is None) & waiting_pays.all()
     exact = pricer.is_exact(quote) | never_exercised
-    rounding = _ROUNDING * jnp.maximum(quote.strike, quote.spot)
-    resolved = jnp.where(exact, rounding, _GRID_ERROR * put.strike)
+    # In the money a price holds strike less spot, and so their rounding. Out of it, a small price is precise.
+    size = jnp.maximum(quote.strike, quote.spot)
+    inherited = jnp.where(floor > 0, quote.rounding * size, 0.0)
+    rounding = _ROUNDING * size + inherited
+    resolved = jnp.where(exact, rounding, _GRID_ERROR * put.strike + inherited)
     reasons = {
         ImpliedStatus.INVALID_INPUT: ~_is_valid(quote),
         ImpliedStatus.EXPIRED: quote.maturity < EXPIRED,
@@ -324,4 +339,4 @@ def _invert_one(pricer: Pricer, quote: Quote) -> tuple[Array, Array]:
         (ImpliedStatus.AT_INTRINSIC, ~exact & (root < 1e-6)),
     ]
     status = jnp.select([holds for _, holds in causes], [int(code) for code, _ in causes]).astype(jnp.int32)
-    return jnp.where(status == ImpliedStatus.OK, root, jnp.nan), status
+    return jnp.where(status == ImpliedStatus.OK, root, 0.0), status

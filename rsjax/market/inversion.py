@@ -42,6 +42,7 @@ class Quote(NamedTuple):
     rate: Array
     dividend_yield: Array
     sign: Array  # 1 for a call and −1 for a put
+    rounding: Array  # of the caller's price and spot, relative to them; 0 for float64
     exercise_times: Array | None
     dividends: Array | None
     term_structure: TermStructure | None

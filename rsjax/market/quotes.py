@@ -1,7 +1,7 @@
 """The quotes of one underlying at one moment."""
 
 import datetime
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 # Wider than a contract's limits: files hold expired rows, and selecting is a separate step.
 _LIMITS = {
     "strike": checks.STRIKE,
-    "maturity": checks.Limit("maturity", -100, 100, "give years, at most 100 (calendar days over 365)"),
+    "maturity": checks.Limit(
+        "maturity", -100, 100, "give years, at most 100 (calendar days over 365)", lean=1
+    ),
     "bid": checks.Limit("bid", 0, 1e100, checks.SPOT.remedy),
     "ask": checks.Limit("ask", 0, 1e100, checks.SPOT.remedy),
 }
@@ -56,6 +58,7 @@ class Quotes(Frozen):
     # The date is a leaf (its ordinal, or 0 for none), so that a new day does not compile again.
     _leaves = (*_PER_QUOTE, "spot", "_day")
     _static = ("exercise",)
+    _stored_as: ClassVar[dict[str, str]] = {"kind": "is_call", "date": "_day"}
     is_call: Array
     strike: Array
     maturity: Array
@@ -84,6 +87,8 @@ class Quotes(Frozen):
     def replace(self, **fields: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         checks.check_names("field", fields, _ARGUMENTS)
+        if self._is_mask:
+            return self._marked(fields)
         return self._with(**_align(vars(self) | _read(fields, self._day)))
 
     @property
@@ -171,6 +176,7 @@ def read_spot(spot: Any) -> Array:
 
 def _read(fields: dict[str, Any], day: Any) -> dict[str, Any]:
     """Constructor arguments as stored fields, each checked on its own. Expiry dates count from the day."""
+    checks.check_size("quotes", max(map(checks.length_of, fields.values()), default=0), checks.MAX_QUOTES)
     stored: dict[str, Any] = {}
     if "date" in fields:
         day = 0 if fields["date"] is None else read_day("date", fields["date"])

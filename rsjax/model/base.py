@@ -17,6 +17,7 @@ class BaseModel(Frozen):
     """A subclass gives the limit of each stored field in `_limits`. A field that it lacks may be None."""
 
     _limits: ClassVar[dict[str, Limit]]
+    _stored_as: ClassVar[dict[str, str]] = {"generator": "switching", "date": "_day"}
     switching: Array
     rate: Array
     volatility: Array

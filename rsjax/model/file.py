@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rsjax.inputs.checks import check_names
+from rsjax.inputs.checks import check_names, check_size
 from rsjax.inputs.days import DAYS_PER_YEAR, date_after
-from rsjax.inputs.files import PathLike, read_text, replacing
+from rsjax.inputs.files import MEGABYTE, PathLike, read_text, replacing
 from rsjax.inputs.numbers import parse_number
 from rsjax.model.term_structure import PIECE_LIMITS
 
@@ -22,12 +22,16 @@ if TYPE_CHECKING:
 # A file has the lowest version that can hold it, so that older releases read all that they can.
 FORMAT_VERSION = 2
 _SINCE_VERSION_2 = {"term_structure", "date"}
+_MOST_BYTES = 16 * MEGABYTE
+# Parsing is slow, so the entries are counted first, by their commas. The largest model has about 33,000.
+_MOST_ENTRIES = 100_000
 
 
 def read_fields(path: PathLike, known: Iterable[str], required: Iterable[str]) -> dict[str, Any]:
     """The fields in a model file, under their canonical names."""
     # Text copied from a web page brings no-break spaces, and from Markdown its code fence.
-    text = re.sub(r"(?m)^```\w*$", "", read_text(path).replace("\xa0", " "))
+    text = re.sub(r"(?m)^```\w*$", "", read_text(path, limit=_MOST_BYTES).replace("\xa0", " "))
+    check_size("entries in the file's lists", text.count(","), _MOST_ENTRIES)
     is_json = Path(path).suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         content = json.loads(text, object_pairs_hook=tuple) if is_json else tuple(tomllib.loads(text).items())

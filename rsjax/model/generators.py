@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import MAX_REGIMES, SWITCHING, Limit, as_floats
+from rsjax.inputs.checks import MAX_REGIMES, SWITCHING, Limit, as_floats, length_of
 from rsjax.runtime import is_traced
 
 _FINITE = Limit("generator", -1e100, 1e100, "give finite switching rates per year")
 # How far a row may miss its sum, so that entries typed to three significant digits or four decimals pass.
 RELATIVE_SLACK, _ABSOLUTE_SLACK = 1.5e-3, 5e-5
+# Probabilities that are printed to two decimals miss a sum of 1 by less than this.
+_PRINTED = 0.02
 
 
 def off_diagonal(matrix: Array) -> Array:
@@ -23,32 +25,45 @@ def off_diagonal(matrix: Array) -> Array:
 
 def read_square(name: str, value: Any) -> Array:
     """A matrix of floats with a row and a column for each regime."""
+    if (regimes := length_of(value)) > MAX_REGIMES and not isinstance(value, str):
+        raise ValueError(f"{name} has {regimes} regimes; use at most {MAX_REGIMES}")
     matrix = as_floats(name, value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"{name} has shape {matrix.shape}; give a square matrix with one row per regime")
-    if len(matrix) > MAX_REGIMES:
-        raise ValueError(f"{name} has {len(matrix)} regimes; use at most {MAX_REGIMES}")
     return matrix
 
 
 def switching_rates(generator: Any) -> Array:
-    """The off-diagonal rates of a generator, whose rows are checked unless it is traced."""
+    """The off-diagonal rates of a generator, whose rows are checked unless it is traced.
+
+    A traced one may have a diagonal that is 0 or out of date. If it holds probabilities, its rates are NaN.
+    """
     matrix = _FINITE.check(read_square("generator", generator))
-    if not is_traced(matrix):
-        check_rows(np.asarray(matrix))
+    if is_traced(matrix):
+        return off_diagonal(matrix) * jnp.where(_are_probabilities(matrix), jnp.nan, 1.0)
+    check_rows(np.asarray(matrix))
     return SWITCHING.check(off_diagonal(matrix))
+
+
+def _are_probabilities(matrix: Any) -> Any:
+    """Whether its rows or its columns sum to 1 or to 100 %, with some chance of staying."""
+    found = False
+    for sums in (matrix.sum(axis=0), matrix.sum(axis=1)):
+        for whole in (1, 100):
+            found |= (abs(sums / whole - 1) <= _PRINTED).all()
+    return found & (matrix >= 0).all() & (matrix.trace() > 0)
 
 
 def check_rows(matrix: np.ndarray) -> None:
     """Raise unless each row sums to 0, up to typed roundings."""
     sums = matrix.sum(axis=1)
-    if (matrix >= 0).all() and np.allclose(sums, 1, atol=0.02):
-        raise ValueError(
-            "generator has rows that sum to 1, like a matrix of transition probabilities; "
-            "give rates whose rows sum to 0, or use Model.from_transition_matrix(matrix, period, ...)"
-        )
     slack = RELATIVE_SLACK * np.abs(np.diag(matrix)) + _ABSOLUTE_SLACK * len(matrix)
     for row in np.flatnonzero(np.abs(sums) > slack)[:1]:
+        if _are_probabilities(matrix):
+            raise ValueError(
+                "generator has rows or columns that sum to 1, like a matrix of transition probabilities; "
+                "give rates whose rows sum to 0, or use Model.from_transition_matrix(matrix, period, ...)"
+            )
         transposed = (np.abs(matrix.sum(axis=0)) <= slack).all()
         remedy = "transpose it" if transposed else f"set its diagonal to {matrix[row, row] - sums[row]:g}"
         raise ValueError(f"generator row {row} sums to {sums[row]:g}; each row must sum to 0, so {remedy}")

@@ -11,12 +11,13 @@ from jax import Array
 from rsjax.inputs import checks
 from rsjax.inputs.days import DAYS_PER_YEAR, in_years, read_day
 from rsjax.inputs.files import PathLike
+from rsjax.inputs.precision import widened
 from rsjax.model import file
 from rsjax.model.base import BaseModel
 from rsjax.model.dividends import dividends_after, read_dividends
 from rsjax.model.generators import long_run_shares, off_diagonal, switching_rates
 from rsjax.model.term_structure import PIECE_LIMITS, TermStructure, read_term_structure
-from rsjax.model.transitions import generator_of, transitions_over
+from rsjax.model.transitions import doubt_volatility, generator_of, transitions_over
 from rsjax.runtime import is_traced, known_values
 
 FIELDS = ("generator", "rate", "volatility", "dividend_yield", "jumps", "dividends", "term_structure", "date")
@@ -29,6 +30,8 @@ _LIMITS = {
     "dividends": checks.DIVIDENDS,
 }
 _TIME = checks.Limit("time", 0, 1e4, "give years between 0 and 10000")
+# The most numbers that `transition_matrix` returns at once, which take 80 MB.
+_MOST_PROBABILITIES = 10_000_000
 
 
 class Model(BaseModel):
@@ -43,6 +46,7 @@ class Model(BaseModel):
         jumps: The move in ln S when the chain goes from row to column, shape `(I, I)`, with 0 on
             the diagonal.
         dividends: Pairs of time, in years from today or as a timedelta, and cash amount, shape `(n, 2)`.
+            One in the past is ignored. One at time 0 is still to be paid, and gets a warning that says so.
         term_structure: A `TermStructure`, which moves every regime's rate, yield and volatility in time.
         date: The day from which its times count, as a date or `"2024-01-19"`. With it, dividends and the term
             structure may be given by dates. A dividend dated on or before this day has been paid.
@@ -77,8 +81,13 @@ class Model(BaseModel):
         self._set(**self._read(dict(zip(FIELDS, given, strict=True))))
 
     def replace(self, **fields: Any) -> Self:
-        """A copy with some fields changed. Only those are checked. To move it to a later day, use `at`."""
+        """A copy with some fields changed. Only those are checked. To move it to a later day, use `at`.
+
+        On a mask that `jax.tree.map` has made of a model, it sets the fields' flags or labels.
+        """
         checks.check_names("field", fields, FIELDS)
+        if self._is_mask:
+            return self._marked(fields)
         model = self._with(**self._read(dict(fields)))
         if "generator" in fields:
             _check_shapes(model)
@@ -159,6 +168,7 @@ class Model(BaseModel):
         """
         self._check_once()
         time = _TIME.read(in_years("time", time, None if is_traced(self._day) else self.date))
+        checks.check_size("probabilities to return", time.size * self.regimes**2, _MOST_PROBABILITIES)
         return transitions_over(self.generator, jnp.where(_TIME.holds(time), time, jnp.nan))
 
     @classmethod
@@ -185,7 +195,8 @@ class Model(BaseModel):
         Args:
             matrix: Probabilities of going from row to column, shape `(I, I)`, not traced. Rows sum to 1.
             period: The length of one step in years, such as `1 / 252` for trading days, or a timedelta.
-            rate, volatility, dividend_yield, **fields: As for `Model`, per year.
+            rate, volatility, dividend_yield, **fields: As for `Model`, per year. Volatilities that look as
+                if they were per period get a warning.
             repair: If no generator gives the matrix, take the one whose probabilities are nearest to it in
                 the sum of squares, and warn how near they are.
 
@@ -193,8 +204,11 @@ class Model(BaseModel):
             ValueError: If the matrix's principal logarithm is no valid generator, unless it is repaired.
         """
         checks.check_flags(repair=repair)
-        generator = generator_of(matrix, in_years("period", period), repair)
-        return cls(generator, rate, volatility, dividend_yield, **fields)
+        years = widened(in_years("period", period))
+        model = cls(generator_of(matrix, years, repair), rate, volatility, dividend_yield, **fields)
+        if not is_traced(model.volatility):
+            doubt_volatility(np.asarray(model.volatility), years)
+        return model
 
     def save(self, path: PathLike) -> None:
         """Write the model to a `.toml` or `.json` file, which `load` reads back exactly."""

@@ -63,6 +63,8 @@ class TermStructure(Frozen):
     def replace(self, **fields: Any) -> Self:
         """A copy with some fields changed."""
         checks.check_names("field", fields, _LIMITS)
+        if self._is_mask:
+            return self._marked(fields)
         new = self._with(**_read_times(fields.pop("times"))) if "times" in fields else self
         entries = {name: fields.get(name, getattr(self, name)) for name in PIECE_LIMITS}
         return new._with(**{name: _read_entries(name, v, len(new.times)) for name, v in entries.items()})
@@ -176,6 +178,7 @@ def read_term_structure(value: Any, day: Array | None) -> TermStructure | None:
 
 
 def _read_times(given: Any) -> dict[str, Any]:
+    checks.check_size("pieces in the term structure", checks.length_of(given), checks.MAX_EVENTS)
     items = [] if is_traced(given) or isinstance(given, jax.Array) else _items(given)
     by_date = any(map(is_date, items))
     if by_date:

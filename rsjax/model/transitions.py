@@ -1,6 +1,5 @@
 """Between a generator and the probabilities of a transition over some time."""
 
-import warnings
 from typing import Any
 
 import jax
@@ -9,6 +8,8 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.checks import Limit, check_number
+from rsjax.inputs.doubts import warn_caller
+from rsjax.inputs.frozen import show
 from rsjax.model.generators import RELATIVE_SLACK, read_square
 
 _PROBABILITY = Limit("matrix", 0, 1, "give transition probabilities between 0 and 1", percent=True)
@@ -17,6 +18,12 @@ _MOST_SQUARINGS = 32
 # A chain that switches this often in a period has forgotten its start. No nearest generator exists for a
 # matrix that alternates, since a faster one is always a little nearer, so the search ends here.
 _FASTEST_REPAIR = 5.0
+# Rounding spoils the sums of rows and columns alike. So columns that sum to 1 this many times better than
+# the rows are the real rows, unless the rows miss by no more than a computation in float32 can.
+_FAR_BETTER, _FLOAT32_MISS = 3, 5e-7
+# Volatilities per day, week or month lie under both of these, in their geometric mean and their largest.
+# Yearly ones do only for a pegged currency or a short bond. A period beyond a quarter is too like a year.
+_LOW_MEAN, _LOW_PEAK, _LONGEST_PERIOD = 0.05, 0.12, 0.26
 
 
 @jax.jit
@@ -45,10 +52,9 @@ def generator_of(transitions: Any, period: float, repair: bool) -> np.ndarray:
         )
     if fault:
         rates = _nearest(matrix, rates)
-        warnings.warn(
+        warn_caller(
             f"matrix has no valid generator: {fault}; the nearest one is used, whose probabilities differ "
-            f"from the matrix's by at most {np.abs(expm(_with_diagonal(rates)) - matrix).max():.3g}",
-            stacklevel=3,
+            f"from the matrix's by at most {np.abs(expm(_with_diagonal(rates)) - matrix).max():.3g}"
         )
     return _with_diagonal(rates / period)
 
@@ -56,11 +62,27 @@ def generator_of(transitions: Any, period: float, repair: bool) -> np.ndarray:
 def _read_probabilities(transitions: Any) -> np.ndarray:
     matrix = np.asarray(_PROBABILITY.check(read_square("matrix", transitions)))
     sums = matrix.sum(axis=1, keepdims=True)
-    for row in np.flatnonzero(np.abs(sums - 1) > RELATIVE_SLACK)[:1]:
-        by_column = np.allclose(matrix.sum(axis=0), 1, atol=RELATIVE_SLACK)
-        remedy = "transpose it" if by_column else "rescale the row"
-        raise ValueError(f"matrix row {row} sums to {sums[row, 0]:g}; each row must sum to 1, so {remedy}")
+    row, column_miss = np.abs(sums - 1).argmax(), np.abs(matrix.sum(axis=0) - 1).max()
+    row_miss = abs(sums[row, 0] - 1)
+    by_column = row_miss > max(_FAR_BETTER * column_miss, _FLOAT32_MISS)
+    if by_column or row_miss > RELATIVE_SLACK:
+        remedy = "transpose it" if by_column or column_miss <= RELATIVE_SLACK else "rescale the row"
+        raise ValueError(f"matrix row {row} sums to {sums[row, 0]:.8g}; each row must sum to 1, so {remedy}")
     return matrix / sums
+
+
+def doubt_volatility(volatility: np.ndarray, period: float) -> None:
+    """Warn of volatilities that look as if they were per period, as a hidden-Markov fit gives them."""
+    moving = volatility[volatility > 0]
+    if period > _LONGEST_PERIOD or not 0 < moving.max(initial=0) < _LOW_PEAK:
+        return
+    if np.log(moving).mean() < np.log(_LOW_MEAN):
+        unit = "daily" if 1 / 366 <= period <= 1 / 240 else "like those of one period"
+        yearly = (volatility / period**0.5).round(4)
+        warn_caller(
+            f"the volatilities {show(volatility)} look {unit}, and are read as per year; if they are per "
+            f"period, multiply them by {period**-0.5:.4g}, which gives {show(yearly)}"
+        )
 
 
 def _with_diagonal(rates: np.ndarray) -> np.ndarray:

@@ -59,6 +59,8 @@ class TwoAssetModel(BaseModel):
     def replace(self, **fields: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         checks.check_names("field", fields, _FIELDS)
+        if self._is_mask:
+            return self._marked(fields)
         return type(self)(**{name: getattr(self, name) for name in _FIELDS} | fields)
 
     @property

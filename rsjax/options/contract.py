@@ -9,7 +9,6 @@ from jax import Array
 
 from rsjax.inputs import checks
 from rsjax.inputs.checks import Limit
-from rsjax.inputs.days import in_years
 from rsjax.inputs.frozen import Frozen, show
 
 # The terms of every kind of contract, which a sweep may vary.
@@ -77,6 +76,8 @@ class Contract(Frozen):
     def replace(self, **fields: Any) -> Self:
         """A copy with some of the constructor's arguments changed."""
         checks.check_names("field", fields, self._arguments)
+        if self._is_mask:
+            return self._marked(fields)
         contract = self._with(**self._read(fields))
         contract._check()
         return contract
@@ -121,9 +122,10 @@ class Contract(Frozen):
 
     def _read(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Some of the constructor's arguments, as they are stored."""
-        if "maturity" in arguments:
-            arguments = arguments | {"maturity": in_years("maturity", arguments["maturity"])}
-        return {name: checks.as_floats(name, value) for name, value in arguments.items()}
+        return {
+            name: self._limits[name].convert(value) if name in self._limits else checks.as_floats(name, value)
+            for name, value in arguments.items()
+        }
 
     def _check(self) -> None:
         """Raise on shapes that disagree, and on any term that is out of range and not traced."""

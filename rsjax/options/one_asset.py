@@ -1,13 +1,12 @@
 """Puts and calls, and the exercise styles of every contract on one asset."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import in_years
 from rsjax.options.contract import Contract
 from rsjax.runtime import is_traced
 
@@ -17,6 +16,7 @@ class Option(Contract):
 
     _leaves = (*Contract._limits, "exercise_times")
     _static = ("style",)
+    _stored_as: ClassVar[dict[str, str]] = {"exercise": "exercise_times"}
 
     def __init__(self, strike: Any, maturity: Any, exercise: Any = "american") -> None:
         self._build(strike=strike, maturity=maturity, exercise=exercise)
@@ -82,7 +82,8 @@ def _read_exercise(exercise: Any) -> dict[str, Any]:
         if exercise.lower() not in ("american", "european"):
             raise ValueError(f"exercise is {exercise!r}; {remedy}")
         return {"style": exercise.lower(), "exercise_times": None}
-    times = checks.as_floats("exercise", in_years("exercise", exercise))
+    checks.check_size("exercise dates", checks.length_of(exercise), checks.MAX_EVENTS)
+    times = checks.EXERCISE.convert(exercise)
     if times.ndim != 1 or times.size == 0:
         raise ValueError(f"exercise is {exercise!r:.80}; {remedy}")
     return {"style": "bermudan", "exercise_times": times}

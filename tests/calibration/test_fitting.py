@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from matplotlib import pyplot
 
 import rsjax
+from rsjax.calibration.parameters import make_parameters
 from rsjax.calibration.search import Search
 from tests.comparing import relative, slope, tolerance
 from tests.market.synthetic import SKEWED, noiseless, noisy, random_model
@@ -198,7 +200,7 @@ def test_quotes_are_selected_once_and_every_drop_is_counted():
         ({"regimes": 1}, "jumps happen at switches"),
         ({"rate": 5.3}, "write 0.053"),
         ({"jumps": "yes"}, "give True or False"),
-        ({"fix": {"vol": 0.2}}, "the nearest is 'volatility'"),
+        ({"fix": {"vol": 0.2}}, "did you mean volatility"),
         ({"fix": {"generator[0,0]": 1}}, "unknown parameter"),
         ({"fix": {"volatility[0]": 30}}, "write 0.3"),
         ({"fix": {"volatility": [0.1, 0.2, 0.3]}}, r"one number, or shape \(2,\)"),
@@ -265,3 +267,28 @@ def test_the_gradient_of_the_public_loss(quotes):
     expected = slope(lambda move: loss(SKEWED.replace(volatility=[0.25 + move, 0.45])), 2e-3)
     gradient = jax.jit(jax.grad(loss))(SKEWED.replace(volatility=[0.25, 0.45]))
     assert relative(gradient.volatility[0], expected) < tolerance("d_volatility", rsjax.FixedGrid(), times=10)
+
+
+def test_the_yield_of_a_share_that_is_hard_to_borrow():
+    strikes, maturities = np.tile([80, 90, 100], 2), np.repeat([0.25, 0.5], 3)
+    prices = rsjax.price(rsjax.Model.black_scholes(0.05, 0.5, 0.63), rsjax.Put(strikes, maturities), 100)[
+        :, 0
+    ]
+    quotes = rsjax.Quotes("put", strikes, maturities, prices, prices, 100)
+    fit = calibrate(quotes, regimes=1, jumps=False, dividend_yield=0.6, fit_yield=True)
+    assert fit.model.dividend_yield[0] == pytest.approx(0.63, abs=1e-4)
+
+
+def test_a_start_widens_the_default_bounds():
+    def bounds(start, **given):
+        template = rsjax.Model(np.zeros((2, 2)), 0.05, 0.2, jumps=np.zeros((2, 2)))
+        setting = SimpleNamespace(template=template, expiries=[], owners=None)
+        free = make_parameters(setting, 0.2, True, start, None, given).free
+        return {entry.name: (entry.low, entry.high) for entry in free}
+
+    start = {"volatility": [0.02, 3], "generator[0,1]": 100, "jumps[0,1]": -1.2, "dividend_yield": -0.3}
+    widened = [(0.01, 2), (0.05, 5), (0.01, 200), (0.01, 100), (-2, 1), (-1, 1), (-0.6, 0.2)]
+    assert list(bounds(start).values()) == widened
+    assert bounds(start, dividend_yield=(-0.3, 0))["dividend_yield"] == (-0.3, 0)
+    yesterday = bounds(rsjax.Model([[-100, 100], [150, -150]], 0.05, 0.2))
+    assert (yesterday["generator[0,1]"], yesterday["generator[1,0]"]) == ((0.01, 100), (0.01, 300))

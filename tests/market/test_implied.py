@@ -162,3 +162,22 @@ def test_american_under_jit_and_vmap_and_a_failed_solve():
 def test_bad_input_is_refused(price, option, keywords, message):
     with pytest.raises(ValueError, match=message):
         implied_volatility(price, option, 100, **{"rate": 0.05} | keywords)
+
+
+def test_a_curve_gives_the_volatility_that_its_zero_rate_misses():
+    prices, puts = [5.28797, 9.77296, 23.17355], Put([90, 100, 120], 2)
+    curve = rsjax.TermStructure.from_zero_rates([1, 2], [0.005, 0.025])
+    np.testing.assert_allclose(
+        implied_volatility(prices, puts, 100, term_structure=curve, accuracy=1e-6), 0.2, atol=1e-5
+    )
+    assert implied_volatility(prices, puts, 100, rate=0.025).max() == pytest.approx(0.2226, abs=1e-4)
+
+
+def test_debug_nans_finds_no_fault():
+    quotes = rsjax.Quotes(["put", "call"], 100, 0.5, 6.0, 6.0, 100, exercise="european")
+    with jax.debug_nans(True):
+        found = implied_volatility([4.5, 6.2, 20, 19], Put([95, 100, 120, 120], 0.5), 100, rate=0.05)
+        mixed = implied_volatility(quotes, rate=0.05)
+        slope = jax.grad(lambda rate: implied_volatility(quotes, rate=rate)[0])(0.05)
+    np.testing.assert_allclose(found, [0.2755, 0.2565, np.nan, np.nan], atol=5e-5)
+    assert mixed[0] == pytest.approx(0.2576, abs=5e-5) and slope > 0

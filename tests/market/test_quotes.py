@@ -97,7 +97,7 @@ def test_replace_checks_and_keeps_the_rest():
     assert make(date="2024-01-19").replace(spot=101, kind="put") == make(
         date="2024-01-19", spot=101, kind="put"
     )
-    with pytest.raises(ValueError, match="nearest is 'spot'"):
+    with pytest.raises(ValueError, match="did you mean spot"):
         make().replace(sport=1)
     with pytest.raises(ValueError, match="one entry per quote"):
         make().replace(bid=[1, 2])

@@ -65,7 +65,7 @@ def test_files_as_people_type_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TOML + "dividend_yeild = 0.01", "unknown key 'dividend_yeild'; the nearest is 'dividend_yield'"),
+        (TOML + "dividend_yeild = 0.01", "unknown key 'dividend_yeild'; did you mean dividend_yield"),
         (TOML + "Rate = 0.2", "'rate' is given twice"),
         (JSON.replace("{", '{"rate": 0, '), "'rate' is given twice"),
         (TOML + "format_version = 3", "upgrade rsjax"),

@@ -5,7 +5,8 @@ import jax
 import numpy as np
 import pytest
 
-from rsjax import Model
+import rsjax
+from rsjax import Model, Put, Quotes, TermStructure
 
 GOOD = {"generator": [[-6, 6], [9, -9]], "rate": [0.1, 0.05], "volatility": [0.8, 0.3]}
 
@@ -30,7 +31,7 @@ def test_replace_leaves_the_original():
     assert model == Model(**GOOD) == pickle.loads(pickle.dumps(model))
     with pytest.raises(AttributeError, match="immutable"):
         model.rate = 0.2
-    with pytest.raises(ValueError, match="nearest is 'volatility'"):
+    with pytest.raises(ValueError, match="did you mean volatility"):
         model.replace(vol=0.2)
     with pytest.raises(ValueError, match="replace the fields together"):
         model.replace(generator=[[0]])
@@ -71,6 +72,7 @@ def test_a_gradient_prints_as_one():
         ({"generator": [[6, -6], [9, -9]]}, "generator[0, 1] is -6"),
         ({"generator": [[np.nan, 6], [9, -9]]}, "generator[0, 0] is nan"),
         ({"generator": [[0.98, 0.02], [0.05, 0.95]]}, "Model.from_transition_matrix"),
+        ({"generator": [[0.98, 0.05], [0.02, 0.95]]}, "Model.from_transition_matrix"),
         ({"generator": np.zeros((65, 65))}, "use at most 64"),
         ({"jumps": [0.1, 0.2]}, "jumps has shape (2,)"),
         ({"jumps": [[0.1, 0], [0, 0]]}, "staying is no switch"),
@@ -87,3 +89,30 @@ def test_bad_input_names_the_field_the_value_and_the_remedy(fields, message):
 def test_float32_is_refused():
     with jax.enable_x64(False), pytest.raises(ValueError, match="jax_enable_x64 is off"):
         Model(**GOOD)
+
+
+def test_a_guess_is_made_only_if_it_is_near():
+    with pytest.raises(ValueError, match=r"unknown field 'kind' \(known: .*wing"):
+        rsjax.Butterfly(9, 1, 1).replace(kind="put")
+
+
+def test_replace_sets_the_entries_of_a_mask():
+    def flags(value):
+        return jax.tree.map(lambda _: True, value)
+
+    model = Model(**GOOD, term_structure=TermStructure([1]), date="2025-01-17")
+    mask = flags(model).replace(generator=False, volatility=False, term_structure=False, date=False)
+    assert jax.tree.structure(mask) == jax.tree.structure(model)
+    assert jax.tree.leaves(mask) == [False, True, False, True] + [False] * 5
+    assert jax.tree.leaves(flags(Put(9, 1, [0.5])).replace(exercise="frozen")) == [True, True, "frozen"]
+    assert flags(model.term_structure).replace(times=False).times is False
+    assert flags(Quotes("put", 9, 1, 1, 1, 9)).replace(kind=False).is_call is False
+    assert flags(rsjax.TwoAssetModel([[0]], 0.05, 0.2, 0.5)).replace(rate=False).rate is False
+
+
+def test_replace_sets_the_axes_of_a_batch():
+    axes = jax.tree.map(lambda _: None, Model(**GOOD)).replace(volatility=0)
+    batch = jax.tree.map(
+        lambda leaf: np.stack([leaf, leaf / 2]) if leaf.max() == 0.8 else leaf, Model(**GOOD)
+    )
+    assert jax.vmap(lambda model: model.volatility[0], (axes,))(batch).tolist() == [0.8, 0.4]

@@ -68,7 +68,7 @@ def test_only_what_is_free_moves():
 @pytest.mark.parametrize(
     ("free", "message"),
     [
-        ("vol", "nearest is 'volatility'"),
+        ("vol", "did you mean volatility"),
         (["dividends"], "unknown parameter"),
         (["volatility[2]"], "they count from"),
         (["generator[1,1]"], "on the diagonal"),

@@ -58,7 +58,8 @@ def test_each_regime_drifts_at_its_own_rate():
 
 
 def test_without_volatility_a_path_is_known():
-    model = Model([[0]], 0.0, 0.0, dividends=[("2025-02-16", 2), (0, 1), (1, 500)], date="2025-01-17")
+    with pytest.warns(UserWarning, match="at time 0"):
+        model = Model([[0]], 0.0, 0.0, dividends=[("2025-02-16", 2), (0, 1), (1, 500)], date="2025-01-17")
     times = [dt.date(2025, 2, 16), 0, dt.timedelta(29), 2]
     spots, regimes = simulate(model, 100, times, 2, 7)
     assert spots.tolist() == [[97, 99, 99, 0]] * 2
