@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -38,6 +39,39 @@ def test_a_corrupt_cache_is_quietly_replaced(tmp_path):
         path.write_bytes(path.read_bytes()[:20])
     assert run(QUICK, tmp_path) == REFUSAL
     assert entries(tmp_path).keys() == stored.keys() and min(entries(tmp_path).values()) > 20
+
+
+def test_only_the_folder_in_use_is_repaired(tmp_path):
+    named = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "named" / "rsjax")}
+    assert run(QUICK, tmp_path, **named) == REFUSAL
+    shutil.copytree(tmp_path / "named" / "rsjax", tmp_path / "rsjax")
+    sound = entries(tmp_path)
+    for path in entries(tmp_path / "named"):
+        path.write_bytes(path.read_bytes()[:20])
+    assert run(QUICK, tmp_path, **named) == REFUSAL
+    assert entries(tmp_path) == sound and min(entries(tmp_path / "named").values()) > 20
+
+
+def test_a_folder_that_others_can_write_is_not_used(tmp_path):
+    (tmp_path / "rsjax").mkdir()
+    (tmp_path / "rsjax").chmod(0o1777)
+    code, _, error = run(QUICK, tmp_path / "home", JAX_COMPILATION_CACHE_DIR=str(tmp_path / "rsjax"))
+    assert code == 2 and error.startswith("rsjax: warning: other users can write") and not entries(tmp_path)
+    with pytest.raises(PermissionError, match="other users can write"):
+        cache.enable_cache(tmp_path / "rsjax")
+
+
+def test_who_counts_as_another_user(tmp_path, monkeypatch):
+    entry = tmp_path / "one-cache"
+    entry.touch()
+    entry.chmod(0o666)
+    tmp_path.chmod(0o700)
+    assert cache._shared_part(tmp_path) is None
+    tmp_path.chmod(0o775)
+    monkeypatch.setattr(cache, "_own_group", lambda: tmp_path.stat().st_gid)
+    assert cache._shared_part(tmp_path) == entry
+    monkeypatch.setattr(cache, "_own_group", lambda: None)
+    assert cache._shared_part(tmp_path) == tmp_path
 
 
 def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
