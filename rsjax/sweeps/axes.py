@@ -1,8 +1,9 @@
 """What a sweep varies: whole fields such as `volatility`, or entries such as `volatility[0]`."""
 
 import datetime as dt
+import math
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import TERMS
 
 LIMITS = ChainMap({"spot": checks.SPOT}, TERMS, PARAMETER_LIMITS)
+# An axis is held whole, with its labels. A billion scenarios take 16 GB for each regime, and days to solve.
+MOST_VALUES, MOST_SCENARIOS = 10**7, 10**9
 
 
 class Column(NamedTuple):
@@ -41,6 +44,15 @@ class Dimension(NamedTuple):
     def fields(self) -> set[str]:
         """The fields that it varies, whole or in part."""
         return {column.field for column in self.columns.values()}
+
+
+def check_sizes(sizes: Iterable[tuple[str, int]]) -> None:
+    """Raise if an axis, or the product of all, is past its limit. Call it before any values are copied."""
+    several = [(name, size) for name, size in sizes if size > 1]
+    for name, size in several:
+        checks.check_size(f"values of {name}", size, MOST_VALUES)
+    product = " × ".join(f"{size:,} {name}" for name, size in several)
+    checks.check_size(f"scenarios ({product})", math.prod(size for _, size in several), MOST_SCENARIOS)
 
 
 def make_dimension(

@@ -1,5 +1,6 @@
 """The finished chunks of an unfinished sweep, in a folder beside its file."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -34,10 +35,7 @@ class Checkpoint:
                 "repeat those inputs to resume it, choose another output, or delete that folder"
             )
         for match in self._files():
-            # A power cut can still damage a file. Its checksum tells, and the chunk is computed again.
-            with suppress(zipfile.BadZipFile, EOFError, ValueError, KeyError):
-                with (self.folder / match[0]).open("rb") as file, np.load(file) as chunk:
-                    saved = chunk["solves"], chunk["results"]
+            if saved := _load(self.folder / match[0]):
                 yield saved
 
     def save(self, solves: np.ndarray, results: np.ndarray) -> None:
@@ -55,3 +53,15 @@ class Checkpoint:
 
     def _files(self) -> list[re.Match[str]]:
         return [match for path in self.folder.glob("*") if (match := _CHUNK.fullmatch(path.name))]
+
+
+def _load(path: Path) -> tuple[np.ndarray, np.ndarray] | None:
+    """A chunk's solves and results, or None if the file is damaged, so that they are computed again."""
+    try:
+        # Only a member that is read to its end is held against its checksum. NumPy stops where the array's
+        # header says, and would return a part of the array if that is what was damaged.
+        with zipfile.ZipFile(path) as archive:
+            solves, results = archive.read("solves.npy"), archive.read("results.npy")
+        return np.load(io.BytesIO(solves)), np.load(io.BytesIO(results))
+    except Exception:  # A damaged archive raises anything from NotImplementedError to OSError.
+        return None

@@ -14,7 +14,7 @@ from rsjax.model import Model, check_model
 from rsjax.model.entries import FIELD_LIMITS, stored_name
 from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import Option, check_option
-from rsjax.sweeps.axes import Dimension, check_disjoint, make_dimension, stored_values
+from rsjax.sweeps.axes import Dimension, check_disjoint, check_sizes, make_dimension, stored_values
 from rsjax.sweeps.scenarios import read_scenarios
 
 
@@ -42,8 +42,15 @@ class Plan:
         shapes |= {name: () if name in option._terms else value.shape for name, value in self._fixed.items()}
         self.options = [option]
         self.dimensions: list[Dimension] = []
+        columns, labels = ({}, None) if scenarios is None else read_scenarios(scenarios)
+        contracts = math.prod(np.broadcast_shapes(*(term.shape for term in option._terms.values())))
+        sizes = [
+            ("scenario", max(map(checks.length_of, columns.values()), default=1)),
+            ("contract", contracts),
+        ]
+        sizes += [(name, checks.length_of(values)) for name, values in (*axes.items(), ("spot", spot))]
+        check_sizes(sizes)
         if scenarios is not None:
-            columns, labels = read_scenarios(scenarios)
             self.dimensions.append(make_dimension("scenario", columns, shapes, labels, model.date))
         self._add_chain(option, shapes)
         for name, values in axes.items():

@@ -8,13 +8,17 @@ import io
 import json
 import math
 import os
+import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rsjax.inputs import numbers
 from rsjax.inputs.cells import csv_cell
-from rsjax.inputs.files import PathLike, read_text, replacing
+from rsjax.inputs.files import MAX_BYTES, MEGABYTE, PathLike, read_text, replacing
 from rsjax.methods.status import Status
 from rsjax.model.entries import keyword_name
 
@@ -28,6 +32,10 @@ MOVED = ((), ("of_regime",), ("from_regime", "to_regime"))
 _LAYOUT = "rsjax_sweep"
 _TYPES = {"f": "float", "i": "int", "U": "str", "O": "str"}
 _BLOCK = 4096
+# Tens of millions of rows. A pipe gets the usual limit, since its size shows only once it is in memory.
+_MOST_BYTES = 4000 * MEGABYTE
+# The layout's column is never the first, so the file's separator stands before it.
+_HEADER = re.compile(rf"""(?i)([,;\t|]) *"? *{_LAYOUT}\b""")
 
 
 def make_dataset(
@@ -99,32 +107,28 @@ def write_sweep(result: "xr.Dataset", path: PathLike) -> None:
     """Write the file, whole or not at all."""
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows(csv_rows(result))
-        # The chunks are deleted next, so this must be on the disk first.
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def read_sweep(path: PathLike) -> "xr.Dataset":
     """Open the CSV file of a sweep as the dataset that `sweep` returned.
 
-    Raises:
-        ValueError: If it is no such file, or its rows were cut, removed or sorted.
-    """
-    import pandas as pd
+    A spreadsheet may have saved it again, with semicolons or tabs, and with decimal commas.
 
-    text = read_text(path, has_labels=True)
+    Raises:
+        ValueError: If it is no such file, is over 4 GB, or its rows were cut, removed or sorted.
+    """
+    text = read_text(path, has_labels=True, limit=_MOST_BYTES if os.path.isfile(path) else MAX_BYTES)
     remedy = "open the file as rsjax wrote it, or use pandas.read_csv"
-    if _LAYOUT not in text.partition("\n")[0]:
+    if not (header := _HEADER.search(text, 0, 10 * MEGABYTE)):
         raise ValueError(f"{path} is no sweep's file: it has no column {_LAYOUT!r}; {remedy}")
     try:
-        frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
-        table = {str(name): frame[name].to_numpy(dtype=object) for name in frame}
+        table = _table(text[text.rfind("\n", 0, header.start()) + 1 :], header[1])
         layout = json.loads("".join(table[_LAYOUT]) or "null")
-        if layout is None or not text.endswith((",", "\n")):
+        if layout is None:
             raise ValueError("a part is missing")
         if layout["format_version"] == FORMAT_VERSION:
             return _rebuild(table, layout)
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         problem = f"it lacks {error}" if isinstance(error, KeyError) else str(error).strip()
         raise ValueError(f"{path} was changed or damaged: {problem}; {remedy}") from None
     raise ValueError(
@@ -133,29 +137,82 @@ def read_sweep(path: PathLike) -> "xr.Dataset":
     )
 
 
+def _table(text: str, separator: str) -> dict[str, np.ndarray]:
+    """The cells of the rows that are not empty, by their columns' names in lower case."""
+    import pandas as pd
+
+    # The header is read as a row, so that pandas neither renames a column nor takes one for an index.
+    frame = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=object, na_filter=False)
+    cells = frame.to_numpy()
+    names = [name.strip().lower() for name in cells[0]]
+    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise ValueError(f"it has the column {twice[0]!r} twice")
+    return dict(zip(names, cells[1:][(cells[1:] != "").any(axis=1)].T, strict=True))
+
+
 def _rebuild(table: dict[str, np.ndarray], layout: dict[str, Any]) -> "xr.Dataset":
     shape = tuple(dimension["size"] for dimension in layout["dimensions"])
-    if len(table[_LAYOUT]) != math.prod(shape):
-        raise ValueError(f"it has {len(table[_LAYOUT])} rows of {math.prod(shape)}")
+    statuses = [name.strip() for name in table["status"]]
+    # The status ends a row, so a file that was cut in its last row shows it there.
+    if statuses[-1] not in Status.__members__:
+        raise ValueError("a part is missing, or the last row is not the sweep's")
+    if len(statuses) != math.prod(shape):
+        raise ValueError(f"it has {len(statuses)} rows of {math.prod(shape)}")
+    kinds = {name: kind for each in layout["dimensions"] for name, kind in each["columns"].items()}
+    numeric = [name for name, kind in kinds.items() if kind != "str"]
+    parts: dict[str, list[str]] = {}
+    for name, rank in layout["variables"].items():
+        if rank not in range(len(MOVED)) or shape[-1] ** rank > len(table):
+            raise ValueError(f"it lacks columns of {name!r}")
+        if name != "status":
+            parts[name] = [keyword_name(name, entry) for entry in np.ndindex(shape[-1:] * rank)]
+            numeric += parts[name]
+    mark = _decimal_mark([table[name.lower()] for name in numeric])
+
     coordinates: dict[str, dict[str, Any]] = {}
     for axis, dimension in enumerate(layout["dimensions"]):
         coordinates[dimension["name"]] = named = {}
         for name, kind in dimension["columns"].items():
-            cells = np.moveaxis(table[name].reshape(shape), axis, 0).reshape(shape[axis], -1)
+            cells = np.moveaxis(table[name.lower()].reshape(shape), axis, 0).reshape(shape[axis], -1)
             if (cells != cells[:, :1]).any():
                 raise ValueError(f"its rows are not in their order, by the column {name!r}")
-            named[name] = _parse(cells[:, 0], kind)
-    variables = {"status": np.array([Status[name] for name in table["status"]]).reshape(shape)}
-    for name, rank in layout["variables"].items():
-        if name != "status":
-            moved = shape[-1:] * rank
-            parts = [_parse(table[keyword_name(name, entry)], "float") for entry in np.ndindex(moved)]
-            variables[name] = np.stack(parts, axis=-1).reshape(shape + moved)
+            named[name] = _parse(cells[:, 0], kind, mark)
+    variables = {"status": np.array([Status[name] for name in statuses]).reshape(shape)}
+    for name, names in parts.items():
+        values = np.stack([_parse(table[each.lower()], "float", mark) for each in names], axis=-1)
+        variables[name] = values.reshape(shape + shape[-1:] * layout["variables"][name])
     return make_dataset(coordinates, variables, layout["attributes"])
 
 
-def _parse(cells: np.ndarray, kind: str) -> np.ndarray:
+def _decimal_mark(columns: list[np.ndarray]) -> str:
+    """A point, as the file was written, unless its numbers can be read only with a comma."""
+    if not any("," in "".join(column) for column in columns):
+        return "."
+    shown = numbers.marks_shown(cell.strip() for column in columns for cell in column)
+    if len(shown) != 1:
+        raise ValueError("its numbers do not show whether the comma or the point is the decimal mark")
+    return shown.pop()
+
+
+def _parse(cells: np.ndarray, kind: str, mark: str) -> np.ndarray:
     texts = [cell.removeprefix("'") for cell in cells]
     if kind == "str":
         return np.array(texts)
-    return np.array([int(text) if kind == "int" else float(text or "nan") for text in texts])
+    with suppress(ValueError):
+        if mark == ".":
+            return np.array([int(text) if kind == "int" else float(text or "nan") for text in texts])
+    values = np.array([_number(text.strip(), mark) for text in texts])
+    if kind == "int" and not (np.isfinite(values) & (values == values.round())).all():
+        raise ValueError("a column of whole numbers holds another number")
+    return values.astype(int) if kind == "int" else values
+
+
+def _number(text: str, mark: str) -> float:
+    if numbers.is_blank(text):
+        return math.nan
+    if (value := numbers.readings(text).get(mark)) is not None:
+        return value
+    with suppress(ValueError):  # inf, or an exponent of three digits
+        if ("." if mark == "," else ",") not in text:
+            return float(text.replace(",", "."))
+    raise ValueError(f"{text!r:.40} is no number")

@@ -2,14 +2,14 @@
 
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from rsjax.runtime import cores
+from rsjax.runtime import cores, thread_pool
 from rsjax.sweeps import cluster
 from rsjax.sweeps.kernel import Request, batching, price_chunk
 from rsjax.sweeps.plan import Plan
@@ -56,8 +56,7 @@ def run(
         parts = zip(cluster.gather(future.result()), np.diff(ends), strict=True)
         return solves, np.concatenate([part[:count] for part, count in parts])[: len(solves)]
 
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="rsjax-sweep")
-    try:
+    with thread_pool(threads) as pool:
         # Threads that all met an uncompiled function would each compile it.
         pool.submit(compile_once).result()
         queue: deque[tuple[np.ndarray, Future]] = deque()
@@ -69,8 +68,6 @@ def run(
                 yield collect(*queue.popleft())
         while queue:
             yield collect(*queue.popleft())
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _memory(device: Any) -> int | None:

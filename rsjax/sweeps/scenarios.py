@@ -2,22 +2,21 @@
 
 import os
 import re
-from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rsjax.inputs import numbers
-from rsjax.inputs.checks import check_names
+from rsjax.inputs.checks import check_names, check_size, length_of
 from rsjax.inputs.days import has_dates
-from rsjax.inputs.files import read_text
+from rsjax.inputs.files import MEGABYTE, PathLike, decode, read_bytes
 from rsjax.inputs.numbers import parse_number
 from rsjax.market.reading.rows import Row, is_total, sheet_cells, split_text, tidy_rows
 from rsjax.model.entries import split_name
 from rsjax.options import TERMS
-from rsjax.sweeps.axes import LIMITS
+from rsjax.sweeps.axes import LIMITS, check_sizes
 
 _LABELS = ("scenario", "name", "label", "id")
 # Only these are skipped: another column of text, such as "exercise", may be meant to change the price.
@@ -25,14 +24,19 @@ _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "descript
 _TEXTS = _LABELS + _NOTES
 # With one column any separator fits, and the first must not split a decimal comma.
 _SEPARATORS = (";", "\t", ",", "|")
+# The header is among this many rows, which also tell the separator.
+_TOP = 100
+# A worksheet's worth of lines, with ten numbers in each.
+_MOST_LINES, _MOST_CELLS, _MOST_BYTES = 2**20, 10 * 2**20, 128 * MEGABYTE
 _EXAMPLE = "scenario, volatility_0, volatility_1, generator_0_1"
 
 
 def read_scenarios(source: Any) -> tuple[dict[str, Any], np.ndarray | None]:
     """The columns of values under the names of axes, and the scenarios' labels if they have any."""
     if isinstance(source, str | os.PathLike):
+        data = read_bytes(source, _MOST_BYTES)
         try:
-            return _split_labels(_read_file(Path(source)))
+            return _split_labels(_table(_rows(data, source)))
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
     if not hasattr(source, "items"):
@@ -40,6 +44,7 @@ def read_scenarios(source: Any) -> tuple[dict[str, Any], np.ndarray | None]:
             f"scenarios is {source!r:.80}; give a file's path, a DataFrame, or a dict of columns"
         )
     _check_header([_plain(name) for name, _ in source.items()])
+    check_sizes([("scenario", max((length_of(values) for _, values in source.items()), default=0))])
     table = {_plain(name): list(values) if np.iterable(values) else values for name, values in source.items()}
     columns, labels = _split_labels(table)
     if labels is None and hasattr(source, "index"):
@@ -76,31 +81,40 @@ def _fields(row: Row) -> int:
     return sum(split_name(_plain(cell))[0] in LIMITS for cell in row.cells)
 
 
-def _readings(path: Path) -> Iterator[list[Row]]:
-    """The rows of each sheet of a workbook, or of a text under each separator."""
-    with path.open("rb") as file:
-        is_workbook = file.read(4) == b"PK\x03\x04"
-    if is_workbook:
-        sheets = [tidy_rows(enumerate(cells, 1)) for cells in sheet_cells(path).values()]
+def _header(rows: list[Row]) -> Row:
+    return max(rows[:_TOP], key=_fields, default=Row(0, []))
+
+
+def _fit(rows: list[Row]) -> tuple[int, int]:
+    return _fields(_header(rows)), len(_header(rows).cells)
+
+
+def _rows(data: bytes, path: PathLike) -> list[Row]:
+    """The rows of the sheet that holds scenarios, or of a text under the separator that fits best."""
+    if data.startswith(b"PK\x03\x04"):
+        sheets = [tidy_rows(enumerate(cells, 1)) for cells in sheet_cells(data).values()]
         if sum(any(map(_fields, rows)) for rows in sheets) > 1:
             raise ValueError("several sheets hold scenarios; save the one that you mean as a file of its own")
-        yield from sheets
-        return
-    text = read_text(path, has_labels=True)
-    for separator in _SEPARATORS:
+        return max(sheets, key=_fit, default=[])
+    text = decode(data, path, has_labels=True)
+    check_size("lines", text.count("\n"), _MOST_LINES)
+    start = text[:MEGABYTE]
+
+    def fit(separator: str) -> tuple[int, int]:
+        filled = (record for record in split_text(start, separator) if any(record[1]))
         with suppress(ValueError):
-            yield tidy_rows(split_text(text, separator))
+            return _fit(tidy_rows(islice(filled, _TOP)))
+        return 0, 0
+
+    separator = max(_SEPARATORS, key=fit)
+    check_size("cells", text.count(separator) + text.count("\n"), _MOST_CELLS)
+    return tidy_rows(split_text(text, separator)) if fit(separator)[0] else []
 
 
-def _read_file(path: Path) -> dict[str, list[Any]]:
-    def fit(rows: list[Row]) -> tuple[int, int]:
-        header = max(rows[:100], key=_fields, default=Row(0, []))
-        return _fields(header), len(header.cells)
-
-    rows = max(_readings(path), key=fit, default=[])
-    if not fit(rows)[0]:
+def _table(rows: list[Row]) -> dict[str, list[Any]]:
+    header = _header(rows)
+    if not _fields(header):
         raise ValueError(f"no header was found; one line must name the columns, such as: {_EXAMPLE}")
-    header = max(rows[:100], key=_fields)
     names = [_plain(cell) for cell in header.cells]
     _check_header([name for name in names if name])
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]

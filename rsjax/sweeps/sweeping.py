@@ -67,17 +67,25 @@ def sweep(
         `status`, the `Status` codes, without `regime`.
 
     Raises:
-        ValueError: On a malformed axis, one without any valid value, or an output with other contents.
+        ValueError: On a malformed axis, one without any valid value, more than ten million values on an
+            axis or a billion scenarios in all, or an output with other contents.
     """
     if is_traced(model, option, spot, axes):
         raise ValueError("sweep got traced values; under jit, grad or vmap, use jax.vmap of rsjax.price")
-    plan = Plan(model, option, spot, scenarios, axes)
-    request = Request(method, accuracy, resolution, bool(greeks), bool(sensitivities))
+    cluster.heed_sigterm()
+    with cluster.together():
+        plan = Plan(model, option, spot, scenarios, axes)
+        request = Request(method, accuracy, resolution, bool(greeks), bool(sensitivities))
+        return _sweep(plan, request, output, progress)
+
+
+def _sweep(plan: Plan, request: Request, output: PathLike | None, progress: bool | None) -> "xr.Dataset":
     per_style = plan.solves // len(plan.options)
     _check_size(plan, 2)
     for first in range(0, plan.solves, per_style):
         model, option, _ = plan.inputs(np.array([first]), 1)
         able(request.methods(model), model, option)  # refuses a method before any work
+    model, _, _ = plan.inputs(np.array([0]), 1)
     _check_size(plan, request.columns(model))
     attributes = _attributes(plan, request)
     cluster.require_same(attributes["inputs"] + "01"[output is None])
@@ -86,14 +94,13 @@ def sweep(
     done = np.zeros(plan.solves, bool)
     checkpoint = finished = None
     if output is not None:
-        with cluster.together():
-            if cluster.leads():
-                checkpoint = Checkpoint(_output_path(output), attributes["inputs"])
-                finished = _finished(output, attributes["inputs"])
-                for solves, saved in checkpoint.restore() if finished is None else ():
-                    results[solves], done[solves] = saved, True
-                if finished is not None:
-                    results[:], done[:] = _packed(plan, finished, request.variables(model)), True
+        if cluster.leads():
+            checkpoint = Checkpoint(_output_path(output), attributes["inputs"])
+            finished = _finished(output, attributes["inputs"])
+            for solves, saved in checkpoint.restore() if finished is None else ():
+                results[solves], done[solves] = saved, True
+            if finished is not None:
+                results[:], done[:] = _packed(plan, finished, request.variables(model)), True
         cluster.follow(done)
         if done.any():
             cluster.follow(results)
@@ -105,18 +112,28 @@ def sweep(
                 for solves, values in chunks:
                     results[solves] = values
                     if checkpoint is not None:
-                        checkpoint.save(solves, values)
+                        with _naming(checkpoint.folder):
+                            checkpoint.save(solves, values)
                     advance(len(solves))
 
     result = _labelled(plan, results, request.variables(model), attributes)
-    if output is not None:
-        with cluster.together():
-            if checkpoint is not None:
-                # Asked again, since a file may have appeared during a long run.
-                if finished is None and _finished(output, attributes["inputs"]) is None:
-                    result_file.write_sweep(result, output)
-                checkpoint.remove()
+    if output is not None and checkpoint is not None:
+        # Asked again, since a file may have appeared during a long run.
+        if finished is None and _finished(output, attributes["inputs"]) is None:
+            with _naming(output):
+                result_file.write_sweep(result, output)
+        checkpoint.remove()
     return result
+
+
+@contextmanager
+def _naming(path: PathLike) -> Iterator[None]:
+    """Say where a write failed, which the error of a full disk does not."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or os.fspath(path)
+        raise
 
 
 def _check_size(plan: Plan, columns: int) -> None:
@@ -159,13 +176,14 @@ def _finished(output: PathLike, digest: str) -> "xr.Dataset | None":
     """The result, if the file holds it already; None if there is no file."""
     if not Path(output).exists():
         return None
+    remedy = "choose another output, or delete it"
     try:
         result = result_file.read_sweep(output)
-    except ValueError:
-        result = None
-    if result is None or result.attrs.get("inputs") != digest:
-        content = "is not as a sweep wrote it" if result is None else "holds a sweep with other inputs"
-        raise ValueError(f"{output} exists, and {content}; choose another output, or delete it")
+    except ValueError as error:
+        reason = str(error).rpartition(";")[0] or error
+        raise ValueError(f"{output} exists, and cannot be resumed ({reason}); {remedy}") from None
+    if result.attrs.get("inputs") != digest:
+        raise ValueError(f"{output} exists, and holds a sweep with other inputs; {remedy}")
     return result
 
 

@@ -3,6 +3,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import jax
@@ -13,13 +14,15 @@ from numpy.testing import assert_allclose
 import rsjax
 from rsjax.sweeps import kernel, running
 from rsjax.sweeps.plan import Plan
+from tests.cli import running as cli
 from tests.sweeps.example import METHOD, MODEL, PUT, ROUNDING, sweep
 from tests.sweeps.worker import AXES
 
 SOLVES = 303
+COMMAND = f"sweep --distributed {cli.PUT} --spot 9 --vary volatility_0 0.2:0.9:303"
 
 
-def run_workers(*commands, **environment):
+def run_workers(*commands, meanwhile=None, **environment):
     """The exit code, output and error output of workers that run at the same time."""
     workers = [
         subprocess.Popen(
@@ -33,7 +36,9 @@ def run_workers(*commands, **environment):
         for command in commands
     ]
     try:
-        texts = [worker.communicate(timeout=900) for worker in workers]
+        if meanwhile:
+            meanwhile(workers)
+        texts = [worker.communicate(timeout=240) for worker in workers]
         return [(worker.returncode, *text) for worker, text in zip(workers, texts, strict=True)]
     finally:
         for worker in workers:
@@ -67,12 +72,56 @@ def test_a_refusal_ends_every_process(tmp_path):
     output, port = tmp_path / "out.csv", free_port()
     output.write_text("mine")
     first, second = run_workers((output, 1, port, 0), (output, 1, port, 1))
-    assert "choose another output" in first[2] and "process 0 could not go on" in second[2]
+    assert "choose another output" in first[2] and "choose another output" in second[2]
+    assert "process 0 could not go on" in second[2]
+
+
+def test_a_file_that_one_process_lacks_stops_all_with_its_name(tmp_path):
+    output, port = tmp_path / "out.csv", free_port()
+    (tmp_path / "0.csv").write_text("rate\n0.05\n")
+    command = f"{COMMAND} --scenarios {tmp_path}/{{process}}.csv"
+    for code, _, error in run_workers((output, 1, port, 0), (output, 1, port, 1), COMMAND=command):
+        assert code == 2 and "1.csv" in error and "No such file" in error, error
+
+
+def test_a_full_disk_stops_all_with_that_message(tmp_path):
+    output, port = tmp_path / "out.csv", free_port()
+    ended = run_workers((output, 1, port, 0), (output, 1, port, 1), COMMAND=COMMAND, FAULT="full")
+    for code, _, error in ended:
+        assert code == 2 and "No space left" in error and "out.csv.parts" in error, error
+    assert len(list(tmp_path.glob("out.csv.parts/*"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("environment", "signalled", "codes"),
+    [
+        ({"COMMAND": COMMAND}, [1, 0], [143, 143]),
+        pytest.param({"COMMAND": COMMAND}, [1], [1, 143], marks=pytest.mark.benchmark),
+        pytest.param({}, [1, 0], [-signal.SIGTERM] * 2, marks=pytest.mark.benchmark),
+    ],
+)
+def test_sigterm_ends_a_distributed_sweep_and_keeps_its_chunks(tmp_path, environment, signalled, codes):
+    output, port = tmp_path / "out.csv", free_port()
+
+    def terminate(workers):
+        while not list(tmp_path.glob("out.csv.parts/[!.]*")):
+            assert workers[0].poll() is None, workers[0].stderr.read()
+            time.sleep(0.05)
+        for process in signalled:
+            workers[process].terminate()
+            workers[process].wait(60)
+        (tmp_path / "out.csv.go").touch()
+
+    commands = (output, 1, port, 0), (output, 1, port, 1)
+    ended = run_workers(*commands, meanwhile=terminate, FAULT="pause", **environment)
+    assert [code for code, _, _ in ended] == codes, ended
+    assert 0 in signalled or "another process of the sweep has ended" in ended[0][2]
+    assert list(tmp_path.glob("out.csv.parts/[!.]*")) and not output.exists()
 
 
 def test_a_killed_sweep_resumes_on_other_devices(tmp_path):
     output = tmp_path / "out.csv"
-    assert run_workers((output, 1), DIE_AFTER_A_CHUNK="1")[0][0] == -signal.SIGKILL
+    assert run_workers((output, 1), FAULT="kill")[0][0] == -signal.SIGKILL
     (chunk,) = tmp_path.glob("out.csv.parts/*")
     with np.load(chunk) as saved:
         kept = len(saved["solves"])
@@ -95,7 +144,7 @@ def test_price_and_sweep_lower_for_cuda():
     size = width = 1024
     inputs = Plan(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(SOLVES), size)
     mesh = jax.sharding.Mesh(np.array(jax.local_devices()[:1]), ("scenarios",))
-    exported = lowered_for_cuda(lambda inputs: kernel.price_chunk(request, width, mesh, inputs), inputs)
+    exported = lowered_for_cuda(lambda inputs: kernel._solve_chunk(request, width, mesh, inputs), inputs)
     assert exported.out_avals[0].shape == (size, 1, 2, 2)
 
 

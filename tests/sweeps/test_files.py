@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 import rsjax
 from rsjax.sweeps import running
+from rsjax.sweeps.checkpoint import Checkpoint
 from tests.sweeps.example import MODEL, PUT, sweep
 
 VALUES = np.linspace(0.2, 0.9, 200)
@@ -126,6 +128,8 @@ def test_no_file_is_overwritten(tmp_path):
         (lambda lines: [lines[at] for at in (0, 1, 3, 2, 4)], "not in their order"),
         (lambda lines: [line.replace('version"": 1', 'version"": 2') for line in lines], "upgrade rsjax"),
         (lambda lines: lines[1:], "no sweep's file"),
+        (lambda lines: [line.replace('price"": 0', 'price"": 999999999') for line in lines], "lacks columns"),
+        (lambda lines: [line.replace("0.02,", '"0,02",') for line in lines], "decimal mark"),
     ],
 )
 def test_a_changed_file_is_refused(tmp_path, edit, message):
@@ -134,3 +138,41 @@ def test_a_changed_file_is_refused(tmp_path, edit, message):
     path.write_text("".join(edit(path.read_text().splitlines(keepends=True))))
     with pytest.raises(ValueError, match=message):
         rsjax.read_sweep(path)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [";.", ";,", "\t.", "\t,", ",,"])
+def test_a_file_that_a_spreadsheet_saved_again(tmp_path, separator, mark):
+    table = {"scenario": ["1,5", "a;b.c", "bad"], "rate": [1e-120, 0.125, 7]}
+    result = sweep(scenarios=table, maturity=[1.125], volatility=[[0.8, 0.3]], output=tmp_path / "out.csv")
+    rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
+    rows = [[re.sub(r"^(\d+)\.(?=\d)", rf"\1{mark}", cell) for cell in row] for row in rows]
+    with (tmp_path / "saved.csv").open("w", encoding="utf-16", newline="") as file:
+        csv.writer(file, delimiter=separator).writerows([["A title"], *rows, [""] * len(rows[0])])
+    xr.testing.assert_identical(rsjax.read_sweep(tmp_path / "saved.csv"), result)
+
+
+def test_a_file_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "out.csv").open("wb") as file:
+        file.truncate(4_000_000_001)
+    with pytest.raises(ValueError, match="limit of 4000 MB"):
+        rsjax.read_sweep(tmp_path / "out.csv")
+
+
+def test_no_flipped_bit_of_a_chunk_raises_or_changes_a_number(tmp_path):
+    checkpoint = Checkpoint(tmp_path / "out.csv", "0" * 16)
+    assert not list(checkpoint.restore())
+    # Longer than a buffer, or the first read would reach the checksum by chance.
+    solves, results = np.arange(3), np.random.default_rng(0).random((3, 300, 2, 2))
+    checkpoint.save(solves, results)
+    (path,) = checkpoint.folder.iterdir()
+    sound, kept = path.read_bytes(), 0
+    # All the headers, and some of the numbers.
+    places = [*range(440), *range(len(sound) - 180, len(sound))]
+    for at, bit in np.ndindex(len(places), 8):
+        damaged = bytearray(sound)
+        damaged[places[at]] ^= 1 << bit
+        path.write_bytes(damaged)
+        for found in checkpoint.restore():
+            assert np.array_equal(found[0], solves) and np.array_equal(found[1], results), (at, bit)
+            kept += 1
+    assert 0 < kept < 4 * len(places)  # A time stamp, for one, does not matter.

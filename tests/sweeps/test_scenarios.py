@@ -50,7 +50,7 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("", "no header"),
         ("0.1,0.2\n", "no header"),
         ("rate,strike\n", "no scenario"),
-        ("rate,volatilty\n0.1,0.2\n", "nearest is 'volatility'"),
+        ("rate,volatilty\n0.1,0.2\n", "did you mean volatility"),
         ("rate,exercise\n0.1,european\n", "unknown column 'exercise'"),
         ("rate,Rate\n0.1,0.2\n", "given twice"),
         ("rate,strike\n0.1,9\n0.2\n", "line 3: strike is ''"),
@@ -73,4 +73,18 @@ def test_a_guessed_code_page_warns_and_totals_are_refused(tmp_path):
         assert read_scenarios(path)[0] == {"spot": [9, 7]}
     path.write_text("scenario,spot\nbase,9\ncrash,7\nTotal,16\n")
     with pytest.raises(ValueError, match="line 4 holds totals"):
+        read_scenarios(path)
+
+
+def test_a_file_past_a_limit_is_refused(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("rate\n" + "0\n" * 2**20)
+    with pytest.raises(ValueError, match="1,048,577 lines"):
+        read_scenarios(path)
+    path.write_text("rate,spot\n" + ("0," * 1000 + "\n") * 11_000)
+    with pytest.raises(ValueError, match="cells, and the limit is 10,485,760"):
+        read_scenarios(path)
+    with path.open("ab") as file:
+        file.truncate(128_000_001)
+    with pytest.raises(ValueError, match="limit of 128 MB"):
         read_scenarios(path)

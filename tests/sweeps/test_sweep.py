@@ -34,10 +34,10 @@ def test_no_axis_gives_the_one_price():
 
 def test_every_chunk_lands_in_its_place_and_none_compiles():
     sweep()
-    compiled = kernel.price_chunk._cache_size()
+    compiled = kernel._solve_chunk._cache_size()
     values = np.linspace(0.2, 0.9, 333)
     prices = sweep(volatility_1=values)["price"].values
-    assert kernel.price_chunk._cache_size() == compiled
+    assert kernel._solve_chunk._cache_size() == compiled
     assert (np.diff(prices, axis=0) > 0).all()
     for at in (0, 63, 64, 200, 332):
         assert_allclose(prices[at], single(volatility=[0.8, values[at]]), **ROUNDING)
@@ -96,7 +96,7 @@ def test_progress_goes_to_standard_error(capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"volatilty": [0.3]}, "nearest is 'volatility'"),
+        ({"volatilty": [0.3]}, "did you mean volatility"),
         ({"volatility": 0.3}, "give a list of the values"),
         ({"volatility": []}, "give a list of the values"),
         ({"volatility": [[0.1, 0.2, 0.3]]}, r"values of shape \(3,\)"),
@@ -117,7 +117,13 @@ def test_progress_goes_to_standard_error(capsys):
         ({"spot": -1}, "spot is -1"),
         ({"method": rsjax.CashKarp(), "jumps_0_1": [0.1]}, "CashKarp cannot price jumps"),
         ({"output": "result.xlsx"}, "end it in .csv"),
-        (dict.fromkeys(("rate_0", "rate_1", "volatility_0", "maturity"), np.linspace(0, 1, 10**5)), "GB"),
+        (
+            dict.fromkeys(("rate_0", "rate_1", "volatility_0", "maturity"), np.linspace(0, 1, 10**5)),
+            "limit is 1,000,000,000",
+        ),
+        ({"spot": range(10**12)}, "values of spot, and the limit is 10,000,000"),
+        ({"scenarios": {"rate": range(10**12)}}, "values of scenario"),
+        ({"option": rsjax.Put(np.ones((10**4, 1)), np.ones(10**4))}, "100,000,000 values of contract"),
     ],
 )
 def test_bad_input_is_named(arguments, message):
@@ -155,3 +161,9 @@ def test_exercise_styles_and_cash_dividends():
     for k, d, e in np.ndindex(2, 2, 2):
         expected = single(option=rsjax.Put([8, 10][k], 1, styles[e]), dividends=dividends[d])
         assert_allclose(result["price"][k, d, e], expected, **ROUNDING)
+
+
+def test_a_result_must_fit_in_memory(monkeypatch):
+    monkeypatch.setattr("os.sysconf", {"SC_PHYS_PAGES": 250_000, "SC_PAGE_SIZE": 4000}.get)
+    with pytest.raises(ValueError, match="needs 3 GB, and there are 1"):
+        sweep(**dict.fromkeys(("rate", "volatility"), np.linspace(0.1, 0.2, 10**4)))
