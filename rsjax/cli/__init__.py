@@ -1,16 +1,18 @@
 """The command line. Each subcommand is a module with `add_parser(subparsers)` and `run(args)`."""
 
+import errno
 import gc
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
-from rsjax.cli import boundary, calibrate, greeks, price, quotes, risk, sweep
+from rsjax.cli import boundary, calibrate, greeks, price, process, quotes, risk, sweep
 from rsjax.cli.output import tell
 from rsjax.cli.parser import make_parser
 from rsjax.methods.status import SolverError
 from rsjax.runtime import cache
+from rsjax.sweeps.cluster import LostError
 
 _COMMANDS = (price, greeks, boundary, sweep, quotes, calibrate, risk)
 
@@ -18,34 +20,52 @@ _COMMANDS = (price, greeks, boundary, sweep, quotes, calibrate, risk)
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code: 2 for bad input, 1 for a failed solve.
 
-    Without `argv` this is the whole process, so it also makes settings that last as long as that.
+    Without `argv` this is the whole process, so it also makes settings that last as long as that, and after
+    Ctrl-C or SIGTERM it exits rather than returns.
     """
-    if argv is None:
-        os.environ["MPLBACKEND"] = "agg"
-        cache.enable_cache()
-        # Tracing allocates enough to start many collections, which need not visit the imported modules.
-        gc.freeze()
+    is_program = argv is None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = _show_warning
+            if is_program:
+                _set_up()
             args = make_parser(_COMMANDS).parse_args(argv)
-            code = args.run(args)
+            code = args.run(args) or 0
         sys.stdout.flush()
-        return code or 0
     except SystemExit as done:  # after --help or --version
-        return int(done.code or 0)
+        code = int(done.code or 0)
     except BrokenPipeError:
         # The reader has seen enough, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        code = 141
     except KeyboardInterrupt:
+        process.let_finish()
         tell("interrupted")
-        return 130
+        code = 130
     except (ValueError, OSError, SolverError) as error:
-        named = isinstance(error, OSError) and error.filename is not None
-        tell(f"error: {error.filename}: {error.strerror}; check the path" if named else f"error: {error}")  # pyright: ignore
-        return 1 if isinstance(error, SolverError) else 2
+        tell(f"error: {_message(error)}")
+        code = 1 if isinstance(error, SolverError | LostError) else 2
+        if is_program and isinstance(error, LostError):
+            process.end(code)  # At exit JAX would wait for the lost process.
+    if is_program and process.received:
+        process.end(128 + process.received)
+    return code
+
+
+def _set_up() -> None:
+    process.watch_signals()
+    os.environ["MPLBACKEND"] = "agg"
+    cache.enable_cache()
+    # Tracing allocates enough to start many collections, which need not visit the imported modules.
+    gc.freeze()
+
+
+def _message(error: Exception) -> str:
+    if not isinstance(error, OSError) or error.filename is None:
+        return str(error)
+    advice = "make room there" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "check the path"
+    return f"{error.filename}: {error.strerror}; {advice}"
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

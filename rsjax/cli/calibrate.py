@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import rsjax
-from rsjax.cli import files, flags, output, reading, values
+from rsjax.cli import files, flags, output, process, reading, values
 from rsjax.cli.parser import add_command
 
 _FIT_EXAMPLE = """
@@ -105,6 +105,7 @@ def run(args: Namespace) -> int:
     quotes, market = reading.read_chain(args)
     selection = reading.given(args, "kind", *_SELECTION)
     request |= reading.given(args, *_FITTING) | market
+    process.let_finish()
     fit = args.fit(rsjax.select_quotes(quotes, **selection) if selection else quotes, **request)
     # The model is saved before anything else can fail.
     if args.output:

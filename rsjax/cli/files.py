@@ -41,12 +41,14 @@ def add_output(parser: Any, text: str, kind: Callable[[str], Any] | None = None)
     parser.add_argument("--output", "--out", type=kind or file_type(*TABLES), metavar="FILE", help=text)
 
 
-def add_plot(parser: ArgumentParser, what: str) -> None:
-    """`--plot FILE`, which is checked before any work starts."""
-    parser.add_argument("--plot", type=_image, metavar="FILE", help=f"draw {what} in a PNG, SVG or PDF file")
+def add_plot(parser: ArgumentParser, what: str, kind: Callable[[str], Any] | None = None) -> None:
+    """`--plot FILE`, which by default is checked before any work starts."""
+    text = f"draw {what} in a PNG, SVG or PDF file"
+    parser.add_argument("--plot", type=kind or image, metavar="FILE", help=text)
 
 
-def _image(text: str) -> Path:
+def image(text: str) -> Path:
+    """The path of a figure that can be written. For `type=`."""
     path = Path(text)
     if path.suffix.lower() not in _IMAGES:
         raise BadValueError(f"{text!r} is no name for an image; end it in one of {', '.join(_IMAGES)}")
@@ -57,6 +59,7 @@ def _image(text: str) -> Path:
 
 def protect(args: Namespace, source: str | None, holds: str) -> None:
     """Raise if a flag would write over a file that the command reads."""
+    source = "/dev/stdin" if source == "-" else source  # which a shell may have opened on a file
     for name in ("output", "table", "plot"):
         path = vars(args).get(name)
         if path and source and path.exists() and os.path.exists(source) and path.samefile(source):

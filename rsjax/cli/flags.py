@@ -85,6 +85,13 @@ def one_regime(args: Namespace, what: str) -> int | None:
     return args.regime
 
 
+def saved_model(args: Namespace) -> Model | None:
+    """The model of `--model`. The file is read once, since it may be a pipe."""
+    if "saved_model" not in args:
+        args.saved_model = None if args.model is None else Model.load(args.model)
+    return args.saved_model
+
+
 def _model(args: Namespace) -> Model:
     fields: dict[str, Any] = {}
     for name in ("generator", "jumps"):
@@ -94,7 +101,7 @@ def _model(args: Namespace) -> Model:
         if words := getattr(args, name):
             entries = [entry for word in words for entry in word]
             fields[name] = entries[0] if len(entries) == 1 else entries
-    model = None if args.model is None else Model.load(args.model)
+    model = saved_model(args)
     if model is not None and model.date is not None:
         args.date = args.date or model.date
         model = model.at(args.date)

@@ -2,10 +2,13 @@
 
 import argparse
 import re
+import sys
 import textwrap
 from collections.abc import Iterable
 from types import ModuleType
 from typing import Any, NoReturn
+
+from rsjax.inputs.messages import suggestion
 
 
 class _Parser(argparse.ArgumentParser):
@@ -14,6 +17,29 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
         # Before Python 3.14, -1% and -6,6 are taken for flags.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # pyright: ignore
+        words = sys.argv[1:] if args is None else list(args)
+        if not {"-h", "--help"} & set(words):
+            self._check_flags(words)
+        return super().parse_known_args(words, namespace)
+
+    def _check_flags(self, words: list[str]) -> None:
+        """Refuse a misspelt flag first. Argparse would say only that the flag that was meant is missing."""
+        known = self._option_string_actions
+        for word in words:
+            # What follows a command's name is for the command's own parser.
+            if word == "--" or (self._subparsers and not word.startswith("-")):
+                return
+            flag = word.partition("=")[0]
+            if re.fullmatch(r"--?[a-zA-Z][\w-]+", flag) and flag not in known:
+                self.error(f"unrecognized arguments: {flag}{suggestion(flag, known)}")
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        try:
+            super()._check_value(action, value)
+        except argparse.ArgumentError as error:
+            self.error(f"{error}{suggestion(value, action.choices or ())}")
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")

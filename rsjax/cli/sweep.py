@@ -3,9 +3,10 @@
 import csv
 import sys
 from argparse import Namespace
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 import rsjax
@@ -16,13 +17,12 @@ from rsjax.inputs.days import has_dates
 from rsjax.methods.status import Status
 from rsjax.model.entries import split_name
 from rsjax.sweeps import cluster, result_file
-from rsjax.sweeps.axes import LIMITS
+from rsjax.sweeps.axes import LIMITS, MOST_VALUES, check_sizes
 from rsjax.sweeps.scenarios import read_scenarios
 
 _EXAMPLE = """
 rsjax sweep --put --strike 100 --maturity 1 --spot 100 --vary rate 1% 3% 5% --vary volatility 10%:50%:9
 """
-_MOST_VALUES = 10**7
 
 
 def add_parser(subparsers: Any) -> None:
@@ -39,16 +39,31 @@ def add_parser(subparsers: Any) -> None:
     group.add_argument("--sensitivities", action="store_true", help="add derivatives in the model's fields")
     files.add_output(group, "write a CSV file; the same command resumes it", str)
     group.add_argument("--distributed", action="store_true", help="run as one process of a cluster")
-    files.add_plot(parser, "a heat map of the price over two axes")
+    # Only the process that draws needs the folder, and which one that is shows later.
+    files.add_plot(parser, "a heat map of the price over two axes", Path)
     output.add_format(parser)
 
 
 def run(args: Namespace) -> None:
     """Sweep, then print the rows unless they went to a file."""
-    if args.distributed:
-        jax.distributed.initialize()
-    args.date = args.date or (args.model and rsjax.Model.load(args.model).date)
+    with cluster.joined() if args.distributed else nullcontext():
+        with cluster.together():
+            arguments = _arguments(args)
+        result = rsjax.sweep(**arguments)
+        is_leader = cluster.leads()
+    if is_leader:
+        _report(args, result)
+
+
+def _arguments(args: Namespace) -> dict[str, Any]:
+    """Those of `sweep`, from the flags and the files that they name."""
+    if (saved := flags.saved_model(args)) is not None:
+        args.date = args.date or saved.date
     terms = flags.read_terms(args)
+    columns, labels = read_scenarios(args.scenarios) if args.scenarios else ({}, None)
+    sizes = [(name, len(given)) for name, given in terms.items()]
+    sizes += [("scenario", len(column)) for column in list(columns.values())[:1]]
+    check_sizes(sizes + [(name, sum(_count(name, word) for word in words)) for name, *words in args.vary])
     axes: dict[str, Any] = {name: given for name, given in terms.items() if len(given) > 1}
     if "maturity" in axes and has_dates(args.maturity):
         axes["maturity"] = args.maturity
@@ -57,7 +72,6 @@ def run(args: Namespace) -> None:
         if name in axes:
             raise ValueError(f"{name} is varied twice; keep one")
         axes[name] = _axis(name, words, args)
-    columns, labels = read_scenarios(args.scenarios) if args.scenarios else ({}, None)
     _check_flags(args, [len(given) for given in [*axes.values(), *list(columns.values())[:1]]])
 
     # What every scenario replaces needs no flag, only a valid value to stand in.
@@ -76,10 +90,10 @@ def run(args: Namespace) -> None:
     flags.one_regime(args, "a sweep")
     if has_dates(axes.get("maturity")) or has_dates(columns.get("maturity")):
         model = model.replace(date=args.date)
-    result = rsjax.sweep(
-        model,
-        flags.make_option(args, fixed),
-        axes.pop("spot", fixed.get("spot")),
+    return dict(
+        model=model,
+        option=flags.make_option(args, fixed),
+        spot=axes.pop("spot", fixed.get("spot")),
         scenarios=(columns | ({} if labels is None else {"scenario": labels})) or None,
         greeks=args.greeks,
         sensitivities=args.sensitivities,
@@ -87,17 +101,27 @@ def run(args: Namespace) -> None:
         **flags.read_method(args),
         **axes,
     )
-    if cluster.leads():
-        _report(args, result)
 
 
 def _check_flags(args: Namespace, sizes: list[int]) -> None:
     """Refuse now what would otherwise fail after a long run."""
     varying = sum(size > 1 for size in sizes)
+    if args.plot and cluster.leads():
+        files.image(str(args.plot))
     if args.plot and varying != 2:
         raise ValueError(f"--plot draws two axes of several values, and there are {varying}; vary two")
     if args.output and args.format == "json":
         raise ValueError("--output writes CSV; leave out --format json, or redirect standard output instead")
+
+
+def _is_range(name: str, word: str) -> bool:
+    return ":" in word and name not in ("dividends", "exercise")
+
+
+def _count(name: str, word: str) -> int:
+    """How many values a word of `--vary` stands for, without making them."""
+    count = word.rpartition(":")[2]
+    return int(count) if _is_range(name, word) and count.isdecimal() else 1
 
 
 def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
@@ -125,12 +149,12 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
         return found[0] if len(found) == 1 else found
 
     def several(word: str) -> list[Any]:
-        if ":" not in word or name in ("dividends", "exercise"):
+        if not _is_range(name, word):
             return [one(word)]
         *ends, count = word.split(":")
-        if len(ends) != 2 or not count.isdecimal() or not 2 <= int(count) <= _MOST_VALUES:
+        if len(ends) != 2 or not count.isdecimal() or int(count) < 2:
             raise values.BadValueError(
-                f"{word!r} is no range; write FIRST:LAST:COUNT, with a COUNT from 2 to {_MOST_VALUES:,}"
+                f"{word!r} is no range; write FIRST:LAST:COUNT, with a COUNT from 2 to {MOST_VALUES:,}"
             )
         # Rounded, so that the third of 0.1:0.5:5 is labelled 0.3.
         spaced = np.linspace(one(ends[0]), one(ends[1]), int(count))

@@ -1,4 +1,6 @@
 import csv
+import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -109,3 +111,13 @@ def test_a_sweep_of_a_table_reports_its_failures(tmp_path):
     assert (good["scenario"], bad["price"], bad["status"]) == ("good", None, "INVALID_INPUT")
     assert_allclose(good["price"], single(8.0, rate=[0.025, 0.05])[1], **ROUNDING)
     assert "1 of 2 scenarios are INVALID_INPUT" in run(command)[2]
+
+
+def test_a_sweep_reads_its_model_or_its_table_from_standard_input(monkeypatch):
+    def piped(data, command):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(data)))
+        return [row["price"] for row in rows(command)]
+
+    model = (Path(__file__).parents[2] / "examples" / "two_regimes.toml").read_bytes()
+    assert_allclose(piped(model, f"sweep {PUT} --model - --spot 8"), single(8.0), **ROUNDING)
+    assert_allclose(piped(b"spot\n8\n", f"sweep {PUT} --scenarios -"), single(8.0), **ROUNDING)
