@@ -34,8 +34,8 @@ _TYPES = {"f": "float", "i": "int", "U": "str", "O": "str"}
 _BLOCK = 4096
 # Tens of millions of rows. A pipe gets the usual limit, since its size shows only once it is in memory.
 _MOST_BYTES = 4000 * MEGABYTE
-# The layout's column is never the first, so the file's separator stands before it.
-_HEADER = re.compile(rf"""(?i)([,;\t|]) *"? *{_LAYOUT}\b""")
+# The file's separator stands before the layout's name, or after it if that column was moved to the front.
+_HEADER = re.compile(rf"""(?im)([,;\t|]) *"? *{_LAYOUT}\b|^"?{_LAYOUT}"?([,;\t|])""")
 
 
 def make_dataset(
@@ -122,7 +122,7 @@ def read_sweep(path: PathLike) -> "xr.Dataset":
     if not (header := _HEADER.search(text, 0, 10 * MEGABYTE)):
         raise ValueError(f"{path} is no sweep's file: it has no column {_LAYOUT!r}; {remedy}")
     try:
-        table = _table(text[text.rfind("\n", 0, header.start()) + 1 :], header[1])
+        table = _table(text[text.rfind("\n", 0, header.start()) + 1 :], header[1] or header[2])
         layout = json.loads("".join(table[_LAYOUT]) or "null")
         if layout is None:
             raise ValueError("a part is missing")
@@ -156,6 +156,8 @@ def _rebuild(table: dict[str, np.ndarray], layout: dict[str, Any]) -> "xr.Datase
     # The status ends a row, so a file that was cut in its last row shows it there.
     if statuses[-1] not in Status.__members__:
         raise ValueError("a part is missing, or the last row is not the sweep's")
+    if unknown := set(statuses) - Status.__members__.keys():
+        raise ValueError(f"{min(unknown)!r:.40} is no status")
     if len(statuses) != math.prod(shape):
         raise ValueError(f"it has {len(statuses)} rows of {math.prod(shape)}")
     kinds = {name: kind for each in layout["dimensions"] for name, kind in each["columns"].items()}

@@ -24,7 +24,7 @@ _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "descript
 _TEXTS = _LABELS + _NOTES
 # With one column any separator fits, and the first must not split a decimal comma.
 _SEPARATORS = (";", "\t", ",", "|")
-# The header is among this many rows, which also tell the separator.
+# The header is among this many rows, whose first as many cells tell the separator.
 _TOP = 100
 # A worksheet's worth of lines, with ten numbers in each.
 _MOST_LINES, _MOST_CELLS, _MOST_BYTES = 2**20, 10 * 2**20, 128 * MEGABYTE
@@ -101,7 +101,7 @@ def _rows(data: bytes, path: PathLike) -> list[Row]:
     start = text[:MEGABYTE]
 
     def fit(separator: str) -> tuple[int, int]:
-        filled = (record for record in split_text(start, separator) if any(record[1]))
+        filled = ((line, cells[:_TOP]) for line, cells in split_text(start, separator) if any(cells))
         with suppress(ValueError):
             return _fit(tidy_rows(islice(filled, _TOP)))
         return 0, 0

@@ -146,6 +146,7 @@ def test_a_file_that_a_spreadsheet_saved_again(tmp_path, separator, mark):
     result = sweep(scenarios=table, maturity=[1.125], volatility=[[0.8, 0.3]], output=tmp_path / "out.csv")
     rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
     rows = [[re.sub(r"^(\d+)\.(?=\d)", rf"\1{mark}", cell) for cell in row] for row in rows]
+    rows = [row[::-1] for row in rows] if separator == "\t" else rows
     with (tmp_path / "saved.csv").open("w", encoding="utf-16", newline="") as file:
         csv.writer(file, delimiter=separator).writerows([["A title"], *rows, [""] * len(rows[0])])
     xr.testing.assert_identical(rsjax.read_sweep(tmp_path / "saved.csv"), result)
