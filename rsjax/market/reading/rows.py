@@ -18,7 +18,7 @@ from rsjax.inputs.days import DAYS_PER_YEAR, in_years
 from rsjax.inputs.files import MEGABYTE, read_bytes
 from rsjax.inputs.numbers import Exact
 
-# openpyxl needs about twelve times a workbook's unpacked size, and it makes the empty cells too.
+# openpyxl needs about fifteen times a workbook's unpacked size, and it makes the empty cells too.
 _MAX_UNPACKED = 100 * MEGABYTE
 _MAX_CELLS = 5_000_000
 _SPAN = re.compile(rb"(?:mergeCell|hyperlink) [^>]{0,200}?ref=\"([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")

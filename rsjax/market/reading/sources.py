@@ -15,7 +15,7 @@ from rsjax.market.reading.naming import Naming, describe
 from rsjax.market.reading.rows import Row, sheet_cells, split_text, tidy_rows
 from rsjax.market.reading.vocabulary import read_kind
 
-# The largest real chains have 30,000 quotes in 5 MB. A file at both limits takes 2 minutes and 3 GB.
+# Over a hundred times a large real chain. A file at both limits takes about 2 minutes and 3 GB to read.
 _MAX_BYTES = 100 * MEGABYTE
 _MAX_ROWS = 1_000_000
 # Titles are short and few, so the header is sought in this many lines, and this much of each.
