@@ -29,7 +29,7 @@ from rsjax.runtime import thread_pool
 
 _MOST_REGIMES = 8
 # With a term structure each expiry is a parameter, and a piece of later solves. Real chains have under 70.
-_MOST_EXPIRIES = 256
+_MOST_EXPIRIES = 128
 
 
 def fit_chain(quotes: Quotes | Selection, **keywords: Any) -> Fit:

@@ -91,7 +91,7 @@ class Limit:
         """Return the value, or raise ValueError on its first entry out of range. A traced value passes."""
         if is_traced(value):
             return value
-        array = np.asarray(value)
+        array = np.asarray(value, np.float64)
         good = self.holds(array)
         if good.all():
             return value
@@ -110,6 +110,10 @@ class Limit:
     def read(self, value: Any) -> Array:
         """Convert to floats, and check. A time may be a timedelta."""
         return self.check(self.convert(value))
+
+    def widen(self, stored: Any) -> Any:
+        """A stored field in float64 again, if `jax.tree.map` has cast it past the constructor."""
+        return widened(stored, self.lean) if rounding_of(stored) else stored
 
     def convert(self, value: Any) -> Array:
         """`read` without the check."""

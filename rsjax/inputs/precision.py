@@ -20,8 +20,8 @@ _FINE_DENOMINATORS = (10**4, 10**5, 10**6)
 
 def rounding_of(value: Any) -> float:
     """The most by which rounding has moved any of a caller's numbers, relative to it; 0 for float64."""
-    if isinstance(value, np.ndarray | jax.Array) and value.dtype != object:
-        return _rounding(value.dtype)
+    if isinstance(dtype := getattr(value, "dtype", None), np.dtype) and dtype.kind != "O":
+        return _rounding(dtype)
     dtypes = {part.dtype for part in _parts(value) if hasattr(part, "dtype")}
     return max(map(_rounding, dtypes), default=0.0)
 

@@ -271,11 +271,14 @@ class Model(BaseModel):
 
     def _until(self, maturity: Array) -> Self:
         # Dividends of no effect should change neither the method nor the last digit.
-        if self.dividends is None or is_traced(self.dividends):
+        if self.dividends is None:
             return self
-        times, amounts = np.asarray(self.dividends).T
+        pairs, maturity = checks.DIVIDENDS.widen(self.dividends), checks.MATURITY.widen(maturity)
+        if is_traced(pairs):
+            return self._with(dividends=pairs)
+        times, amounts = np.asarray(pairs).T
         last = np.inf if is_traced(maturity) else np.max(np.asarray(maturity), initial=0)
-        kept = np.asarray(self.dividends)[(amounts > 0) & (times <= last + checks.INSTANT)]
+        kept = np.asarray(pairs)[(amounts > 0) & (times <= last + checks.INSTANT)]
         return (
             self._with(dividends=checks.constant(kept))
             if kept.size

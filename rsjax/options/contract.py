@@ -103,7 +103,7 @@ class Contract(Frozen):
 
     @property
     def _terms(self) -> dict[str, Array]:
-        return {name: getattr(self, name) for name in self._limits}
+        return {name: limit.widen(getattr(self, name)) for name, limit in self._limits.items()}
 
     @property
     def _scales(self) -> bool:

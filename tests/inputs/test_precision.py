@@ -57,6 +57,16 @@ def test_so_is_one_at_a_time_that_is_no_simple_number():
         assert Put(100, time, [narrow]).exercise[0] <= time
 
 
+@pytest.mark.parametrize("time", [0.3, 0.7])  # float32 rounds one up, and the other down
+def test_a_model_or_a_contract_that_was_cast_whole_still_pays_it(time):
+    def cast(value):
+        return jax.tree.map(lambda leaf: leaf.astype(np.float32), value)
+
+    model, put = FLAT.replace(dividends=[(time, 2)]), Put(100, time)
+    prices = [rsjax.price(*pair, 100) for pair in [(cast(model), put), (model, cast(put))]]
+    assert_allclose(prices, [rsjax.price(model, put, 100)] * 2, rtol=0, atol=1e-4)
+
+
 def test_a_price_at_intrinsic_value_has_no_volatility():
     def implied(price, strike, spot):
         return rsjax.implied_volatility(price, Put(strike, 0.1), spot, rate=0.05, return_status=True)

@@ -28,7 +28,7 @@ def chain(expiries):
         (lambda: Model(np.zeros((64, 64)), 0, 0.2).transition_matrix(np.ones(2500)), "probabilities"),
         (lambda: rsjax.price_quotes(FLAT, chain(100_001)), "100,001 solves"),
         (lambda: rsjax.risk(FLAT, chain(100_001)), "100,001 solves"),
-        (lambda: rsjax.fit_chain(chain(257), rate=0.05), "257 expiries to fit, and the limit is 256"),
+        (lambda: rsjax.fit_chain(chain(129), rate=0.05), "129 expiries to fit, and the limit is 128"),
         (lambda: rsjax.calibrate(chain(4097), regimes=1, rate=0.05), "4,097 expiries"),
     ],
 )

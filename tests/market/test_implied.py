@@ -165,11 +165,10 @@ def test_bad_input_is_refused(price, option, keywords, message):
 
 
 def test_a_curve_gives_the_volatility_that_its_zero_rate_misses():
-    prices, puts = [5.28797, 9.77296, 23.17355], Put([90, 100, 120], 2)
+    # From QuantLib's finite differences on 3,000 nodes, extrapolated from 2,000 and 4,000 steps.
+    prices, puts = [5.28839, 9.77353, 23.17419], Put([90, 100, 120], 2)
     curve = rsjax.TermStructure.from_zero_rates([1, 2], [0.005, 0.025])
-    np.testing.assert_allclose(
-        implied_volatility(prices, puts, 100, term_structure=curve, accuracy=1e-6), 0.2, atol=1e-5
-    )
+    np.testing.assert_allclose(implied_volatility(prices, puts, 100, term_structure=curve), 0.2, atol=1e-5)
     assert implied_volatility(prices, puts, 100, rate=0.025).max() == pytest.approx(0.2226, abs=1e-4)
 
 
