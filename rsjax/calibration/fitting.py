@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from rsjax.calibration import interim
 from rsjax.calibration.fit import Fit
 from rsjax.calibration.parameters import Parameters, make_parameters
 from rsjax.calibration.search import Search
@@ -150,6 +151,7 @@ def calibrate(
         if method is not None:
             _check_method(method, parameters, selection.quotes)
         search = Search(setting, target, parameters, pool, report)
+        interim.show(search)
         descent = Descent(search, method)
         points = parameters.starts(starts, seed, target.volatility)
         report("compiling the pricer", 0)

@@ -2,11 +2,13 @@
 
 import inspect
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import rsjax
+from rsjax.calibration import interim
 from rsjax.cli import files, flags, output, process, reading, values
 from rsjax.cli.parser import add_command
 
@@ -105,17 +107,29 @@ def run(args: Namespace) -> int:
     quotes, market = reading.read_chain(args)
     selection = reading.given(args, "kind", *_SELECTION)
     request |= reading.given(args, *_FITTING) | market
-    process.let_finish()
-    fit = args.fit(rsjax.select_quotes(quotes, **selection) if selection else quotes, **request)
+    with interim.following() as best:
+        process.fall_back_on(lambda: None if (model := best()) is None else partial(_salvage, model, args))
+        fit = args.fit(rsjax.select_quotes(quotes, **selection) if selection else quotes, **request)
     # The model is saved before anything else can fail.
     if args.output:
         fit.model.save(args.output)
-    _report(fit, args.format)
+    # Making the report compiles a little, which a signal must not have to wait for.
+    text = str(fit)
+    process.let_finish()
+    _report(fit, text, args.format)
     if args.table:
         files.save_table(output.columns_of(fit.table), args.table)
     if args.plot:
         files.save_plot(fit.plot(), args.plot)
     return 130 if fit.interrupted else 0 if fit.converged else 1
+
+
+def _salvage(model: rsjax.Model, args: Namespace) -> None:
+    """Keep the model of an interrupted fit whose report would take too long."""
+    if args.output:
+        model.save(args.output)
+    found = f"in {args.output}" if args.output else repr(model)
+    output.tell(f"the best model so far is {found}; there was no time for a report, table or plot")
 
 
 def _named(flag: str, words: list[str], count: int) -> dict[str, Any]:
@@ -134,7 +148,7 @@ def _named(flag: str, words: list[str], count: int) -> dict[str, Any]:
     return named
 
 
-def _report(fit: rsjax.Fit, style: str) -> None:
+def _report(fit: rsjax.Fit, text: str, style: str) -> None:
     if style == "json":
         names = ("rmse", "flat_rmse", "flat_volatility", "inside_spread", "converged", "notes", "dropped")
         summary = {name: getattr(fit, name) for name in names} | {"quotes": len(fit.quotes)}
@@ -144,8 +158,8 @@ def _report(fit: rsjax.Fit, style: str) -> None:
         value, error, note = map(list, zip(*fit.parameters.values(), strict=True))
         columns = {"parameter": list(fit.parameters), "value": value, "standard_error": error, "note": note}
         output.write_table(columns, style)
-        output.tell(str(fit))
+        output.tell(text)
     else:
-        print(fit)
+        print(text)
     if not fit.converged and style != "csv":
         output.tell(f"warning: {fit.notes[0]}")

@@ -32,6 +32,11 @@ class BaseModel(Frozen):
     def generator(self) -> Array:
         """The generator, shape `(I, I)`, with the diagonal that makes each row sum to 0."""
         with jax.ensure_compile_time_eval():
+            if isinstance(self.switching, np.ndarray):
+                # An interrupted fit saves such a model, and must compile nothing for it.
+                diagonal = np.broadcast_to(np.eye(self.regimes), self.switching.shape)
+                moves = np.where(diagonal, 0.0, self.switching)
+                return jax.device_put(moves - diagonal * moves.sum(axis=-1, keepdims=True))
             rates = off_diagonal(self.switching)
             identity = np.broadcast_to(np.eye(self.regimes), rates.shape)
             return rates - identity * rates.sum(axis=-1, keepdims=True)

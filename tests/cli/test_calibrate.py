@@ -7,7 +7,7 @@ import pytest
 
 import rsjax
 from rsjax.calibration.descent import Descent
-from rsjax.cli import main
+from rsjax.cli import main, process
 
 FIT = "calibrate chain.csv --regimes 2 --jumps --rate 5% "
 
@@ -60,6 +60,17 @@ def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
     assert "Interrupted" in err
     assert out.startswith("parameter,value,standard_error,note\nvolatility[0],")
     assert rsjax.Model.load("model.json").regimes == 2
+
+
+def test_the_best_so_far_can_be_saved_while_the_fit_is_stuck(run, monkeypatch):
+    def stuck(*_):
+        process._fallback()()
+        shutil.copy("model.json", "early.json")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Descent, "run", stuck)
+    assert "the best model so far is in model.json" in run(FIT + "--starts 1 --out model.json")[2]
+    assert rsjax.Model.load("early.json") == rsjax.Model.load("model.json")
 
 
 @pytest.mark.parametrize(
