@@ -2,6 +2,7 @@
 
 import datetime as dt
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,6 +42,7 @@ def risk(
     sheet: str | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> "pd.DataFrame":
     """The value and the risks of every put and call in a book.
 
@@ -57,7 +59,7 @@ def risk(
         accuracy, method: As for `price`.
         expiry: The expiry date of a book that states none.
         ticker: The underlying to value, where the book holds several.
-        exercise, sheet, day_first, decimal: As for `read_quotes`.
+        exercise, sheet, day_first, decimal, columns: As for `read_quotes`.
 
     Returns:
         The book's rows, columns and index, then `value`, `delta`, `gamma`, `theta`, `vega`, `rho` and
@@ -92,7 +94,7 @@ def risk(
         moment and moment.date(),
         expires and expires.date(),
     )
-    read = read_book(book, Hints(*given, ticker, exercise, sheet, day_first, decimal))
+    read = read_book(book, Hints(*given, ticker, exercise, sheet, day_first, decimal, columns))
     if read.spot is None:
         raise ValueError(f"the book states no spot; give it as {option('spot')}")
     today = read.date or model.date

@@ -79,7 +79,7 @@ def batching(request: Request, inputs: Inputs, memory: int | None) -> tuple[int,
     return size, min(width, size)
 
 
-def price_chunk(request: Request, width: int, mesh: Mesh | None, inputs: Inputs) -> Array:
+def price_chunk(request: Request, width: int, mesh: Mesh | None, inputs: Inputs) -> np.ndarray:
     """The `variables` of each scenario, shape (scenarios, points, regimes, columns).
 
     A scenario that failed or is doubtful is solved again alone, where it gets the further tries of `price`.
@@ -92,7 +92,7 @@ def price_chunk(request: Request, width: int, mesh: Mesh | None, inputs: Inputs)
             for row in np.flatnonzero(failed | doubtful):
                 with suppress(SolverError):
                     results[row] = _alone(request, jax.tree.map(itemgetter(row), inputs))
-        return jnp.asarray(results)
+        return results
 
 
 def _alone(request: Request, inputs: Inputs) -> Array:

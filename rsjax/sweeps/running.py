@@ -43,7 +43,7 @@ def run(
     def compile_once() -> None:
         model, option, spot = plan.inputs(pending[:1], size)
         option.maturity[:] = np.nan  # pyright: ignore
-        price_chunk(request, width, mesh, (model, option, spot)).block_until_ready()
+        price_chunk(request, width, mesh, (model, option, spot))
 
     def own_chunk(solves: np.ndarray) -> np.ndarray:
         own = solves[ends[me] : ends[me + 1]]

@@ -37,6 +37,13 @@ def test_risk_prints_rows_totals_and_units():
     assert "the totals lack 1 row (5)" in err
 
 
+def test_a_column_of_a_book_can_be_named():
+    expected = [row["value"] for row in rows(RISK)]
+    pd.read_csv("book.csv").rename(columns={"strike": "Lösen"}).to_csv("book.csv", index=False)
+    assert "--column" in refusal(RISK)
+    assert [row["value"] for row in rows(f"{RISK} --column strike=Lösen")] == expected
+
+
 def test_text_stays_text_in_every_format():
     printed = rows(RISK)
     for suffix in ("csv", "json", "xlsx"):

@@ -40,3 +40,15 @@ def test_a_sound_call_passes_under_debug_nans(style):
         mapped = jax.vmap(lambda times: rsjax.price(MODEL, Put(9, times, style), 9))(put.maturity[None])
     np.testing.assert_allclose(read, prices, atol=1e-5)
     np.testing.assert_allclose(mapped[0], prices, atol=1e-5)
+
+
+@pytest.mark.benchmark
+def test_the_most_dividends_that_are_allowed_can_be_priced():
+    """A European call is worth about that on the spot less the dividends, if those come soon."""
+    flat, call, times = (
+        Model.black_scholes(0.0, 0.3),
+        rsjax.Call(100, 1, "european"),
+        np.linspace(1e-5, 1e-4, 4096),
+    )
+    paying = flat.replace(dividends=np.stack([times, np.full(4096, 1 / 4096)], axis=1))
+    np.testing.assert_allclose(rsjax.price(paying, call, 100), rsjax.price(flat, call, 99), atol=1e-4)

@@ -17,6 +17,8 @@ from rsjax.numerics.stretching import Focus, stretched_grid
 _DEEPEST = -16.0
 # A lower volatility counts as this, so that the grid keeps a width.
 _CALMEST = 1e-5
+# Of more dividends than this, only some get nodes of their own, since memory grows with the square.
+_MOST_KINKS = 32
 # The rest are empirical; `python -m benchmarks.constants` shows the error with each halved and doubled.
 # The width of the fine part at a kink, in the calmest regime's standard deviations. Less starves the tails.
 _FOCUS = 0.55
@@ -94,7 +96,8 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         paid = jnp.where(times[:, None] >= times[None], amounts[None], 0.0).sum(axis=1)
         kinks = jnp.where(amounts > 0, jnp.log(jnp.maximum(paid, 1e-6)) + shift, 0.0)
         weights = jnp.where(model._is_inverted, 0.0, jnp.minimum(10 * amounts, 1.0))
-        foci.append(_focus(kinks, scale, weights / jnp.maximum(weights.sum(), 1.0)))
+        some = slice(None, None, -(-len(kinks) // _MOST_KINKS))
+        foci.append(_focus(kinks[some], scale, weights[some] / jnp.maximum(weights[some].sum(), 1.0)))
         lowest = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
         low = jnp.where(model._is_inverted, low, lowest)
     low, high = jnp.maximum(low, _DEEPEST + jnp.minimum(shift, 0)), jnp.minimum(high, 200.0)
