@@ -106,7 +106,7 @@ def takers(methods: tuple[Method, ...], problem: Problem) -> Array:
 
 def may_try_again(allowed: tuple[Method, ...]) -> bool:
     """Whether rsjax chose the settings. Those of a named method are the caller's, and stand."""
-    return len(allowed) > 1 or allowed[0]._adapts
+    return len(allowed) > 1 or any(method._adapts for method in allowed)
 
 
 def next_try(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -146,7 +146,8 @@ class FixedGrid(Method):
         return self.steps // 2
 
     def _reaching(self, accuracy: float) -> Method:
-        return _GradedGrid(*astuple(super()._reaching(accuracy))[:3], accuracy)  # pyright: ignore[reportArgumentType]
+        settings: Any = super()._reaching(accuracy)
+        return _GradedGrid(settings.nodes, settings.steps, settings.max_steps, accuracy)
 
     def _after(self, status: Status) -> Self | None:
         if status == Status.OUT_OF_STEPS and FixedGrid.max_steps <= self.max_steps < MAX_STEPS:
