@@ -79,8 +79,12 @@ def _are_columns(pairs: np.ndarray, given: Any) -> bool:
     if len(pairs) != 2 or (pairs <= 0).any() or not 0 < pairs[0, 1] - pairs[0, 0] <= _LONGEST_GAP:
         return False
     as_pairs, as_columns = np.abs(np.diff(np.log([pairs[:, 1], pairs[1]]))).ravel()
-    # People write pairs as a list of tuples, and columns as a tuple of lists.
-    is_spelt_so = isinstance(given, tuple) and not any(isinstance(row, tuple) for row in given)
+    # People write columns as a tuple of lists. A list of tuples is what the warning asks for, so it is
+    # doubted only if the other reading has equal amounts.
+    has_tuples = isinstance(given, list | tuple) and any(isinstance(row, tuple) for row in given)
+    if has_tuples and isinstance(given, list) and as_columns > 0:
+        return False
+    is_spelt_so = isinstance(given, tuple) and not has_tuples
     return as_pairs > max(_ALIKE, as_columns * (1 if is_spelt_so else _FAR_LIKELIER))
 
 

@@ -42,7 +42,8 @@ def fit(quotes):
 def test_noiseless_pairs_give_back_their_market(fit):
     assert_recovered(fit, MODEL)
     np.testing.assert_allclose(fit.expiries.forward, forwards(MODEL), rtol=1e-4)
-    np.testing.assert_allclose(fit.prices, rsjax.price_quotes(fit.model, fit.quotes)[:, 0], rtol=1e-10)
+    on_grid = rsjax.price_quotes(fit.model, fit.quotes, regime=0, method=rsjax.FixedGrid())
+    np.testing.assert_allclose(fit.prices, on_grid, rtol=1e-10)
     # A scale and the volatilities trade off, so the fit holds the scales' geometric mean at 1.
     scales = np.asarray(MODEL.term_structure.volatility_scale)
     mean = np.exp(np.log(scales).mean())

@@ -176,7 +176,7 @@ def test_an_empty_book():
         (BOOK, {"spot": None}, "states no spot"),
         (BOOK, {"spot": [99, 100]}, "give one number"),
         (BOOK, {"regime": None}, "give a regime"),
-        (BOOK.drop(columns="strike"), {}, "no header was found"),
+        (BOOK.drop(columns="strike"), {}, "no strike column is recognised"),
         (BOOK.drop(columns="type"), {}, "add a column named type"),
         (BOOK.drop(columns="maturity"), {}, "no expiry is stated"),
         (BOOK.assign(maturity=[7, 30, 30, 60, 90, 5]), {}, "name the column days"),

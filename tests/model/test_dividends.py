@@ -73,3 +73,11 @@ def test_ordinary_pairs_get_none(given):
 def test_what_cannot_be_pairs_is_refused(given, message):
     with pytest.raises(ValueError, match=message):
         FLAT.replace(dividends=given, date="2025-01-17")
+
+
+def test_the_spelling_that_the_warning_asks_for_ends_it():
+    times, amounts = [0.2, 0.27], [0.36, 0.26]
+    with pytest.warns(UserWarning, match="zip"):
+        rsjax.Model([[0]], 0.05, 0.3, dividends=np.stack([times, amounts], axis=1))
+    model = rsjax.Model([[0]], 0.05, 0.3, dividends=list(zip(times, amounts, strict=True)))
+    assert model.dividends.tolist() == [[0.2, 0.36], [0.27, 0.26]]

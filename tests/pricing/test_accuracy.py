@@ -12,6 +12,8 @@ from tests.reference import case
 
 TWO = Model([[-6, 6], [9, -9]], [0.10, 0.05], [0.8, 0.3])
 ONE = Model.black_scholes(0.05, 0.3)
+# With one rate, a regime of almost no volatility needs no second try.
+ONE_DRIFT = TWO.replace(rate=0.05)
 
 
 @pytest.mark.parametrize("accuracy", [1e-3, 1e-6])
@@ -63,7 +65,7 @@ def test_the_exercise_region_of_a_moving_grid_is_read_as_the_payoff():
         (ONE.replace(volatility=1e-9), Put(9, 1, "european"), FixedGrid()),
         (TWO, Put(9, 1), CashKarp()),
         (TWO, Put(9, 1, "european"), Fourier()),
-        (TWO.replace(volatility=[0.8, 0.001]), Put(9, 1, "european"), FixedGrid()),
+        (ONE_DRIFT.replace(volatility=[0.8, 0.001]), Put(9, 1, "european"), FixedGrid()),
     ],
 )
 def test_the_method_behind_a_default_price(model, option, method):
@@ -71,6 +73,13 @@ def test_the_method_behind_a_default_price(model, option, method):
     np.testing.assert_array_equal(
         rsjax.price(model, option, spots), rsjax.price(model, option, spots, method=method)
     )
+
+
+def test_a_fallback_that_added_diffusion_spoils_is_solved_again():
+    arguments = TWO.replace(volatility=[0.8, 0.001]), Put(9, 1, "european"), np.array([6.0, 9.0, 12.0])
+    truth = rsjax.price(*arguments, method=FixedGrid(nodes=16384, steps=1000))
+    assert np.abs(rsjax.price(*arguments, method=FixedGrid()) - truth).max() > 1e-5 * 9
+    assert np.abs(rsjax.price(*arguments) - truth).max() < 2e-6 * 9
 
 
 def test_solve_keeps_cash_karp_unless_it_is_given_an_accuracy():
@@ -87,7 +96,7 @@ def test_a_chain_may_mix_kinds_of_curve():
 
 
 @pytest.mark.parametrize(
-    ("model", "option", "calm"), [(ONE, Put(9, 1), [0.0]), (TWO, Put(9, 1, "european"), [0.8, 0.001])]
+    ("model", "option", "calm"), [(ONE, Put(9, 1), [0.0]), (ONE_DRIFT, Put(9, 1, "european"), [0.8, 0.001])]
 )
 def test_a_traced_default_falls_back_like_a_plain_one(model, option, calm):
     def price(volatility):

@@ -36,7 +36,7 @@ def test_cash_dividends(seed):
     model, option, spots = random_black_scholes(seed, (0, 0.08), (60, 730), (0.15, 0.6))
     random = np.random.default_rng(seed)
     days = random.choice(round(365 * float(option.maturity)) - 1, 2, replace=False) + 1
-    model = model.replace(dividends=np.stack([np.sort(days) / 365, random.uniform(0.2, 4, 2)], axis=1))
+    model = model.replace(dividends=list(zip(np.sort(days) / 365, random.uniform(0.2, 4, 2), strict=True)))
     assert quantlib.error(model, option, spots, quantlib.finite_differences) < 1e-5
 
 
