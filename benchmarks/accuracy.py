@@ -64,7 +64,7 @@ def far_out(topic, seed):
     )
     option, times = (Put, Call)[seed % 2](100, maturity), random.uniform(0, maturity, 2)
     if topic == "Cash dividends":
-        model = model.replace(dividends=np.stack([times, log_uniform(random, 0.1, 10, 2)], axis=1))
+        model = model.replace(dividends=list(zip(times, log_uniform(random, 0.1, 10, 2), strict=True)))
     elif topic == "Term structures":
         shifts, scales = random.uniform(-0.03, 0.05, (2, 3)), log_uniform(random, 0.4, 3, 3)
         model = model.replace(
