@@ -125,4 +125,5 @@ def dividends_after(dividends: Array, days: Any) -> Array | None:
         return _only((times > checks.INSTANT) | (days == 0), times, amounts)
     times, amounts = np.asarray(dividends).T
     times = years_less(times, days)
-    return read_dividends(accepted(np.stack([times, amounts], axis=1)[times > 0]))
+    due = np.stack([times, amounts], axis=1)[times > 0]
+    return accepted(checks.constant(due)) if due.size else None

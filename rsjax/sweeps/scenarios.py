@@ -86,7 +86,8 @@ def _header(rows: list[Row]) -> Row:
 
 
 def _fit(rows: list[Row]) -> tuple[int, int]:
-    return _fields(_header(rows)), len(_header(rows).cells)
+    header = _header(rows)
+    return _fields(header), len(header.cells)
 
 
 def _rows(data: bytes, path: PathLike) -> list[Row]:
@@ -106,9 +107,10 @@ def _rows(data: bytes, path: PathLike) -> list[Row]:
             return _fit(tidy_rows(islice(filled, _TOP)))
         return 0, 0
 
-    separator = max(_SEPARATORS, key=fit)
+    fits = {separator: fit(separator) for separator in _SEPARATORS}
+    separator = max(fits, key=fits.__getitem__)
     check_size("cells", text.count(separator) + text.count("\n"), _MOST_CELLS)
-    return tidy_rows(split_text(text, separator)) if fit(separator)[0] else []
+    return tidy_rows(split_text(text, separator)) if fits[separator][0] else []
 
 
 def _table(rows: list[Row]) -> dict[str, list[Any]]:
