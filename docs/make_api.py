@@ -12,7 +12,7 @@ from rsjax.pricing import Greeks, Sensitivities
 
 PAGE = Path(__file__).with_name("api.md")
 TOPICS = {
-    "Models and contracts": "Model TermStructure Put Call Butterfly unconstrain simulate",
+    "Models and contracts": "Model TermStructure Put Call Barrier Butterfly unconstrain simulate",
     "Pricing": "price greeks sensitivities estimate_error solve Solution Status SolverError enable_cache",
     "Methods": "CashKarp FixedGrid AndersenLake Fourier "
     "RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",

@@ -22,7 +22,7 @@ from rsjax.methods.runge_kutta4 import RungeKutta4
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import Model, TermStructure, TwoAssetModel
 from rsjax.model.unconstrained import unconstrain
-from rsjax.options import BasketPut, Butterfly, Call, MaxButterfly, Put
+from rsjax.options import Barrier, BasketPut, Butterfly, Call, MaxButterfly, Put
 from rsjax.pricing import (
     Solution,
     TwoAssetSolution,
@@ -38,6 +38,7 @@ from rsjax.sweeps import read_sweep, sweep
 
 __all__ = [
     "AndersenLake",
+    "Barrier",
     "BasketPut",
     "Butterfly",
     "Call",

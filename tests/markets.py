@@ -35,3 +35,18 @@ def random_black_scholes(seed, rates=(0.0, 0.15), days=(1, 3650), volatilities=(
     )
     spots = 100 * np.exp(MONEYNESS * min(volatility * maturity**0.5, 1))
     return model, (rsjax.Put, rsjax.Call)[seed % 2](100, maturity), spots
+
+
+def random_barrier(seed, sides, kind=rsjax.Put, knock="out"):
+    """One regime, a European with the named levels, and spots between them, some of which are very near."""
+    random = np.random.default_rng(seed)
+    volatility, maturity = log_uniform(random, 0.08, 0.9), round(log_uniform(random, 7, 1095)) / 365
+    model = rsjax.Model.black_scholes(random.uniform(0, 0.08), volatility, random.uniform(0, 0.05))
+    width = min(volatility * maturity**0.5, 0.7)
+    # A single level may be past the strike. QuantLib's formula for two needs the strike between them.
+    lower, upper = 100 * np.exp(width * random.uniform(0.1 if len(sides) == 2 else -0.6, 2.5, 2) * [-1, 1])
+    levels = {name: {"lower": lower, "upper": upper}[name] for name in sides}
+    low = levels.get("lower", min(upper, 100) * np.exp(-2 * width))
+    high = levels.get("upper", max(lower, 100) * np.exp(2 * width))
+    spots = low * (high / low) ** np.array([0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.999])
+    return model, rsjax.Barrier(kind(100, maturity, "european"), **levels, knock=knock), spots

@@ -24,15 +24,20 @@ def process(model, spot):
     return ql.BlackScholesMertonProcess(quote, income, rate, ql.BlackVolTermStructureHandle(volatility))
 
 
+def _payoff(option):
+    kind = ql.Option.Call if isinstance(option, rsjax.Call) else ql.Option.Put
+    return ql.PlainVanillaPayoff(kind, float(option.strike))
+
+
 def contract(option):
-    kind, expiry = ql.Option.Call if isinstance(option, rsjax.Call) else ql.Option.Put, _date(option.maturity)
+    expiry = _date(option.maturity)
     if option.style == "bermudan":
         exercise = ql.BermudanExercise([*map(_date, option.exercise), expiry])
     else:
         exercise = (
             ql.AmericanExercise(TODAY, expiry) if option.style == "american" else ql.EuropeanExercise(expiry)
         )
-    return ql.VanillaOption(ql.PlainVanillaPayoff(kind, float(option.strike)), exercise)
+    return ql.VanillaOption(_payoff(option), exercise)
 
 
 def _value(option, engine):
@@ -49,6 +54,21 @@ def american(model, option, spot):
 
 def european(model, option, spot):
     return _value(option, ql.AnalyticEuropeanEngine(process(model, spot)))
+
+
+def barrier(model, option, spot):
+    """The analytic engines for a European with one level or two."""
+    terms = 0.0, _payoff(option.option), ql.EuropeanExercise(_date(option.maturity))
+    knock = option.knock.capitalize()
+    if option.lower is None or option.upper is None:
+        side, level = ("Down", option.lower) if option.upper is None else ("Up", option.upper)
+        priced = ql.BarrierOption(getattr(ql.Barrier, side + knock), float(level), *terms)
+        priced.setPricingEngine(ql.AnalyticBarrierEngine(process(model, spot)))
+    else:
+        kind = getattr(ql.DoubleBarrier, "Knock" + knock)
+        priced = ql.DoubleBarrierOption(kind, float(option.lower), float(option.upper), *terms)
+        priced.setPricingEngine(ql.AnalyticDoubleBarrierEngine(process(model, spot), 20))
+    return priced.NPV()
 
 
 def finite_differences(model, option, spot, size=1000):

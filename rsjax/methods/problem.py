@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.model import Model
-from rsjax.options import Contract, Payoff
+from rsjax.options import Contract, Levels, Payoff
 
 
 @jax.tree_util.register_dataclass
@@ -26,6 +26,7 @@ class Problem:
         style: `"american"`, `"european"` or `"bermudan"`.
         mirrored: Whether the put stands for a call, whose spot is 1/S. See `Model._mirror`.
         wanted: False if it only fills a place in a batch. A method may then take no steps.
+        levels: Its barriers. Only a method that lists the feature "barriers" can get any.
     """
 
     model: Model
@@ -35,6 +36,13 @@ class Problem:
     style: str = field(default="american", metadata={"static": True})
     mirrored: bool = field(default=False, metadata={"static": True})
     wanted: Array | bool = True
+    levels: Levels | None = None
+
+    def at_expiry(self, spot: Array) -> Array:
+        """The value with no time left."""
+        if self.levels is None:
+            return self.payoff(spot)
+        return jnp.where(self.levels.touched(spot) == self.levels.born, self.payoff(spot), 0.0)
 
 
 def unit_problem(model: Any, contract: Contract) -> Problem:
@@ -47,6 +55,7 @@ def unit_problem(model: Any, contract: Contract) -> Problem:
         contract.exercise_times,
         contract.style,
         contract._mirrored,
+        levels=contract._levels,
     )
 
 

@@ -20,8 +20,11 @@ class Focus(NamedTuple):
     weight: Array
 
 
-def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int) -> Array:
-    """`cells` + 1 nodes that reach at least from `low` to `high`, with 0 on an even one. `cells` is even."""
+def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int, exact: bool = False) -> Array:
+    """`cells` + 1 nodes that reach at least from `low` to `high`, with 0 on an even one. `cells` is even.
+
+    If the ends are to be `exact`, they lie on `low` and `high`, and 0 falls where it may.
+    """
     centre, scale, weight = (jnp.concatenate(parts)[:, None] for parts in zip(*foci, strict=True))
 
     def position(x: Array) -> Array:
@@ -32,8 +35,9 @@ def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int) -> Ar
 
     samples = centre + scale * jnp.sinh(_asinh(3 * (high - low) / scale) * np.linspace(-1, 1, _SAMPLES)[None])
     (first, last), known = jnp.split(position(jnp.append(jnp.stack([low, high]), samples)), [2])
-    spacing = 2 * (last - first) / (cells - 2)
-    targets = (np.arange(cells // 2 + 1) - jnp.ceil(-first / spacing)) * spacing
+    spacing = 2 * (last - first) / (cells if exact else cells - 2)
+    below = -first / spacing
+    targets = (np.arange(cells // 2 + 1) - (below if exact else jnp.ceil(below))) * spacing
 
     # The nearest samples on each side, of any focus, give a start from which Newton's steps are safe.
     rows = _SAMPLES * np.arange(len(samples), dtype=np.int32)[:, None]
@@ -45,7 +49,10 @@ def stretched_grid(low: Array, high: Array, foci: list[Focus], cells: int) -> Ar
     )
     guess = left + (right - left) * (targets - start) / jnp.maximum(end - start, 1e-300)
     even = lax.fori_loop(0, 3, lambda _, x: x + (targets - position(x)) / density(x), guess)
-    even = jnp.where(targets == 0, 0.0, even)
+    if exact:
+        even = jnp.concatenate([low[None], even[1:-1], high[None]])
+    else:
+        even = jnp.where(targets == 0, 0.0, even)
     # A cubic places the odd nodes. Its bend is bounded, so that they stay in order on the coarsest grid.
     gaps = jnp.diff(even)
     bend = jnp.clip(jnp.diff(spacing / density(even)) / 8, -gaps / 4, gaps / 4)

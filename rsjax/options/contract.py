@@ -13,6 +13,8 @@ from rsjax.inputs.frozen import Frozen, show
 
 # The terms of every kind of contract, which a sweep may vary.
 TERMS: dict[str, Limit] = {}
+# A spot and a level that are equal may differ by this share once each is divided by the strike.
+_ROUNDING = 1e-15
 
 
 @jax.tree_util.register_dataclass
@@ -47,6 +49,21 @@ class Payoff:
 
     def __call__(self, spot: Array) -> Array:
         return jnp.maximum(self.gain(spot), 0.0)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Levels:
+    """The values of S at which a contract with strike 1 dies, or is `born`. None where there is none."""
+
+    lower: Array | None
+    upper: Array | None
+    born: bool = field(default=False, metadata={"static": True})
+
+    def touched(self, s: Array) -> Array:
+        """Whether S is at or past a level."""
+        under = self.lower is not None and s <= self.lower * (1 + _ROUNDING)
+        return jnp.logical_or(under, self.upper is not None and s >= self.upper * (1 - _ROUNDING))
 
 
 class Contract(Frozen):
@@ -90,6 +107,11 @@ class Contract(Frozen):
     def _form(self) -> Payoff:
         """The payoff as methods understand it, with any peak still in the strike's currency."""
         return Payoff()
+
+    @property
+    def _levels(self) -> Levels | None:
+        """Any barriers, as methods understand them."""
+        return None
 
     def _moneyness(self, spot: Array) -> Array:
         """Where to read the solution at strike 1, for a spot shaped like the terms."""

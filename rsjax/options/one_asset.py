@@ -92,5 +92,5 @@ def _read_exercise(exercise: Any) -> dict[str, Any]:
 def check_option(option: object) -> None:
     """Raise unless this is a valid contract on one asset."""
     if not isinstance(option, Option):
-        raise ValueError(f"option is {option!r:.80}; give an rsjax.Put, Call or Butterfly")
+        raise ValueError(f"option is {option!r:.80}; give an rsjax.Put, Call, Barrier or Butterfly")
     option._check_once()

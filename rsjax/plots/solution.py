@@ -1,5 +1,6 @@
 """Figures of one solved contract."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,21 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from rsjax.inputs.checks import check_names
+from rsjax.options.barrier import LEVELS, Barrier
 from rsjax.plots import style
 from rsjax.pricing import Greeks, Solution
 from rsjax.pricing.check import check_regime
 
 _TIME = "time to expiry (years)"
 _BOUNDARY_TIMES = 41
+# The share of the range of spots that is drawn past a barrier.
+_PAST_LEVELS = 0.06
 
 
 def prices(
     solution: Solution, spot: Any = None, *, regime: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each regime's price against the spot, with the payoff.
+    """Each regime's price against the spot, with the payoff and any barriers.
 
     Args:
         solution: What `rsjax.solve` returns for one contract.
@@ -31,6 +35,7 @@ def prices(
     ax = style.axes(ax, "spot", "price")
     style.regime_lines(ax, spot, values, regime)
     ax.plot(spot, np.ravel(solution.option.payoff(spot)), "--", color=style.NEUTRAL, lw=1, label="payoff")
+    _draw_levels(solution, ax.axvline)
     return style.legend(ax)
 
 
@@ -64,6 +69,7 @@ def greeks(
         unit = " (per year)" if greek in ("theta", "charm", "color") else ""
         panels.append(style.axes(panel, "spot", greek + unit))
         style.regime_lines(panels[-1], spot, _per_regime(solution, values[greek]), regime)
+        _draw_levels(solution, panels[-1].axvline)
     style.legend(panels[0])
     return panels[0] if ax is None else ax
 
@@ -89,6 +95,7 @@ def boundary(solution: Solution, *, regime: int | None = None, ax: Axes | None =
     lone = np.isnan(np.concatenate([gap, y[:-1]])) & np.isnan(np.concatenate([y[1:], gap]))
     style.regime_lines(ax, x, np.where(lone, y, np.nan), regime, label=None, marker="o", ls="")
     ax.axhline(strike, color=style.NEUTRAL, ls="--", lw=1, label="strike")
+    _draw_levels(solution, ax.axhline)
     bottom, top = ax.set_ylim(*ax.get_ylim())
     for m in np.flatnonzero(exercised.any(axis=0)).tolist():
         band = np.clip(lower[:, m], bottom, top), np.clip(upper[:, m], bottom, top)
@@ -151,7 +158,24 @@ def _spots(solution: Solution, spot: Any, regime: int | None) -> np.ndarray:
         return np.sort(spot)
     wing = np.max(solution.option._terms.get("wing", 0.0)) / strike
     reach = max(2.5 * np.max(solution.model.volatility) * np.sqrt(maturity), 0.02) + wing
-    return strike * np.linspace(max(np.exp(-reach), 0.2), min(np.exp(reach), 2.2), 401)
+    low, high = strike * max(np.exp(-reach), 0.2), strike * min(np.exp(reach), 2.2)
+    levels = _levels(solution)
+    low, high = min([low, *levels.values()]), max([high, *levels.values()])
+    if isinstance(solution.option, Barrier) and solution.option.knock == "out":
+        low, high = levels.get("lower", low), levels.get("upper", high)
+    margin = _PAST_LEVELS * (high - low) * bool(levels)
+    # A value can jump at a level, so there is a spot on each side of it.
+    beside = np.outer([*levels.values()], [1 - 1e-9, 1 + 1e-9])
+    return np.union1d(np.linspace(max(low - margin, 0), high + margin, 401), beside)
+
+
+def _levels(solution: Solution) -> dict[str, float]:
+    return {name: term.item() for name, term in solution.option._terms.items() if name in LEVELS}
+
+
+def _draw_levels(solution: Solution, line: Callable[..., Any]) -> None:
+    for index, level in enumerate(_levels(solution).values()):
+        line(level, color="0.2", ls=":", lw=1, label=None if index else "barrier")
 
 
 def _per_regime(solution: Solution, values: Any) -> np.ndarray:

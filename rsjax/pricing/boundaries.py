@@ -114,6 +114,12 @@ def _in_currency(model: Model, option: Option, time: Array, region: _Region) -> 
         limits = jax.vmap(lambda end: expiry_region(market._during(end - _SAME_DAY)))(option.maturity.ravel())
         limits = [jnp.broadcast_to(limit.reshape(*option.maturity.shape, -1), shape) for limit in limits]
         edges = share * edges + (1 - share) * jnp.stack(limits)
+    if (levels := option._levels) is not None:
+        # Only a living option is exercised.
+        lowest = 0.0 if levels.lower is None else spread(levels.lower)
+        highest = np.inf if levels.upper is None else spread(levels.upper)
+        edges = jnp.stack([jnp.maximum(edges[0], lowest), jnp.minimum(edges[1], highest)])
+        edges = jnp.where((edges[0] < edges[1])[None], edges, 0.0)
 
     valid = spread(option._valid()) & (time >= 0) & (time <= spread(option.maturity) * (1 + checks.INSTANT))
     strike = jnp.where(valid, spread(option.strike), 1.0)[None]

@@ -13,6 +13,7 @@ from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing.check import check, check_request, read_regime
 from rsjax.pricing.choice import Use, candidates
+from rsjax.pricing.levels import without_idle_levels
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
 from rsjax.pricing.run import run
@@ -70,7 +71,8 @@ def solve(
 
     Args:
         model: The market: a `Model`, or a `TwoAssetModel` with a `BasketPut` or a `MaxButterfly`.
-        option: A `Put`, `Call` or `Butterfly`. Each distinct maturity costs one solve, whatever the strikes.
+        option: A `Put`, `Call`, `Barrier` or `Butterfly`. Each distinct maturity of a put or call costs one
+            solve, whatever the strikes.
         method: The method to run. None picks `CashKarp` wherever it applies, and `FixedGrid` for the rest.
         accuracy: The error in price that you accept, per unit of strike, from 1e-3 to 1e-7. It picks the
             cheapest method and settings that reach it, or the settings of a named method.
@@ -136,6 +138,7 @@ def price(
     """
     spot = check_request(model, option, spot, regime, two_assets=True)
     methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
+    option = without_idle_levels(model, option, spot) if method is None else option
     return solve_by(methods, model, option).price(spot, regime=regime)
 
 
@@ -155,6 +158,7 @@ def greeks(
     """
     spot = check_request(model, option, spot, regime)
     methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
+    option = without_idle_levels(model, option, spot) if method is None else option
     return solve_by(methods, model, option).greeks(spot, regime=regime)
 
 

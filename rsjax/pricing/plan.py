@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import check_size
+from rsjax.inputs.checks import STRIKE, check_size
 from rsjax.methods.base import Method
 from rsjax.methods.problem import unit_problem
 from rsjax.model import BaseModel
@@ -102,11 +102,12 @@ def _accepted(methods: tuple[Method, ...], model: BaseModel, contracts: Contract
 def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
     """`Plan.contracts` and `Plan.which`.
 
-    Values scale with the strike, so there is one solve per distinct maturity. Cash dividends and further
-    terms, such as a butterfly's wing, do not scale, so with them the strike counts too.
+    Values scale with the strike, so there is one solve for each distinct maturity and ratio to the strike of
+    any further term, such as a barrier. Cash dividends do not scale, so with them the strike counts too.
     """
-    scales = option._scales and "cash dividends" not in model._features
-    terms = {"maturity": option.maturity} if scales else option._terms
+    terms = option._terms
+    if "cash dividends" not in model._features:
+        terms = _per_strike(terms)
     shape = np.broadcast_shapes(*(term.shape for term in terms.values()))
     backend: Any = jnp if is_traced(terms) else np
     keys = backend.stack([backend.broadcast_to(term, shape).ravel() for term in terms.values()], axis=1)
@@ -114,7 +115,7 @@ def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
         which = np.arange(len(keys))
     elif backend is np:
         # Comparing whole rows takes several times as long as comparing numbers.
-        distinct = partial(np.unique, axis=None if scales else 0)
+        distinct = partial(np.unique, axis=None if len(terms) == 1 else 0)
         if len(keys) > 2 * MAX_SOLVES:  # a sample spares sorting millions, only to refuse them
             _check_solves(len(distinct(keys[:: len(keys) // (2 * MAX_SOLVES)])), terms, "or more ")
         keys, which = distinct(keys, return_inverse=True)
@@ -127,6 +128,18 @@ def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
         keys = jnp.full_like(keys, -1.0).at[which].set(keys)
     fields = {"strike": np.ones(len(keys))} | dict(zip(terms, keys.T, strict=True))
     return option._with(**fields), which.reshape(shape).astype(np.int32)
+
+
+def _per_strike(terms: dict[str, Array]) -> dict[str, Array]:
+    """The terms but the strike, with amounts relative to it. An invalid strike is caught when it is read."""
+    amounts = {name: term for name, term in terms.items() if name not in ("strike", "maturity")}
+    backend: Any = jnp if is_traced(amounts, terms["strike"]) else np
+
+    def relative(amount: Array) -> Array:
+        amount, strike = backend.broadcast_arrays(amount, terms["strike"])
+        return amount / backend.where(STRIKE.holds(strike), strike, 1.0)
+
+    return {"maturity": terms["maturity"]} | {name: relative(amount) for name, amount in amounts.items()}
 
 
 def _check_solves(count: int, terms: dict[str, Array], at_least: str = "") -> None:

@@ -102,7 +102,7 @@ def _points(solved: Solved, spot: Array) -> _Points:
 
     def read(moneyness: Array) -> tuple[Array, Array]:
         value, growth = solved.curves.read(problem, which[:, 0], moneyness)
-        return jnp.where(expired, problem.payoff(moneyness), value), jnp.where(expired, 0.0, growth)
+        return jnp.where(expired, problem.at_expiry(moneyness), value), jnp.where(expired, 0.0, growth)
 
     def finish(result: Array) -> Array:
         return jnp.where(valid, result + nans, jnp.nan).reshape(*shape, model.regimes)
@@ -135,9 +135,9 @@ def greeks(solved: Solved, spot: Array, regime: Any = None, floored: bool = True
     else:
         strike = option.strike
         result = Greeks(u1, u2 / strike, u3 / strike**2, -strike * w, -w1, -w2 / strike)
-    # A peak bends the value the other way, and so does a dividend that can take a put's whole spot.
+    # A peak or a barrier bends the value the other way, as does a dividend that can take a put's whole spot.
     kinked = "cash dividends" in solved.model._features and not option._mirrored
-    convex = option._form.peak is None and not kinked
+    convex = option._form.peak is None and option._levels is None and not kinked
     if floored and convex:
         # A negative gamma is then only the grid's error far out in a tail.
         result = result._replace(gamma=jnp.where(result.gamma < 0, 0.0, result.gamma))

@@ -13,7 +13,7 @@ from rsjax.inputs import checks
 from rsjax.model import Model, check_model
 from rsjax.model.entries import FIELD_LIMITS, stored_name
 from rsjax.model.term_structure import PIECE_LIMITS
-from rsjax.options import Option, check_option
+from rsjax.options import Barrier, Option, check_option
 from rsjax.sweeps.axes import Dimension, check_disjoint, check_sizes, make_dimension, stored_values
 from rsjax.sweeps.scenarios import read_scenarios
 
@@ -141,6 +141,8 @@ class Plan:
             described["date"] = str(self._model.date)
         if all(dimension.columns for dimension in self.dimensions):
             described["exercise"] = np.asarray(self._option.exercise).tolist()
+        if isinstance(self._option, Barrier):
+            described |= {"kind": type(self._option.option).__name__, "knock": self._option.knock}
         return json.dumps({"option": type(self._option).__name__} | described)
 
     def digest(self, *more: Any) -> str:

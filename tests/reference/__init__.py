@@ -27,6 +27,8 @@ class Case:
         self.model = rsjax.Model(**{key: fields[key] for key in FIELDS if key in fields})
         kind = {"put": rsjax.Put, "call": rsjax.Call, "butterfly": rsjax.Butterfly}[fields["kind"]]
         self.option = kind(*(fields[key] for key in ("strike", "maturity", "wing") if key in fields))
+        if levels := {key: fields[key] for key in ("lower", "upper") if key in fields}:
+            self.option = rsjax.Barrier(self.option, **levels)
 
     def _misses(self, **settings):
         return np.abs(rsjax.price(self.model, self.option, self.spot, **settings) - self.price)
@@ -52,7 +54,7 @@ class Case:
 
 
 def cases(*topics):
-    """The cases of `papers`, `market`, `hard`, `edges`, `jumps`, `dated`, `butterflies` or `risks`."""
+    """The cases of some of the files beside this one, such as `papers` or `market`."""
     tables = (tomllib.loads(Path(__file__).with_name(f"{topic}.toml").read_text("utf-8")) for topic in topics)
     return [Case(name, fields) for table in tables for name, fields in table.items()]
 

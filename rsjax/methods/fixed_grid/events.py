@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT
+from rsjax.methods.fixed_grid.barrier import Walls
 from rsjax.methods.fixed_grid.operator import resampler
 from rsjax.methods.fixed_grid.stepping import STEP_SPREAD, Obstacle
 from rsjax.methods.problem import Problem
@@ -92,27 +93,32 @@ def _order(keys: Array) -> Array:
     return jnp.where(before.sum(axis=1)[None] == index[:, None], index[None], 0).sum(axis=1)
 
 
-def apply_event(problem: Problem, obstacle: Obstacle, values: Array, part: Schedule) -> Array:
+def apply_event(
+    problem: Problem, obstacle: Obstacle, values: Array, part: Schedule, walls: Walls | None
+) -> Array:
     """The values just before the event that ends a span, from those just after it."""
     tau = part.start + part.length
     spots = obstacle.spots * jnp.exp(-obstacle.speed * tau)
+    # Today's values are read as they are; only a kink that is still to diffuse is rounded, and only once.
+    diffuses = tau < problem.maturity - INSTANT
     if problem.model.dividends is not None:
         # A mirrored call is worth S·U(1/S), so the drop in S scales U as well as moving its argument.
         inverted = problem.model._is_inverted
         kept = jnp.where(inverted, 1 - part.dividend * spots, 1.0)
         dropped = jnp.where(inverted, spots / jnp.where(kept > 0, kept, 1.0), spots - part.dividend)
-        read = resampler(spots[0], jnp.where(dropped > 0, dropped, 0.0), np.arange(len(values))[:, None])
-        values = jnp.where(kept > 0, kept * read(values), 0.0)
+        rows = np.arange(len(values))[:, None]
+        read = resampler(spots[0], jnp.where(dropped > 0, dropped, 0.0), rows, walls, diffuses)
+        paid = jnp.where(kept > 0, kept * read(values), 0.0)
+        values = paid if walls is None else jnp.where(part.dividend > 0, paid, values)
     payoff = problem.payoff(spots)
-    # Today's values are read as they are; only a kink that is still to diffuse is rounded, and only once.
-    rounded = (tau < problem.maturity - INSTANT) & ((part.steps > 0) | (part.dividend > 0))
+    rounded = diffuses & ((part.steps > 0) | (part.dividend > 0))
     gain = jnp.where(rounded, _rounded(payoff - values, spots, payoff > 0), jnp.maximum(payoff - values, 0.0))
     return jnp.where(part.exercise, jnp.where(gain > 0, jnp.maximum(values + gain, payoff), values), values)
 
 
 def rounded_payoff(problem: Problem, spots: Array) -> Array:
     """The payoff at expiry, with the kinks that fall between nodes rounded."""
-    if problem.payoff.peak is None:
+    if problem.payoff.peak is None and problem.levels is None:
         return problem.payoff(spots)
     return _rounded(problem.payoff.gain(spots), spots, jnp.asarray(True))
 

@@ -12,6 +12,7 @@ from rsjax.methods.problem import Problem, expiry_region
 from rsjax.model import Model, drift_of
 from rsjax.numerics.dense import solve_dense
 from rsjax.numerics.stretching import Focus, stretched_grid
+from rsjax.options import Levels
 
 # Under this ln S a put is linear in S, to within about 1e-7 of the strike.
 _DEEPEST = -16.0
@@ -38,10 +39,12 @@ _DISTANT, _FULLY_DISTANT, _BOUNDARY_WEIGHT = 1.2, 12, 3.5
 # The weight grows with this power of that distance, and falls with this power of the spot where the boundary
 # starts, since one far under the strike moves prices less. Its width is this share of its fall.
 _URGENCY, _REMOTENESS, _BOUNDARY_WIDTH = 1.25, 0.1, 0.3
+# The weight of a barrier's level, where the value can fall as steeply as it bends at the strike.
+_LEVEL_WEIGHT = 0.7
 
 
 class Grid(NamedTuple):
-    """Nodes at ln S = x − speed·τ, with the strike on an even node at expiry."""
+    """Nodes at ln S = x − speed·τ, with the strike on an even node at expiry, or the ends on any levels."""
 
     x: Array
     speed: Array
@@ -101,7 +104,28 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         lowest = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
         low = jnp.where(model._is_inverted, low, lowest)
     low, high = jnp.maximum(low, _DEEPEST + jnp.minimum(shift, 0)), jnp.minimum(high, 200.0)
-    return Grid(stretched_grid(low, high, foci, cells), speed)
+    if problem.levels is not None:
+        low, high, at_levels = _between(problem.levels, low, high, margin, scale)
+        foci += at_levels
+    return Grid(stretched_grid(low, high, foci, cells, exact=problem.levels is not None), speed)
+
+
+def _between(
+    levels: Levels, low: Array, high: Array, margin: Array, scale: Array
+) -> tuple[Array, Array, list[Focus]]:
+    """The ends of a knock-out's grid, and nodes for the value's fall at each level."""
+    foci = []
+    if levels.lower is not None:
+        low = jnp.log(levels.lower)
+        high = jnp.maximum(high, low - margin)
+        foci.append(_focus(low[None], scale, _LEVEL_WEIGHT))
+    if levels.upper is not None:
+        # Past the usual end the option is worthless anyway.
+        level = jnp.log(levels.upper)
+        foci.append(_focus(jnp.minimum(high, level)[None], scale, _LEVEL_WEIGHT * (level < high)))
+        low = jnp.minimum(low, level + margin) if levels.lower is None else low
+        high = jnp.minimum(high, level)
+    return low, high, foci
 
 
 def _focus(centre: Array, scale: Array, weight: Array | float) -> Focus:
@@ -124,6 +148,8 @@ def _lasting_drift(problem: Problem) -> Array:
 
 def _speed(problem: Problem) -> Array:
     """Moving with the drift keeps the payoff's kink on its node, however low the volatility."""
+    if problem.levels is not None:
+        return jnp.zeros(())  # the ends must stay on the levels
     drift = _lasting_drift(problem)
     speed = (drift.min() + drift.max()) / 2
     if problem.style != "american":

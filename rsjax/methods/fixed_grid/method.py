@@ -15,6 +15,7 @@ from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
 from rsjax.methods.curve import Curve, obstacle_curve
 from rsjax.methods.fixed_grid import doubt
+from rsjax.methods.fixed_grid.barrier import BarrierCurve, Walls, following, lowest_run, walls_of
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, make_grid
 from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
@@ -37,6 +38,8 @@ _SHARPER_NODES, _SHARPER_STEPS, _SHARP = 8, 2, 4096
 # For one accuracy, the nodes that more than two regimes need, whose boundaries share them; and the nodes and
 # the steps that jumps or cash dividends need, which carry kinks to coarser cells.
 _CROWDED, _KINKED_NODES, _KINKED_STEPS = 1.35, 2.5, 2
+# The steps that a barrier needs, at which the payoff may fall to 0 at once, however short the option.
+_BARRIER_STEPS = 1.5
 
 
 class _Today(NamedTuple):
@@ -70,6 +73,7 @@ class FixedGrid(Method):
             "European exercise",
             "Bermudan exercise",
             "butterflies",
+            "barriers",
             "jumps",
             "cash dividends",
             "a term structure",
@@ -87,12 +91,26 @@ class FixedGrid(Method):
         check_count("max_steps", self.max_steps, 1, MAX_STEPS)
 
     def _solve(self, problem: Problem) -> Outcome:
+        outcome = self._solve_on_grid(problem)
+        if problem.levels is None:
+            return outcome
+        if not problem.levels.born:
+            return outcome._replace(curve=BarrierCurve(outcome.curve, None))
+        # A knock-in and a knock-out together are the plain option.
+        plain = self._solve_on_grid(replace(problem, levels=None))
+        status, doubtful = jnp.maximum(outcome.status, plain.status), outcome.doubtful | plain.doubtful
+        stats = jax.tree.map(jnp.add, outcome.stats, plain.stats)
+        return Outcome(BarrierCurve(outcome.curve, plain.curve), status, stats, doubtful)
+
+    def _solve_on_grid(self, problem: Problem) -> Outcome:
         # The grid carries no derivative, so a kernel of its own spares a gradient from making it again.
         grid = as_kernel(partial(make_grid, cells=self.nodes // 2 * 2))(lax.stop_gradient(problem))
         return as_kernel(self._extrapolate, partial(self._extrapolate, lean=True))((problem, grid))
 
     def _extrapolate(self, given: tuple[Problem, Grid], lean: bool = False) -> Outcome:
         problem, grid = given
+        if problem.levels is not None:
+            grid = grid._replace(x=following(grid.x, problem.levels))
         plan = schedule(problem, grid.speed, self._coarse_steps(problem))
         # A solve that would run out of steps takes none, so that it holds up no batch.
         allowed = plan._replace(
@@ -108,7 +126,7 @@ class FixedGrid(Method):
         def run(level: tuple[Array, Array]) -> _Today:
             x, steps = level
             own = allowed._replace(steps=steps * allowed.steps)
-            return _run(problem, grid._replace(x=x), own, loop)
+            return _run(problem, grid._replace(x=x), own, walls_of(problem.levels, half * steps), loop)
 
         grids = jnp.stack([grid.x, jnp.append(grid.x[::2], beyond)])
         both = lax.map(run, (grids, np.array([2, 1], np.int32)))
@@ -119,6 +137,7 @@ class FixedGrid(Method):
         growth = fine.growth + (fine.growth - coarse.growth) / 3
         nodes = jnp.broadcast_to(grid.x[::2] - grid.speed * problem.maturity, value[:, 1:].shape)
         exercised = fine.exercised | coarse.exercised
+        exercised = exercised if problem.levels is None else lowest_run(exercised)
         curve = obstacle_curve(problem, nodes, value, growth, exercised, kinked=plan.steps[-1] == 0)
         _, status, stats, _ = fixed_step_outcome(curve, 2 * plan.steps.max(), self.max_steps)
         # Added diffusion is of first order, so where it acts the grids differ by about the error.
@@ -191,7 +210,10 @@ class _GradedGrid(FixedGrid):
         return replace(self, nodes=round(nodes), steps=steps)
 
     def _coarse_steps(self, problem: Problem) -> Array:
-        return self.steps // 2 * difficulty(problem)
+        factor = difficulty(problem)
+        if problem.levels is not None:
+            factor = _BARRIER_STEPS * jnp.maximum(factor, 1)
+        return self.steps // 2 * factor
 
 
 def _stated_for(nodes: int) -> float:
@@ -199,18 +221,20 @@ def _stated_for(nodes: int) -> float:
     return _STATED * max(FixedGrid.nodes / nodes, 1) ** 2
 
 
-def _run(problem: Problem, grid: Grid, plan: Schedule, loop: Callable[..., Any]) -> _Today:
+def _run(
+    problem: Problem, grid: Grid, plan: Schedule, walls: Walls | None, loop: Callable[..., Any]
+) -> _Today:
     """March one grid from expiry to today."""
     model, maturity = problem.model, problem.maturity
     lengths, pieces = model._pieces(maturity)
     today = model._during(jnp.asarray(INSTANT))
-    operator = make_operator(today, grid.x, grid.speed)
+    operator = make_operator(today, grid.x, grid.speed, walls)
     two_sided = _two_sided(problem, lengths, pieces)
     obstacle = _obstacle(problem, today, grid, operator, two_sided)
     values = jnp.broadcast_to(rounded_payoff(problem, obstacle.spots), operator.lower.shape)
 
     def operator_of(piece: Model) -> Operator:
-        return operator._replace(**local_terms(piece, grid.x, grid.speed))
+        return operator._replace(**local_terms(piece, grid.x, grid.speed, operator.inside))
 
     def span(values: Array, part: Schedule) -> Array:
         own, floor = operator, obstacle
@@ -225,14 +249,14 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, loop: Callable[..., Any])
     @jax.checkpoint
     def to_event(values: Array, part: Schedule) -> tuple[Array, None]:
         values = span(values, part)
-        return apply_event(problem, obstacle, values, part) if has_events else values, None
+        return apply_event(problem, obstacle, values, part, walls) if has_events else values, None
 
     if len(plan.steps) == 1:
         values = span(values, jax.tree.map(lambda leaf: leaf[0], plan))
     else:
         values = lax.scan(to_event, values, plan)[0]
 
-    still = make_operator(today, grid.x, jnp.zeros(()))
+    still = make_operator(today, grid.x, jnp.zeros(()), walls)
     inflow = still.inflow(values)
     growth = still.local(values) + still.sharpening(values) + inflow - still.outflow * values
     payoff, cost = obstacle.at(maturity)
@@ -240,13 +264,16 @@ def _run(problem: Problem, grid: Grid, plan: Schedule, loop: Callable[..., Any])
     costly = cost + still.outflow * payoff - inflow > 1e-13
     costly |= problem.payoff.peak is not None or has_events
     exercised = (values <= payoff + ROUNDING) & (payoff > 0) & costly & plan.exercise[-1]
+    if operator.inside is not None:
+        growth, exercised = growth * operator.inside, exercised & operator.inside
     smear = jnp.tensordot(lengths, jax.vmap(lambda piece: operator_of(piece).smearing(values))(pieces), 1)
     return _Today(values, growth, exercised, jnp.where(exercised, 0.0, jnp.abs(smear)))
 
 
 def _two_sided(problem: Problem, lengths: Array, pieces: Model) -> Array:
     """Whether the holder may ever wait at spots under the exercise region."""
-    if problem.payoff.peak is not None or pieces.dividends is not None:
+    may_be_killed = problem.levels is not None and pieces.jumps is not None
+    if problem.payoff.peak is not None or pieces.dividends is not None or may_be_killed:
         return jnp.asarray(True)
 
     def ever(holds: Array) -> Array:

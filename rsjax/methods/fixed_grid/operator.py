@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.methods.fixed_grid.barrier import Walls
 from rsjax.model import Model, drift_of
 from rsjax.model.generators import off_diagonal, rotations
 from rsjax.numerics.interpolation import take, take_rows
@@ -33,17 +34,26 @@ class Resampler(NamedTuple):
         return reduce(add, (weight * rows[..., k] for k, weight in enumerate(self.weights)))
 
 
-def resampler(spots: Array, targets: Array, rows: np.ndarray) -> Resampler:
-    """Prepare to read the given rows of a table over `spots` at `targets`. Past the last node it reads 0."""
+def resampler(
+    spots: Array, targets: Array, rows: np.ndarray, walls: Walls | None = None, spread: Array | bool = True
+) -> Resampler:
+    """Prepare to read the given rows of a table over `spots` at `targets`.
+
+    Past the last node it reads 0, and past any wall too; `Walls.surviving` explains `spread`.
+    """
     size = len(spots)
-    inside = targets < spots[-1]
-    targets = jnp.where(inside, targets, spots[-1])
+    inside = targets < spots[-1] if walls is None or walls.last is None else True
+    inside *= 1.0 if walls is None else walls.surviving(spots, targets, spread)
+    targets = jnp.where(inside > 0, targets, spots[-1])
     cell = jnp.searchsorted(spots, targets, side="right").astype(jnp.int32) - 1
-    first = jnp.clip(cell - 1, 1, size - 4) * (cell > 0)
+    last = size - 1
+    if walls is not None:
+        cell, last = jnp.maximum(cell, walls.first or 0), last if walls.last is None else walls.last
+    first = jnp.clip(cell - 1, 1, last - 3) * (cell > 0)
     points = [take(spots, first + k) for k in range(4)]
     weights = []
     for k in range(4):
-        weight = inside * 1.0
+        weight = inside
         for other in {0, 1, 2, 3} - {k}:
             # The cell down to S = 0 is far wider than its neighbours, and the value is linear in it.
             factor = (targets - points[other]) / (points[k] - points[other])
@@ -56,8 +66,9 @@ class Operator(NamedTuple):
     """V_τ = lower·V[j−1] − (lower + upper + rate)·V[j] + upper·V[j+1] + coupling(V).
 
     `switching` is the matrix of rates. With jumps, its entry k is instead the rate from each regime m to
-    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime. The last two
-    are the parts of `lower` and `upper` that are added diffusion.
+    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime. The next two
+    are the parts of `lower` and `upper` that are added diffusion. With barriers, the equation holds only at
+    the nodes that are `inside`.
     """
 
     lower: Array
@@ -68,6 +79,7 @@ class Operator(NamedTuple):
     jumps: Resampler | None
     added_lower: Array
     added_upper: Array
+    inside: Array | None
 
     def local(self, values: Array) -> Array:
         """The part of V_τ within each regime. Beyond the last node V is 0."""
@@ -111,7 +123,7 @@ def spots_of(x: Array) -> Array:
     return jnp.concatenate([jnp.zeros(1), jnp.exp(x)])
 
 
-def make_operator(model: Model, x: Array, speed: Array) -> Operator:
+def make_operator(model: Model, x: Array, speed: Array, walls: Walls | None = None) -> Operator:
     """The equation of a constant model, on nodes at ln S = x that move at `speed`."""
     others, rows = rotations(model.regimes)[1:], np.arange(model.regimes)[None]
     switching, jumps = off_diagonal(model.switching), None
@@ -119,11 +131,13 @@ def make_operator(model: Model, x: Array, speed: Array) -> Operator:
     if model.jumps is not None and model.regimes > 1:
         spots, switching = spots_of(x), switching[rows, others][..., None]
         landings = spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None]
-        jumps = resampler(spots, landings, others[..., None])
-    return Operator(switching=switching, outflow=outflow, jumps=jumps, **local_terms(model, x, speed))
+        jumps = resampler(spots, landings, others[..., None], walls)
+    inside = walls and walls.inside(len(x) + 1)
+    local = local_terms(model, x, speed, inside)
+    return Operator(switching=switching, outflow=outflow, jumps=jumps, inside=inside, **local)
 
 
-def local_terms(model: Model, x: Array, speed: Array) -> dict[str, Array]:
+def local_terms(model: Model, x: Array, speed: Array, inside: Array | None) -> dict[str, Array]:
     """The fields of `Operator` that act within a regime. Only these change with the calendar."""
     gaps = jnp.diff(x)
     down = jnp.concatenate([jnp.ones(1), -jnp.expm1(-gaps)])[None]
@@ -138,5 +152,11 @@ def local_terms(model: Model, x: Array, speed: Array) -> dict[str, Array]:
     upper = (variance + drift * down) / (up * (down + up))
     lower, upper = (jnp.pad(side, ((0, 0), (1, 0))) for side in (lower, upper))
     under, over = (jnp.pad((excess / (side * (down + up)))[:, 1:-1], ((0, 0), (2, 1))) for side in (down, up))
-    rate = model.rate[:, None]
-    return {"lower": lower, "upper": upper, "rate": rate, "added_lower": under, "added_upper": over}
+    terms = {
+        "lower": lower,
+        "upper": upper,
+        "rate": model.rate[:, None],
+        "added_lower": under,
+        "added_upper": over,
+    }
+    return terms if inside is None else {name: term * inside for name, term in terms.items()}

@@ -94,10 +94,13 @@ def _step(span: _Span, k: Array, levels: _Levels, after: _Levels | None = None) 
     right = now + ratio**2 / (1 + 2 * ratio) * (now - before) + weight * explicit
     lower, upper = weight * operator.lower, weight * operator.upper
     diagonal = 1 + weight * operator.rate + lower + upper
+    payoff, cost = obstacle.at(start + length * later) if obstacle else (0.0, 0.0)
+    if operator.inside is not None:
+        # At a level the option is worth nothing, or what exercise pays at the instant before it dies.
+        right = jnp.where(operator.inside, right, payoff)
     if obstacle is None:
         return _Levels(solve_tridiagonal(lower, diagonal, upper, right), now)
 
-    payoff, cost = obstacle.at(start + length * later)
     cost = jnp.where(cost != 0, cost + operator.outflow * payoff - inflow, 0.0)
     squared_rise = lax.stop_gradient(jnp.where(cost > 0, cost, 0.0) * obstacle.reach**2)
     floor, known = jnp.broadcast_to(payoff, now.shape), after.now if after else None
