@@ -46,6 +46,7 @@ def run(args: Namespace) -> None:
     if args.region:
         lower, upper = solution.exercise_region(at)
         results = {"lower": lower, "upper": upper}
+        axes = {f"{name}_barrier" if name in results else name: given for name, given in axes.items()}
     else:
         results = {"boundary": solution.boundary(at)}
     wide = args.format == "table" and not (args.region or args.output)

@@ -18,7 +18,8 @@ from rsjax.methods.base import Method
 from rsjax.model import Model, TermStructure
 from rsjax.model.dividends import read_dividends
 from rsjax.model.term_structure import read_term_structure
-from rsjax.options import Butterfly, Call, Option, Put
+from rsjax.options import Barrier, Butterfly, Call, Option, Put
+from rsjax.options.barrier import LEVELS
 from rsjax.pricing.check import read_regime
 from rsjax.sweeps.axes import LIMITS
 
@@ -160,6 +161,10 @@ def add_contract(parser: ArgumentParser, *, spot: bool = True, required: bool = 
     several("--strike", metavar="K", help="the strike; a butterfly's middle one")
     several("--maturity", type=values.moment, metavar="TIME", help="in years, or as a date")
     several("--wing", required=False, metavar="W", help="a butterfly's half width")
+    several("--lower", required=False, metavar="L", help="a barrier under the spot")
+    several("--upper", required=False, metavar="U", help="a barrier over the spot")
+    text = "whether touching a barrier kills the option (default) or gives birth to it"
+    group.add_argument("--knock", type=str.lower, choices=("out", "in"), help=text)
     text = "american (default), european, or a Bermudan's TIMEs"
     group.add_argument("--exercise", nargs="+", metavar="STYLE", help=text)
     if spot:
@@ -171,7 +176,8 @@ def read_terms(args: Namespace) -> dict[str, list[float]]:
     if args.wing and args.kind is not Butterfly:
         raise ValueError("--wing is for a butterfly; leave it out, or give --butterfly")
     maturity = [values.years("--maturity", when, args.date) for when in args.maturity or ()]
-    terms = {"maturity": maturity, "strike": args.strike, "wing": args.wing, "spot": vars(args).get("spot")}
+    terms = {"maturity": maturity, "strike": args.strike, "wing": args.wing}
+    terms |= {"lower": args.lower, "upper": args.upper, "spot": vars(args).get("spot")}
     return {name: given for name, given in terms.items() if given}
 
 
@@ -191,7 +197,14 @@ def make_option(args: Namespace, terms: dict[str, Any]) -> Option:
         exercise = exercise[0]
     else:
         exercise = [values.years("--exercise", values.moment(word), args.date) for word in exercise]
-    return args.kind(**{name: term for name, term in terms.items() if name != "spot"}, exercise=exercise)
+    levels = {name: terms[name] for name in LEVELS if name in terms}
+    own = {name: term for name, term in terms.items() if name not in ("spot", *LEVELS)}
+    option: Any = args.kind(**own, exercise=exercise)
+    if levels and "wing" in terms:
+        raise ValueError(f"--{next(iter(levels))} is for a put or a call; leave it out")
+    if args.knock and not levels:
+        raise ValueError("--knock needs a barrier; give --lower, --upper or both")
+    return Barrier(option, **levels, knock=args.knock or "out") if levels else option
 
 
 def read_chain(args: Namespace) -> tuple[dict[str, list[float]], Option, Any]:

@@ -18,6 +18,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "price", "price options in each starting regime", _EXAMPLE)
     flags.add_pricing(parser)
     parser.add_argument("--error", action="store_true", help="add an estimate of each price's absolute error")
+    files.add_plot(parser, "the prices against the spot")
     files.add_output(parser, "write the rows as CSV, JSON or xlsx")
     output.add_format(parser)
 
@@ -26,6 +27,9 @@ def run(args: Namespace) -> None:
     """Print a price for every combination of the terms."""
     model, (terms, option, spot) = flags.read_model(args), flags.read_chain(args)
     how = flags.read_method(args)
+    if args.plot:
+        flags.require_one_contract(option)
+        flags.one_regime(args, "--plot")
     results = {"price": rsjax.price(model, option, spot, **how)}
     if args.error:
         results["error"] = rsjax.estimate_error(model, option, spot, **how)
@@ -33,3 +37,5 @@ def run(args: Namespace) -> None:
     columns = output.by_regime(terms, results, args.regime, wide=wide)
     formats = dict.fromkeys(columns.keys() - terms.keys(), output.decimals(terms["strike"]))
     files.show_or_save(args, columns | flags.expiry_column(args, columns), formats | {"error": ".1e"})
+    if args.plot:
+        files.save_plot(rsjax.plots.prices(rsjax.solve(model, option, **how), regime=args.regime), args.plot)

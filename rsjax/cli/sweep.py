@@ -78,7 +78,7 @@ def _arguments(args: Namespace) -> dict[str, Any]:
     varied = {*axes, *columns}
     for name in varied & {"rate", "volatility"}:
         setattr(args, name, getattr(args, name) or [[0.0]])
-    stand_ins = {"maturity": 100.0, "strike": 1e100, "wing": 1e-100}
+    stand_ins = {"maturity": 100.0, "strike": 1e100, "wing": 1e-100, "lower": 1e-100, "upper": 1e100}
     fixed = {name: given[0] for name, given in terms.items()}
     fixed |= {name: value for name, value in stand_ins.items() if name in varied}
     for name in ("strike", "maturity", "spot"):
