@@ -1,6 +1,6 @@
 """Errors against independent values. Run `python -m benchmarks.accuracy`.
 
-It rewrites the measured tables of docs/accuracy.md.
+It rewrites the measured tables of docs/measurements.md.
 """
 
 from contextlib import suppress
@@ -39,7 +39,7 @@ def against_a_finer_grid(seed):
 
 def prices():
     for topic, label in TOPICS.items():
-        # A spot far over the strike makes a call's price, and its rounding, that large too.
+        # A spot far above the strike makes a call's price, and its rounding, that large too.
         errors = [each.scaled_error() if topic == "edges" else each.error() for each in cases(topic)]
         yield summary(label, errors)
     label = "Further random markets, against `FixedGrid` at resolution 6"
@@ -109,18 +109,18 @@ def estimates():
     true, estimated = np.concatenate([each.estimated() for each in cases("papers", "market", "hard")], axis=1)
     return (
         f"On the {len(true)} prices of the first three rows above, the true error is at most three "
-        f"times the estimate in {np.mean(true <= 3 * estimated):.1%}. The estimate's median is "
+        f"times `estimate_error` in {np.mean(true <= 3 * estimated):.1%}. The estimate's median is "
         f"{np.median(estimated):.0e} and its largest value {estimated.max():.0e}."
     )
 
 
 def main() -> None:
-    fill("accuracy.md", "prices", table(["Cases", "Number", "Median", "Largest"], prices()))
-    fill("accuracy.md", "estimates", estimates())
-    fill("accuracy.md", "corners", table(["Cases", "Number", "Median", "Largest", "Refused"], corners()))
+    fill("prices", table(["Cases", "Number", "Median", "Largest"], prices()))
+    fill("estimates", estimates())
+    fill("corners", table(["Cases", "Number", "Median", "Largest", "Refused"], corners()))
     both = {f"`{type(method).__name__}`": risks(method) for method in (CashKarp(), FixedGrid())}
     rows = [[name, *(f"{errors[name]:.0e}" for errors in both.values())] for name in both["`CashKarp`"]]
-    fill("accuracy.md", "risks", table(["Quantity", *both], rows))
+    fill("risks", table(["Quantity", *both], rows))
 
 
 if __name__ == "__main__":

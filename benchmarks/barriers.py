@@ -1,4 +1,4 @@
-"""The error and the cost of barriers. It rewrites the tables of docs/barriers.md."""
+"""The error and the cost of barriers. It rewrites the tables of docs/measurements.md."""
 
 import itertools
 from functools import partial
@@ -10,10 +10,9 @@ import rsjax
 from benchmarks.manual import fill, table
 from benchmarks.timing import machine, show, warm
 from tests import quantlib
-from tests.markets import random_barrier
+from tests.markets import SIDES, random_barrier
 from tests.reference import cases
 
-SIDES = [("lower",), ("upper",), ("lower", "upper")]
 SEEDS = 25
 
 
@@ -67,6 +66,6 @@ def costs():
 
 
 if __name__ == "__main__":
-    fill("barriers.md", "errors", table(["Cases", "Number", "Median", "Largest"], errors()))
+    fill("barrier-errors", table(["Cases", "Number", "Median", "Largest"], errors()))
     header = ["An American put with", "The plain put", "Time beside it", "Gap in price"]
-    fill("barriers.md", "costs", f"{table(header, costs())}\n\n{machine()}")
+    fill("barrier-costs", f"{table(header, costs())}\n\n{machine()}")

@@ -2,7 +2,7 @@
 
     python -m benchmarks.books FILE
 
-It rewrites the table of docs/books.md. The file is a real chain, and is not in the repository.
+It rewrites the table of docs/measurements.md. The file is a real chain, and is not in the repository.
 """
 
 import argparse
@@ -54,7 +54,7 @@ def main():
     path = Path(parser.parse_args().chain)
     header = [path.stem.partition("_")[2].upper().replace("_", " "), "Measured"]
     truth = "Errors are against `FixedGrid` at resolution 4."
-    fill("books.md", "measured", f"{table(header, rows(rsjax.read_quotes(path)))}\n\n{truth} {machine()}")
+    fill("books", f"{table(header, rows(rsjax.read_quotes(path)))}\n\n{truth} {machine()}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@
     python -m benchmarks.calibration chain.csv --rate 5.3%           your files, with flags of the command
 
 Each timed command is a fresh process with no compilation cache. The synthetic run rewrites the measured
-table of docs/calibration.md.
+table of docs/measurements.md.
 """
 
 import argparse
@@ -27,6 +27,11 @@ DAYS = np.array([14, 21, 28, 35, 42, 63, 91, 126, 154, 182, 217, 245, 308])
 DIVIDENDS = [(0.1, 0.5), (0.35, 0.5), (0.6, 0.5), (0.83, 0.5)]
 
 
+def unfinished(converged):
+    """The words for any fits that stopped short of a minimum."""
+    return "" if all(converged) else f"; {converged.count(False)} did not converge"
+
+
 def time_command(chain, flags):
     """Run `rsjax fit` on a file, and return its seconds and a summary."""
     command = [sys.executable, "-m", "rsjax", "fit", str(chain), "--format", "json", *flags]
@@ -41,7 +46,7 @@ def time_command(chain, flags):
     fit = json.loads(report)
     return wall, (
         f"{fit['quotes']} quotes in {wall:.0f} s and {gigabytes(usage):.2f} GB; "
-        f"error {fit['rmse']:.2f} points; {'' if fit['converged'] else 'NOT '}converged"
+        f"error {fit['rmse']:.2f} points{unfinished([fit['converged']])}"
     )
 
 
@@ -78,24 +83,24 @@ def recover_markets(seeds):
     return (
         f"`fit_chain` on {seeds} random models of two or three regimes, with jumps and a term structure, "
         "from 90 noiseless puts and calls",
-        f"{sum(fit.converged for fit in fits)} converged; the largest error is "
-        f"{max(fit.rmse for fit in fits):.4f} points, and {100 * rate:.3f} percentage points in the rate",
+        f"The largest error is {max(fit.rmse for fit in fits):.4f} points, and {100 * rate:.3f} "
+        f"percentage points in the rate{unfinished([fit.converged for fit in fits])}",
     )
 
 
 def recover_constants(seeds):
-    errors, converged = [], 0
+    errors, converged = [], []
     for seed in range(seeds):
         model = random_model(seed)
         fit = rsjax.calibrate(noiseless(model), regimes=2, rate=model.rate)
         ratios = (getattr(fit.model, name) / getattr(model, name) for name in ("volatility", "generator"))
         errors.append([np.abs(ratio - 1).max() for ratio in ratios])
-        converged += fit.converged
+        converged.append(fit.converged)
     volatility, rates = np.max(errors, axis=0)
     return (
         f"`calibrate` on {seeds} random constant models of two regimes, from 50 noiseless puts",
-        f"{converged} converged; the largest relative error is {volatility:.0e} in the volatilities "
-        f"and {rates:.0e} in the switching rates",
+        f"The largest relative error is {volatility:.0e} in the volatilities "
+        f"and {rates:.0e} in the switching rates{unfinished(converged)}",
     )
 
 
@@ -108,7 +113,7 @@ def main():
         print(f"{Path(chain).name}: {time_command(chain, flags)[1]}", flush=True)
     if not args.chains:
         rows = [*costs(), recover_markets(args.seeds), recover_constants(args.seeds)]
-        fill("calibration.md", "measured", f"{table(['Synthetic chains', 'Measured'], rows)}\n\n{machine()}")
+        fill("synthetic-fits", f"{table(['Synthetic chains', 'Measured'], rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

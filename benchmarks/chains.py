@@ -2,7 +2,7 @@
 
     python -m benchmarks.chains FILE ...
 
-It rewrites the tables of real chains in docs/calibration.md. The files are not in the repository.
+It rewrites the tables of real chains in docs/measurements.md. The files are not in the repository.
 """
 
 import argparse
@@ -69,12 +69,11 @@ def main():
         print(*found[-1], flush=True)
     fits, checks = zip(*found, strict=True)
     fill(
-        "calibration.md",
         "peers",
         f"{table(['Chain', 'Quotes', 'rsjax', 'Heston', 'Bates'], fits)}\n\n{machine()}",
     )
     header = ["Chain", "Inferred rate", "Strikes held out", "In the money, inside the spread"]
-    fill("calibration.md", "unseen", table(header, checks))
+    fill("unseen", table(header, checks))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ def table(header, rows) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def fill(page: str, name: str, text: str) -> None:
+def fill(name: str, text: str, page: str = "measurements.md") -> None:
     """Print the text, and put it between `<!-- name -->` and `<!-- end -->` in a page of docs/."""
     print(f"{name}\n\n{text}\n", flush=True)
     path = DOCS / page

@@ -1,6 +1,6 @@
 """Every method's orders, and its error against time. Run `python -m benchmarks.methods`.
 
-It rewrites the chart and the measured table of docs/choosing-a-method.md.
+It rewrites the chart and the measured table of docs/measurements.md.
 """
 
 from functools import partial
@@ -113,7 +113,7 @@ def main() -> None:
         "Order in space",
         "Order in time",
     ]
-    fill("choosing-a-method.md", "measured", f"{table(header, rows)}\n\n{machine()}")
+    fill("methods", f"{table(header, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

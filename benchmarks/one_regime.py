@@ -65,7 +65,7 @@ class Peer:
 
 
 def rows():
-    """Work, target, measured ratio, and times and errors."""
+    """The work, its ratio, and times and errors."""
     peer = Peer()
     truth = peer.prices(ql.QdFpAmericanEngine.highPrecisionScheme())
     # A put that is exercised today has no implied volatility.
@@ -76,8 +76,7 @@ def rows():
         peer_time, time = warm(theirs, ours)
         return (
             work.format(f"`QdFpLegendreScheme{scheme}`"),
-            "10 × faster",
-            f"{peer_time / time:.1f} ×",
+            f"{peer_time / time:.1f} × as fast",
             f"{show(time)} at {error(np.asarray(ours())):.1e} "
             f"against {show(peer_time)} at {error(theirs()):.1e}",
         )

@@ -156,7 +156,7 @@ def penalty():
 def main() -> None:
     for paper in (cash_karp, one_regime, crank_nicolson, front_fixing, penalty):
         for name, text in paper():
-            fill("papers.md", name, text)
+            fill(name, text, "papers.md")
 
 
 if __name__ == "__main__":

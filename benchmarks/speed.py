@@ -18,9 +18,9 @@ BATCH = 64
 
 def against_the_peer():
     arguments = ONE_RATE.model, ONE_RATE.option
-    for label, target, own, settings in [
-        ("by default, against the peer's default", 10, {}, {}),
-        ("with `accuracy=1e-6`, against the peer's best settings", 30, {"accuracy": 1e-6}, peer.BEST),
+    for label, own, settings in [
+        ("by default, against the peer's default", {}, {}),
+        ("with `accuracy=1e-6`, against the peer's best settings", {"accuracy": 1e-6}, peer.BEST),
     ]:
         ours = partial(rsjax.price, *arguments, ONE_RATE.spot, **own)
         theirs = partial(peer.price, *arguments, ONE_RATE.spot[2], **settings)
@@ -28,8 +28,7 @@ def against_the_peer():
         peer_time, time = warm(theirs, ours)
         yield (
             f"A two-regime put {label}",
-            f"{target} × faster",
-            f"{peer_time / time:.1f} ×",
+            f"{peer_time / time:.1f} × as fast",
             f"{show(time)} at {ONE_RATE.error(**own):.1e} against {show(peer_time)} at "
             f"{abs(theirs() - ONE_RATE.price[2, 0]) / ONE_RATE.strike:.1e}; the first call {show(first)}",
         )
@@ -45,8 +44,7 @@ def batched():
     fine = np.array([price(each, FixedGrid()._refined(4)) for each in batch])
     yield (
         f"`jit(vmap(price))` of {BATCH} models by `CashKarp()`, against a loop of compiled calls",
-        "faster",
-        f"{looped / time:.1f} ×",
+        f"{looped / time:.1f} × as fast",
         f"{show(time)} against {show(looped)}, both at {np.abs(together(batch) - fine).max() / 10:.1e}",
     )
 
@@ -56,11 +54,11 @@ def one_price(method):
 
 
 def gradients():
-    for method, name, target in [
-        (FixedGrid(), "two-regimes", 6),
-        (FixedGrid(), "sixteen-regimes", 6),
-        (CashKarp(), "two-regimes", 10),
-        (CashKarp(), "eight-regimes", 10),
+    for method, name in [
+        (FixedGrid(), "two-regimes"),
+        (FixedGrid(), "sixteen-regimes"),
+        (CashKarp(), "two-regimes"),
+        (CashKarp(), "eight-regimes"),
     ]:
         example = case("papers", name)
         price, gradient = (
@@ -72,8 +70,7 @@ def gradients():
         yield (
             f"The gradient in all inputs by `{type(method).__name__}()`, {example.model.regimes} regimes, "
             "against one price",
-            f"at most {target} ×",
-            f"{time / alone:.1f} ×",
+            f"{time / alone:.1f} × the time",
             f"{show(time)} against {show(alone)} at {example.error(method=method):.1e}; "
             f"the first gradient {show(first)}",
         )
@@ -98,8 +95,7 @@ def many_regimes():
             many, few = warm(*(partial(one_price(method), each.model, each.option, 9.0) for each in pair))
             yield (
                 f"16 regimes by `{type(method).__name__}()`, against 4: {label}",
-                "at most 16 ×",
-                f"{many / few:.1f} ×",
+                f"{many / few:.1f} × the time",
                 " against ".join(
                     f"{show(time)} at {each.error(method=method):.1e} in "
                     f"{rsjax.solve(each.model, each.option, method=method).stats.accepted_steps} steps"
@@ -109,7 +105,7 @@ def many_regimes():
 
 
 def rows():
-    """Work, target, measured ratio, and times and errors."""
+    """The work, its ratio, and times and errors."""
     for part in (against_the_peer, batched, gradients, many_regimes):
         yield from part()
 

@@ -21,8 +21,8 @@ def _run(arguments, environment):
     return time.perf_counter() - start, done.stdout.decode()
 
 
-def rows() -> list[tuple[str, str, str, str]]:
-    """Work, target, measured ratio, and times and errors."""
+def rows() -> list[tuple[str, str, str]]:
+    """The work, its ratio, and times and errors."""
     command = [*PRICE, "--spot", "6", "9", "12", "--format", "csv"]
     with tempfile.TemporaryDirectory() as folder:
         # Both sides get Python's bytecode, as after an install, and the command an empty cache of its own.
@@ -38,8 +38,7 @@ def rows() -> list[tuple[str, str, str, str]]:
     return [
         (
             'A second run of `rsjax price`, against `python -c "import jax"`',
-            "at most 3 ×",
-            f"{second / bare:.1f} ×",
+            f"{second / bare:.1f} × the time",
             f"{second:.2f} s against {bare:.2f} s; the first run {first:.1f} s; "
             f"{error:.0e} × strike from twice the resolution",
         )

@@ -1,4 +1,4 @@
-"""What `accuracy=` delivers. `python -m benchmarks.stated` rewrites its table in docs/accuracy.md."""
+"""What `accuracy=` delivers. `python -m benchmarks.stated` rewrites its table in docs/measurements.md."""
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def main() -> None:
         [f"{accuracy:.0e}", f"{np.mean(each <= accuracy):.1%}", f"{np.median(each):.1e}", f"{each.max():.1e}"]
         for accuracy, each in zip(ACCURACIES, errors(), strict=True)
     ]
-    fill("accuracy.md", "stated", table(["`accuracy`", "Markets within it", "Median error", "Largest"], rows))
+    fill("stated", table(["`accuracy`", "Markets within it", "Median error", "Largest"], rows))
 
 
 if __name__ == "__main__":

@@ -64,8 +64,8 @@ def _loop(price, models):
     return (time.perf_counter() - start) / len(models), np.array(prices)
 
 
-def rows() -> list[tuple[str, str, str, str]]:
-    """Work, target, measured ratio, and times and errors."""
+def rows() -> list[tuple[str, str, str]]:
+    """The work, its ratio, and times and errors."""
     # The peer is timed without building its models, and the sweep with all that it does.
     models = [
         rsjax.Model(*fields) for fields in islice(zip(*_scenarios(MODELS).values(), strict=True), SAMPLE)
@@ -80,13 +80,11 @@ def rows() -> list[tuple[str, str, str, str]]:
     return [
         (
             f"A sweep of {MODELS:,} two-regime models with `accuracy=1e-6`, against the peer's best settings",
-            "150 × faster",
-            f"{each * MODELS / large:.0f} ×",
+            f"{each * MODELS / large:.0f} × as fast",
             f"{show(large / MODELS)} a model at {ours:.1e} against {show(each)} at {theirs:.1e}",
         ),
         (
             f"A sweep of {MODELS:,} scenarios, against one of {MODELS // 10:,}",
-            "at most 11 × the time, at the same peak memory",
             f"{large / small:.1f} × the time, {large_memory / small_memory:.2f} × the memory",
             f"{large:.1f} s and {large_memory:.0f} MB against {small:.2f} s and {small_memory:.0f} MB",
         ),

@@ -1,6 +1,6 @@
 """The error, time and memory of two assets. Run `python -m benchmarks.two_assets`.
 
-It rewrites the measured table of docs/two-assets.md.
+It rewrites the measured table of docs/measurements.md.
 """
 
 import resource
@@ -50,7 +50,7 @@ def main() -> None:
             f"{max(basket_error(*basket) for basket in BASKETS):.1e} × strike",
         ),
     ]
-    fill("two-assets.md", "measured", f"{table(['Case', 'Time or largest error'], rows)}\n\n{machine()}")
+    fill("two-assets", f"{table(['Case', 'Time or largest error'], rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":

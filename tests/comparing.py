@@ -7,7 +7,7 @@ from rsjax import CashKarp, FixedGrid
 
 methods = pytest.mark.parametrize("method", [CashKarp(), FixedGrid()], ids=["CashKarp", "FixedGrid"])
 
-# The errors of CashKarp and of FixedGrid in docs/accuracy.md. They are copied here, so that a new
+# The errors of CashKarp and of FixedGrid in docs/measurements.md. They are copied here, so that a new
 # measurement cannot loosen a test.
 _DOCUMENTED = {
     "delta": (6e-7, 1e-6),

@@ -1,9 +1,13 @@
 """Seeded markets."""
 
+from pathlib import Path
+
 import numpy as np
 
 import rsjax
 
+# Synthetic quotes of a constant model: a rate of 5 %, volatilities of 18 % and 40 %, and jumps.
+CHAIN = Path(__file__).parent / "promises" / "92890ac" / "chain.csv"
 # In standard deviations from the strike.
 MONEYNESS = np.array([-1.5, -0.75, -0.25, 0, 0.4, 1.2])
 
@@ -35,6 +39,9 @@ def random_black_scholes(seed, rates=(0.0, 0.15), days=(1, 3650), volatilities=(
     )
     spots = 100 * np.exp(MONEYNESS * min(volatility * maturity**0.5, 1))
     return model, (rsjax.Put, rsjax.Call)[seed % 2](100, maturity), spots
+
+
+SIDES = [("lower",), ("upper",), ("lower", "upper")]
 
 
 def random_barrier(seed, sides, kind=rsjax.Put, knock="out"):

@@ -81,5 +81,7 @@ def _panels(fit: Fit, count: int) -> np.ndarray:
     figure, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     for spare in grid.ravel()[count:]:
         spare.remove()
-    figure.suptitle(f"Error {fit.rmse:.2f} volatility points; one flat volatility {fit.flat_rmse:.2f}")
+    figure.suptitle(
+        f"Error {fit.rmse:.2f} volatility points, against {fit.flat_rmse:.2f} for a flat volatility"
+    )
     return grid.ravel()[:count]

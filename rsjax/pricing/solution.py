@@ -156,7 +156,8 @@ class Solution(_Result[Model, Option]):
     def exercise_region(self, time_to_expiry: Any) -> tuple[Array, Array]:
         """The lowest and the highest spot at which the holder exercises, each shaped like `boundary`.
 
-        With one boundary a put's region starts at 0 and a call's ends at infinity. With none, both are that.
+        With one boundary, a put's region starts at 0 and a call's ends at infinity. Where the holder never
+        exercises, both spots are 0 for a put, and infinity for a call.
         """
         self._require_single()
         return boundaries.exercise_region(self._methods, self.model, self.option, time_to_expiry)

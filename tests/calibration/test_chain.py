@@ -10,6 +10,7 @@ import rsjax
 from rsjax.calibration import descent
 from rsjax.market.repricing import Repricer
 from tests.market.synthetic import DAYS, dated_model, paired
+from tests.markets import CHAIN
 
 MODEL = dated_model(0)
 
@@ -125,7 +126,7 @@ def test_odd_regimes_get_a_note(fit, quotes):
 
 @pytest.mark.benchmark
 def test_the_result_is_a_minimum_of_the_american_loss():
-    quotes = rsjax.read_quotes("examples/chain.csv")
+    quotes = rsjax.read_quotes(CHAIN)
     fit = fit_chain(quotes)
     rate, pieces = fit.model.rate[0], fit.model.term_structure
     loss = rsjax.calibration_loss(fit.quotes, rate=rate, term_structure=pieces, weights="spread")

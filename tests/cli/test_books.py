@@ -14,6 +14,7 @@ import pytest
 import rsjax
 from tests import quantlib
 from tests.cli.running import PUT, refusal, rows, run
+from tests.markets import CHAIN
 
 FLAT = rsjax.Model.black_scholes(0.05, 0.3, 0.02)
 RISK = "risk book.csv --rate 5% --volatility 30% --dividend-yield 2% --spot 100 --date 2025-01-17"
@@ -22,7 +23,7 @@ TEXTS = ["=1+1", "@SUM(A1)", "-2+3", "#N/A", "bell\a"]
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    shutil.copy(Path(__file__).parents[2] / "examples" / "chain.csv", tmp_path)
+    shutil.copy(CHAIN, tmp_path)
     monkeypatch.chdir(tmp_path)
     expiries = ["2025-06-20"] * 4 + ["2024-12-20"]
     book = {"type": "put", "strike": 95, "expiry": expiries, "qty": [10, -3, 1, 1, 7], "=note": TEXTS}

@@ -8,13 +8,14 @@ import pytest
 import rsjax
 from rsjax.calibration.descent import Descent
 from rsjax.cli import main, process
+from tests.markets import CHAIN
 
 FIT = "calibrate chain.csv --regimes 2 --jumps --rate 5% "
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    shutil.copy(Path(__file__).parents[2] / "examples" / "chain.csv", tmp_path)
+    shutil.copy(CHAIN, tmp_path)
     monkeypatch.chdir(tmp_path)
     return lambda words: (main(words.split()), *capsys.readouterr())
 
@@ -24,7 +25,7 @@ def test_from_a_file_to_a_model_and_back(run):
     assert (code, err) == (0, "")
     table, model = pd.read_csv("quotes.csv"), rsjax.Model.load("model.toml")
     assert f"Kept {len(table)} of 110 quotes" in out
-    # The example chain's own model has these values.
+    # The chain's own model has these values.
     assert model.volatility[0] == pytest.approx(0.18, abs=0.01)
     assert model.jumps[0, 1] == pytest.approx(-0.1, abs=0.02)
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
@@ -43,7 +44,7 @@ def test_fit_needs_no_rate_and_writes_a_dated_model(run):
     code, out, err = run("fit chain.csv --regimes 2 --starts 4 --output model.toml --format json")
     assert (code, err) == (0, "")
     report, model = json.loads(out), rsjax.Model.load("model.toml")
-    # The example chain was made with a rate of 5 % and no yield.
+    # The chain was made with a rate of 5 % and no yield.
     assert report["rate"] == pytest.approx(0.05, abs=0.01)
     assert report["expiries"][-1]["carry"] == pytest.approx(0.05, abs=0.002)
     assert (report["expiries"][0]["expiry"], str(model.date)) == ("2025-02-21", "2025-01-17")

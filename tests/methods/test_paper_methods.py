@@ -9,7 +9,7 @@ import rsjax
 from rsjax import CompactCrankNicolson, FrontFixing, PenaltyETD, RungeKutta4
 from tests.reference import case, cases
 
-slow = pytest.mark.benchmark
+benchmark = pytest.mark.benchmark
 TWO, FOUR = case("papers", "two-regimes"), case("papers", "four-regimes")
 METHODS = [RungeKutta4(), CompactCrankNicolson(), FrontFixing(), PenaltyETD()]
 VARIANTS = [
@@ -28,7 +28,7 @@ def name(value):
 
 
 def benchmarks(values):
-    return [pytest.param(value, marks=slow) for value in values]
+    return [pytest.param(value, marks=benchmark) for value in values]
 
 
 @pytest.mark.parametrize("method", METHODS, ids=name)
@@ -47,7 +47,7 @@ def test_the_default_grid_follows_the_problem(label, method):
     assert np.abs(prices - np.resize(example.price, prices.shape)).max() < 1e-4 * example.strike
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("method", METHODS, ids=name)
 @pytest.mark.parametrize("example", [TWO, FOUR], ids=repr)
 def test_refining_converges(example, method):
@@ -55,7 +55,7 @@ def test_refining_converges(example, method):
     assert fine < own / 2
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("label", ["eight-regimes", "sixteen-regimes"])
 def test_crank_nicolson_prices_many_regimes(label):
     assert case("papers", label).error(method=CompactCrankNicolson()) < 1e-4
@@ -90,7 +90,7 @@ def test_theta_schemes_start_with_very_short_steps(theta):
     assert TWO.error(method=FrontFixing(theta=theta)) < 1e-4
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("method", METHODS, ids=name)
 def test_calls_go_through_the_mirror(method):
     model = TWO.model.replace(rate=[0.03, 0.01], dividend_yield=[0.1, 0.06])
@@ -98,7 +98,7 @@ def test_calls_go_through_the_mirror(method):
     np.testing.assert_allclose(*prices, rtol=0, atol=1e-4 * TWO.spot.max())
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("method", METHODS, ids=name)
 def test_one_regime_and_its_boundary(method):
     example = case("papers", "one-regime-one-year")
@@ -116,14 +116,14 @@ def test_penalty_prices_butterflies(example):
     assert example.error(method=PenaltyETD()) < 1e-5
 
 
-@slow
+@benchmark
 def test_penalty_prices_european_options():
     put = TWO.option.replace(exercise="european")
     prices = [rsjax.price(TWO.model, put, TWO.spot, method=m) for m in (PenaltyETD(), rsjax.FixedGrid())]
     np.testing.assert_allclose(*prices, rtol=0, atol=1e-4 * TWO.strike)
 
 
-@slow
+@benchmark
 def test_epsilon_lowers_the_price_in_proportion():
     exact, small, large = (
         rsjax.price(TWO.model, TWO.option, 9.0, method=PenaltyETD(epsilon=epsilon))

@@ -8,7 +8,7 @@ from benchmarks import printed
 from rsjax import CashKarp, CompactCrankNicolson, FrontFixing, PenaltyETD, RungeKutta4
 from tests.reference import case
 
-slow = pytest.mark.benchmark
+benchmark = pytest.mark.benchmark
 TWO, FOUR = case("papers", "two-regimes"), case("papers", "four-regimes")
 
 
@@ -16,9 +16,11 @@ TWO, FOUR = case("papers", "two-regimes"), case("papers", "four-regimes")
     ("example", "table", "method", "tolerance"),
     [
         (TWO, printed.CASH_KARP_1, CashKarp(h=0.01, x_max=3), 3e-4),
-        pytest.param(FOUR, printed.CASH_KARP_4, CashKarp(h=0.01, x_max=3), 3e-4, marks=slow),
-        pytest.param(TWO, printed.CRANK_NICOLSON_1, CompactCrankNicolson(h=0.01, k=1e-4), 3e-4, marks=slow),
-        pytest.param(TWO, printed.FRONT_FIXING_1, FrontFixing(h=0.01, k=1e-4), 3e-4, marks=slow),
+        pytest.param(FOUR, printed.CASH_KARP_4, CashKarp(h=0.01, x_max=3), 3e-4, marks=benchmark),
+        pytest.param(
+            TWO, printed.CRANK_NICOLSON_1, CompactCrankNicolson(h=0.01, k=1e-4), 3e-4, marks=benchmark
+        ),
+        pytest.param(TWO, printed.FRONT_FIXING_1, FrontFixing(h=0.01, k=1e-4), 3e-4, marks=benchmark),
     ],
 )
 def test_tables_are_reproduced(example, table, method, tolerance):
@@ -26,7 +28,7 @@ def test_tables_are_reproduced(example, table, method, tolerance):
     np.testing.assert_allclose(prices, list(table.values()), rtol=0, atol=tolerance)
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("settings", [{"steps": 4}, {"nodes": 1600}])
 def test_crank_nicolson_adds_the_steps_that_its_grid_needs(settings):
     assert TWO.error(method=CompactCrankNicolson(**settings)) < 1e-5

@@ -13,22 +13,21 @@ from rsjax import Barrier, Call, Model, Put, Status, TermStructure
 from rsjax.pricing.levels import without_idle_levels
 from tests import quantlib
 from tests.comparing import slope
-from tests.markets import random_barrier
+from tests.markets import SIDES, random_barrier
 from tests.reference import cases
 
 TWO = Model([[-2, 2], [3, -3]], rate=[0.06, 0.03], volatility=[0.2, 0.45], dividend_yield=0.01)
 FLAT = Model.black_scholes(0.05, 0.25, 0.02)
-SIDES = [("lower",), ("upper",), ("lower", "upper")]
-slow = pytest.mark.benchmark
+benchmark = pytest.mark.benchmark
 
 
-def quick_or_slow(items, quick):
-    """Each kind of barrier compiles a program of its own, so only some are quick tests."""
-    return [pytest.param(item, marks=() if quick(item) else slow, id=str(item)) for item in items]
+def mostly_benchmarks(items, quick):
+    """Each kind of barrier compiles a program of its own, so CI runs only the `quick` ones."""
+    return [pytest.param(item, marks=() if quick(item) else benchmark, id=str(item)) for item in items]
 
 
 @pytest.mark.parametrize(
-    "case", quick_or_slow(cases("barriers"), lambda case: case.name[-2:] in ("08", "10"))
+    "case", mostly_benchmarks(cases("barriers"), lambda case: case.name[-2:] in ("08", "10"))
 )
 def test_the_reference(case):
     allowed = (2e-6 if case.model.jumps is None else 1e-5) * case.strike
@@ -41,7 +40,7 @@ QUICK = [(("lower",), Put, "out"), (("lower", "upper"), Call, "in")]
 
 
 @pytest.mark.parametrize(
-    "kind", quick_or_slow(itertools.product(SIDES, (Put, Call), ("out", "in")), QUICK.__contains__)
+    "kind", mostly_benchmarks(itertools.product(SIDES, (Put, Call), ("out", "in")), QUICK.__contains__)
 )
 def test_one_regime_matches_the_closed_forms(kind):
     for seed in range(12):
@@ -51,7 +50,7 @@ def test_one_regime_matches_the_closed_forms(kind):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * 100, err_msg=repr(option))
 
 
-@pytest.mark.parametrize("accuracy", [1e-4, pytest.param(1e-6, marks=slow)])
+@pytest.mark.parametrize("accuracy", [1e-4, pytest.param(1e-6, marks=benchmark)])
 def test_a_stated_accuracy(accuracy):
     for seed in range(12):
         model, option, spots = random_barrier(seed, ("lower",))
@@ -78,7 +77,7 @@ def test_a_spot_at_or_past_a_level_is_dead_or_born():
     assert expired.tolist() == [0, 22]
 
 
-@pytest.mark.parametrize("style", ["american", pytest.param("european", marks=slow)])
+@pytest.mark.parametrize("style", ["american", pytest.param("european", marks=benchmark)])
 def test_the_gradient_in_the_levels(style):
     spots = np.array([86, 100, 118])
 
@@ -104,7 +103,7 @@ def test_delta_and_gamma_are_smooth_next_to_a_level(maturity):
     assert (greeks.gamma < 0).all()
 
 
-@pytest.mark.parametrize("kind", [Put, pytest.param(Call, marks=slow)])
+@pytest.mark.parametrize("kind", [Put, pytest.param(Call, marks=benchmark)])
 def test_a_dividend_across_the_level_kills(kind):
     """The density of the spots that survive to the dividend, times the closed form after it."""
     time, amount, level, spot = 73 / 365, 4.0, 88.0, 100.0
@@ -191,7 +190,7 @@ def test_a_sweep_over_the_levels_marks_those_that_cross():
     assert '"kind": "Put", "knock": "out"' in str(result.attrs)
 
 
-@slow
+@benchmark
 def test_sensitivities_with_jumps():
     model, option = TWO.replace(jumps=[[0, -0.1], [0.04, 0]]), Barrier(Call(100, 0.5), 85, 130)
     found = rsjax.sensitivities(model, option, 100, regime=0)

@@ -13,7 +13,7 @@ from tests import quantlib
 from tests.comparing import methods, relative, slope, tolerance
 from tests.reference import case, cases
 
-slow = pytest.mark.benchmark
+benchmark = pytest.mark.benchmark
 TWO = case("risks", "two-regimes")
 
 
@@ -126,7 +126,7 @@ def test_sensitivities(method):
 
 # The errors are 2e-4 and 3e-6. FixedGrid finds its boundary between nodes, and CashKarp solves for it.
 @pytest.mark.parametrize(
-    ("method", "error"), [(FixedGrid(), 1e-3), pytest.param(CashKarp(), 2e-5, marks=slow)]
+    ("method", "error"), [(FixedGrid(), 1e-3), pytest.param(CashKarp(), 2e-5, marks=benchmark)]
 )
 def test_the_boundary_is_differentiable(method, error):
     def boundary(volatility):
@@ -137,7 +137,7 @@ def test_the_boundary_is_differentiable(method, error):
     )
 
 
-@pytest.mark.parametrize("kind", [Call, pytest.param(Put, marks=slow)])
+@pytest.mark.parametrize("kind", [Call, pytest.param(Put, marks=benchmark)])
 def test_gradients_in_dividends_and_jumps(kind):
     def price(x):
         model = TWO.model.replace(jumps=[[0, x[0]], [0.05, 0]], dividends=[(0.3, x[1]), (0.8, x[2])])
@@ -148,7 +148,7 @@ def test_gradients_in_dividends_and_jumps(kind):
     assert relative(jax.grad(price)(x), np.array(expected)) < tolerance("d_generator", FixedGrid())
 
 
-# docs/accuracy.md has the measured errors.
+# docs/measurements.md has the measured errors.
 @pytest.mark.parametrize(
     ("method", "error"), [(CashKarp(), 2.4e-5), (FixedGrid(), 7e-3)], ids=["CashKarp", "FixedGrid"]
 )
@@ -177,7 +177,7 @@ def price_of(x, method):
 INPUTS = np.array([6, 0.1, 0.8, 0.01, 9, 1, 8.5])
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("method", [CashKarp(), FixedGrid(), None], ids=repr)
 def test_the_hessian_and_batched_gradients(method):
     price, steps = partial(price_of, method=method), 1e-2 * np.diag(INPUTS)
@@ -187,7 +187,7 @@ def test_the_hessian_and_batched_gradients(method):
     assert relative(jax.jit(jax.hessian(price))(INPUTS), differences) < 1e-2
 
 
-@slow
+@benchmark
 def test_a_batch_that_mixes_methods_has_the_gradients_of_a_loop():
     batch = np.array([INPUTS, INPUTS * [1, -0.1, 1, 1, 1, 1, 1], INPUTS * np.nan])
     found = jax.vmap(jax.grad(price_of), (0, None))(batch, None)

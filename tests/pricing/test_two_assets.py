@@ -11,7 +11,7 @@ from rsjax import BasketPut, MaxButterfly, PenaltyETD, TwoAssetModel
 from tests.baskets import BASKETS, basket_error, beside_another_asset
 from tests.reference import case
 
-slow = pytest.mark.benchmark
+benchmark = pytest.mark.benchmark
 COARSE = PenaltyETD(nodes=64, steps=32)
 MODEL = TwoAssetModel([[-1, 1], [2, -2]], [0.05, 0.02], [[0.3, 0.4], [0.5, 0.35]], [0.3, -0.2], [0.01, 0.03])
 
@@ -25,7 +25,7 @@ def test_a_weight_of_one_gives_the_one_asset_put(first):
 
 
 @pytest.mark.parametrize(
-    "label", ["butterfly-two-regimes", pytest.param("butterfly-four-regimes", marks=slow)]
+    "label", ["butterfly-two-regimes", pytest.param("butterfly-four-regimes", marks=benchmark)]
 )
 def test_a_worthless_second_asset_gives_the_one_asset_butterfly(label):
     example = case("butterflies", label)
@@ -43,7 +43,7 @@ def test_one_regime_agrees_with_quantlib(spots, yields, correlation):
     assert basket_error(spots, yields, correlation) < 2e-4
 
 
-@slow
+@benchmark
 def test_the_butterfly_converges_on_its_diagonal():
     model, spots = TwoAssetModel([[0]], 0.05, [0.2, 0.4], 0.5), [[s, s] for s in (90, 99, 102, 105, 110)]
     own, fine = (
@@ -64,7 +64,7 @@ def test_each_element_of_a_batch_gets_its_own_status():
     assert prices[1].tolist() == [5, 15] and np.isnan(prices[2:]).all()
 
 
-@slow
+@benchmark
 def test_a_chain_equals_its_contracts():
     strikes, maturities, spots = np.array([[90.0], [105.0]]), np.array([0.0, 0.5, 1.0]), [95.0, 100.0]
     chain = rsjax.price(MODEL, BasketPut(strikes, maturities), spots, method=COARSE)
@@ -75,7 +75,7 @@ def test_a_chain_equals_its_contracts():
     np.testing.assert_allclose(chain[:, 0], [[0, 0], [7.5, 7.5]], rtol=0, atol=0)
 
 
-@slow
+@benchmark
 @pytest.mark.parametrize("option", [BasketPut(100, 1, [0.6, 0.4]), MaxButterfly(100, 0.5, 20)])
 def test_gradients_match_differences_in_a_batch(option):
     inputs = MODEL, option, jnp.array([92.0, 108.0])

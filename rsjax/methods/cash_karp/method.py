@@ -74,7 +74,7 @@ class CashKarp(Method):
     def _conditions(self, problem: Problem) -> dict[str, Array]:
         if self._uniform:
             return grid_conditions(problem, *self._uniform)
-        # Past these limits the boundary, and then the price, lose accuracy; docs/accuracy.md has the figures.
+        # Past these limits the boundary, and then the price, lose accuracy; docs/methods.md has the figures.
         sigma, root = problem.model.volatility, problem.maturity**0.5
         rate = "dividend_yield" if problem.mirrored else "rate"
         return one_boundary(problem) | {

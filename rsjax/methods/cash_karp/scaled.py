@@ -1,4 +1,4 @@
-"""The front-fixed system on a grid that grows with the time to expiry. docs/numerics.md derives it.
+"""The front-fixed system on a grid that grows with the time to expiry. docs/methods.md derives it.
 
 Time is u = ln(τ/T). Regime m has its boundary at X = ln S = b, and nodes at X = b + x(y, u), for y uniform
 on [0, 1]. The unknown is E = V − B, where B is the regime's own Black–Scholes European put, faded by

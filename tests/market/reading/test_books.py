@@ -2,7 +2,6 @@
 
 import datetime as dt
 import warnings
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,6 +9,7 @@ import pandas as pd
 import pytest
 
 from rsjax.market.reading.book import Hints, read_book
+from tests.markets import CHAIN
 
 JUNE, MARCH = dt.date(2025, 6, 20), dt.date(2025, 3, 7)
 POSITIONS = [(False, 97.5, JUNE, 1200), (True, 1050, MARCH, -3)]
@@ -146,7 +146,7 @@ def test_other_underlyings_and_styles(read):
 
 @pytest.mark.parametrize("side_by_side", [False, True])
 def test_a_chain_is_a_book(read, side_by_side):
-    source = Path(__file__).parents[3] / "examples" / "chain.csv"
+    source = CHAIN
     if side_by_side:
         source = "Spot: 100, Date: 2025-01-17\nC bid,C ask,strike,exp,P bid,P ask\n3,4,100,2025-02-21,3,4"
     with warnings.catch_warnings(action="ignore"):

@@ -1,4 +1,4 @@
-"""Every speed target. Run `python -m benchmarks.targets`, which rewrites the table of docs/benchmarks.md."""
+"""Every ratio of speed. `python -m benchmarks ratios` rewrites their table in the manual."""
 
 import jax
 
@@ -15,8 +15,8 @@ def main() -> None:
         for row in part.rows():
             print(*row, sep=" | ", flush=True)
             rows.append(row)
-    header = ["Work", "Target", "Measured", "Times, and errors relative to the strike"]
-    fill("benchmarks.md", "targets", f"{table(header, rows)}\n\n{machine()}")
+    header = ["Work", "Ratio", "Times, and errors relative to the strike"]
+    fill("ratios", f"{table(header, rows)}\n\n{machine()}")
 
 
 if __name__ == "__main__":
