@@ -12,6 +12,8 @@ from rsjax.market.repricing import Repricer
 from tests.market.synthetic import DAYS, dated_model, paired
 from tests.markets import CHAIN
 
+pytestmark = pytest.mark.slow
+
 MODEL = dated_model(0)
 
 

@@ -10,6 +10,8 @@ from rsjax.calibration.target import make_target
 from tests.comparing import slope
 from tests.market.synthetic import SKEWED
 
+pytestmark = pytest.mark.slow
+
 MODEL = SKEWED.replace(
     term_structure=rsjax.TermStructure([0.1, 0.5, 1], 0.01, [0.03, 0, -0.01], [1.3, 0.8, 1])
 )

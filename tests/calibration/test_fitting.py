@@ -46,6 +46,7 @@ def assert_recovered(fit, model):
     np.testing.assert_allclose(fit.model.generator, model.generator, rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_noiseless_puts_give_back_their_model(seed):
     model = random_model(seed).replace(jumps=np.zeros((2, 2)))
@@ -55,6 +56,7 @@ def test_noiseless_puts_give_back_their_model(seed):
     assert fit.parameters["jumps[0,1]"][::2] == (0, "fixed")
 
 
+@pytest.mark.slow
 def test_the_account_of_a_noisy_fit(fit, quotes):
     assert fit.converged
     assert len(fit.quotes) + sum(fit.dropped.values()) == len(quotes)
@@ -76,6 +78,7 @@ def test_the_account_of_a_noisy_fit(fit, quotes):
         assert "generator[1,0]" in text
 
 
+@pytest.mark.slow
 def test_the_table_and_the_plot(fit):
     table = fit.table
     # Dividing by vega is the first-order change in implied volatility.
@@ -90,6 +93,7 @@ def test_the_table_and_the_plot(fit):
     pyplot.close(panels[0].figure)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_and_a_new_chain_compiles_no_pricer(fit, quotes):
     compiled = []
 
@@ -107,6 +111,7 @@ def test_a_seed_repeats_and_a_new_chain_compiles_no_pricer(fit, quotes):
     assert compiled == []
 
 
+@pytest.mark.slow
 def test_a_bound_is_kept_and_reported(quotes):
     fit = calibrate(quotes, bounds={"volatility[0]": (0.26, 0.5)}, fix={"generator[1, 0]": 3})
     assert fit.converged
@@ -115,12 +120,14 @@ def test_a_bound_is_kept_and_reported(quotes):
     assert "On the lower bound, so the quotes ask for less: volatility[0]" in repr(fit)
 
 
+@pytest.mark.slow
 def test_a_regime_that_is_never_reached_is_not_identified(quotes):
     fit = calibrate(quotes, fix={"generator": 0, "jumps": 0}, starts=1)
     assert [fit.parameters[f"volatility[{m}]"].note for m in (0, 1)] == ["", "not identified"]
     assert "Not identified" in repr(fit)
 
 
+@pytest.mark.slow
 def test_a_weight_of_0_takes_a_quote_out():
     exact = noiseless(SKEWED, "out", maturities=(0.2, 0.5, 1))
     wrong = np.arange(len(exact)) == 14
@@ -128,6 +135,7 @@ def test_a_weight_of_0_takes_a_quote_out():
     assert_recovered(calibrate(exact.replace(bid=prices, ask=prices), weights=1.0 - wrong), SKEWED)
 
 
+@pytest.mark.slow
 def test_weights_from_the_spreads_shrug_off_wide_and_stale_quotes():
     exact = noiseless(SKEWED, "out", maturities=(0.2, 0.5, 1))
     wide, stale = np.arange(len(exact)) % 4 == 0, np.arange(len(exact)) == 14
@@ -140,12 +148,14 @@ def test_weights_from_the_spreads_shrug_off_wide_and_stale_quotes():
     assert "perhaps stale: 1 quote" in repr(by_spread)
 
 
+@pytest.mark.slow
 def test_the_yield_is_found():
     model = SKEWED.replace(dividend_yield=0.03)
     fit = calibrate(noiseless(model, "out", maturities=(0.2, 0.5, 1)), fit_yield=True)
     np.testing.assert_allclose(fit.model.dividend_yield, 0.03, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", [None, optax.sgd(0.7)])
 def test_the_optimiser_alone_finds_the_minimum(no_search, quotes, optimizer):
     fix = {"jumps": SKEWED.jumps, "generator": SKEWED.generator}
@@ -156,6 +166,7 @@ def test_the_optimiser_alone_finds_the_minimum(no_search, quotes, optimizer):
     assert fit.rmse**2 < rsjax.calibration_loss(fit.quotes, rate=0.05)(SKEWED)
 
 
+@pytest.mark.slow
 def test_running_out_of_iterations_is_reported(no_search, quotes):
     fit = calibrate(
         quotes, start=SKEWED.replace(volatility=0.3), max_iterations=1, optimizer=optax.adam(0.01)
@@ -165,6 +176,7 @@ def test_running_out_of_iterations_is_reported(no_search, quotes):
     assert "Not converged after 1 iteration" in fit.notes[0]
 
 
+@pytest.mark.slow
 def test_ctrl_c_returns_the_best_so_far(no_search, quotes):
     steps = []
 
@@ -180,6 +192,7 @@ def test_ctrl_c_returns_the_best_so_far(no_search, quotes):
     assert fit.rmse**2 < rsjax.calibration_loss(fit.quotes, rate=0.05)(start)
 
 
+@pytest.mark.slow
 def test_quotes_are_selected_once_and_every_drop_is_counted():
     exact = noiseless(SKEWED, maturities=(0.5,))
     raw = exact.replace(ask=exact.ask + 0.01)
@@ -269,6 +282,7 @@ def test_the_gradient_of_the_public_loss(quotes):
     assert relative(gradient.volatility[0], expected) < tolerance("d_volatility", rsjax.FixedGrid(), times=10)
 
 
+@pytest.mark.slow
 def test_the_yield_of_a_share_that_is_hard_to_borrow():
     strikes, maturities = np.tile([80, 90, 100], 2), np.repeat([0.25, 0.5], 3)
     prices = rsjax.price(rsjax.Model.black_scholes(0.05, 0.5, 0.63), rsjax.Put(strikes, maturities), 100)[

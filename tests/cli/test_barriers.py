@@ -9,6 +9,7 @@ from tests.cli.running import EXAMPLE, refusal, rows
 MARKET = f"--model {EXAMPLE} --put --strike 9 --maturity 1"
 
 
+@pytest.mark.slow
 def test_price_sweep_and_boundary_take_levels(tmp_path):
     model, option = rsjax.Model.load(EXAMPLE), rsjax.Barrier(rsjax.Put(9, 1), [6, 7], 14)
     expected, figure = np.ravel(rsjax.price(model, option, 9)), tmp_path / "barrier.png"

@@ -16,6 +16,8 @@ from tests import quantlib
 from tests.cli.running import PUT, refusal, rows, run
 from tests.markets import CHAIN
 
+pytestmark = pytest.mark.slow
+
 FLAT = rsjax.Model.black_scholes(0.05, 0.3, 0.02)
 RISK = "risk book.csv --rate 5% --volatility 30% --dividend-yield 2% --spot 100 --date 2025-01-17"
 TEXTS = ["=1+1", "@SUM(A1)", "-2+3", "#N/A", "bell\a"]

@@ -20,6 +20,7 @@ def run(tmp_path, monkeypatch, capsys):
     return lambda words: (main(words.split()), *capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_model_and_back(run):
     code, out, err = run(FIT + "--starts 4 --out model.toml --plot fit.png --table quotes.csv")
     assert (code, err) == (0, "")
@@ -40,6 +41,7 @@ def test_from_a_file_to_a_model_and_back(run):
     assert report["parameters"]["volatility[0]"]["note"] == "on lower bound"
 
 
+@pytest.mark.slow
 def test_fit_needs_no_rate_and_writes_a_dated_model(run):
     code, out, err = run("fit chain.csv --regimes 2 --starts 4 --output model.toml --format json")
     assert (code, err) == (0, "")
@@ -51,6 +53,7 @@ def test_fit_needs_no_rate_and_writes_a_dated_model(run):
     assert report["inside_spread"] > 0.9
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -63,6 +66,7 @@ def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
     assert rsjax.Model.load("model.json").regimes == 2
 
 
+@pytest.mark.slow
 def test_the_best_so_far_can_be_saved_while_the_fit_is_stuck(run, monkeypatch):
     def stuck(*_):
         process._fallback()()

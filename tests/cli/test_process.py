@@ -42,6 +42,7 @@ def signalled(work, number):
     return program.returncode, error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("work", "number"),
     [("compile_for_ever()", signal.SIGTERM), ("on_every_core(compile_for_ever, [0, 1])", signal.SIGINT)],
@@ -50,6 +51,7 @@ def test_a_signal_does_not_wait_for_a_compilation(work, number):
     assert signalled(work, number) == (128 + number, "rsjax: interrupted\n")
 
 
+@pytest.mark.slow
 def test_a_stuck_command_still_writes_what_it_has():
     work = "process.fall_back_on(lambda: lambda: cli.tell('saved')); compile_for_ever()"
     assert signalled(work, signal.SIGINT) == (130, "rsjax: interrupted\nrsjax: saved\n")

@@ -29,6 +29,7 @@ def test_traced_ones_do_too_and_keep_their_derivative():
     assert jax.grad(maturity)(np.float32(0.3)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [
@@ -45,6 +46,7 @@ def test_a_dividend_at_expiry_is_paid(given):
     )
 
 
+@pytest.mark.slow
 def test_so_is_one_at_a_time_that_is_no_simple_number():
     def price(time, maturity):
         return rsjax.price(FLAT.replace(dividends=[(time, 2)]), Put(100, maturity), 100)
@@ -57,6 +59,7 @@ def test_so_is_one_at_a_time_that_is_no_simple_number():
         assert Put(100, time, [narrow]).exercise[0] <= time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time", [0.3, 0.7])  # float32 rounds one up, and the other down
 def test_a_model_or_a_contract_that_was_cast_whole_still_pays_it(time):
     def cast(value):
@@ -67,6 +70,7 @@ def test_a_model_or_a_contract_that_was_cast_whole_still_pays_it(time):
     assert_allclose(prices, [rsjax.price(model, put, 100)] * 2, rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_price_at_intrinsic_value_has_no_volatility():
     def implied(price, strike, spot):
         return rsjax.implied_volatility(price, Put(strike, 0.1), spot, rate=0.05, return_status=True)

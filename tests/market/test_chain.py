@@ -23,6 +23,7 @@ def one_by_one(model, quotes, method):
     return np.array([rsjax.price(model, option, quotes.spot, method=method) for option in options])
 
 
+@pytest.mark.slow
 def test_a_mixed_chain_matches_its_contracts():
     model = SKEWED.replace(dividend_yield=0.07)
     found = price_quotes(model, MIXED, method=rsjax.FixedGrid())

@@ -12,6 +12,7 @@ from tests.comparing import slope, tolerance
 COARSE = rsjax.FixedGrid(128, 32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [60, pytest.param(1000, marks=pytest.mark.benchmark)])
 @pytest.mark.parametrize("kind", [Put, Call])
 def test_quantlib_prices_give_back_their_volatility(kind, count):
@@ -32,6 +33,7 @@ def test_quantlib_prices_give_back_their_volatility(kind, count):
     assert errors.max() < 1e-5
 
 
+@pytest.mark.slow
 def test_each_reason_has_its_status():
     cases = {
         ImpliedStatus.OK: (21.0, 1.0),
@@ -49,6 +51,7 @@ def test_each_reason_has_its_status():
     assert volatility[0] == implied_volatility(21.0, Put(100, 1), 80, rate=0.05)
 
 
+@pytest.mark.slow
 def test_fixed_grid_takes_the_quotes_that_andersen_lake_refuses():
     # The second market has two exercise boundaries.
     rate, income = np.array([[0.05, -0.01], [0.02, -0.04]])
@@ -74,6 +77,7 @@ def test_european_volatilities_far_from_the_money_and_near_the_bounds():
     np.testing.assert_allclose(found[resolved], volatility[resolved], rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_intrinsic_value_counts_waiting_for_the_best_date():
     # With d > r this put is best exercised after 7.8 years, for more than today or at expiry.
     times = np.linspace(0, 20, 200001)
@@ -119,6 +123,7 @@ def test_gradients_match_differences_beside_bad_quotes(exercise):
     np.testing.assert_allclose(by_price, slopes, rtol=error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "exercise", "dividends"),
     [
@@ -164,6 +169,7 @@ def test_bad_input_is_refused(price, option, keywords, message):
         implied_volatility(price, option, 100, **{"rate": 0.05} | keywords)
 
 
+@pytest.mark.slow
 def test_a_curve_gives_the_volatility_that_its_zero_rate_misses():
     # From QuantLib's finite differences on 3,000 nodes, extrapolated from 2,000 and 4,000 steps.
     prices, puts = [5.28839, 9.77353, 23.17419], Put([90, 100, 120], 2)

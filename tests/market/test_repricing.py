@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 
 import rsjax
 from rsjax.calibration.precision import full
 from rsjax.market.repricing import Repricer
 from rsjax.runtime import thread_pool
+
+pytestmark = pytest.mark.slow
 
 
 def test_with_cash_dividends_a_few_solves_serve_every_strike():

@@ -45,6 +45,7 @@ def one_by_one(model, book, regime):
 PIECES = rsjax.TermStructure([0.3, 1], [0.01, 0], [0.06, 0.02], [1.3, 0.9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "book", "regime"),
     [
@@ -83,6 +84,7 @@ def bumped(engine, model, option, step):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["american", "european"])
 def test_one_regime_agrees_with_quantlib(style):
     kinds, strikes, days = np.meshgrid(["put", "call"], [85, 100, 112], [30, 200, 730])
@@ -92,6 +94,7 @@ def test_one_regime_agrees_with_quantlib(style):
     assert_allclose(risk(FLAT, book, 100)[list(RISKS)], expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_cash_dividends_agree_with_quantlib():
     model = Model.black_scholes(0.05, 0.3).replace(dividends=[(73 / 365, 3), (400 / 365, 3)])
     book = pd.DataFrame({"type": ["put", "call"], "strike": [100, 95], "maturity": 146 / 365})
@@ -99,6 +102,7 @@ def test_cash_dividends_agree_with_quantlib():
     assert_allclose(risk(model, book, 100)[list(RISKS)], expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_another_length_compiles_nothing():
     short = risk(FLAT, BOOK[:1], 100)
     compiled = risks._unit_risks.__wrapped__._cache_size()
@@ -136,12 +140,14 @@ def test_bad_rows_get_a_status_and_the_rest_finish():
     assert table.filter(regex="value|delta|rho")[1:].isna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_failed_solve_gets_a_status():
     table = risk(FLAT, BOOK, 100, method=rsjax.FixedGrid(max_steps=4), accuracy=None)
     assert table["status"].tolist() == ["OUT_OF_STEPS"] * 5 + ["OK"]
     assert table["value"][:5].isna().all()
 
 
+@pytest.mark.slow
 def test_dates_move_the_model_and_the_quotes():
     model = DATED.replace(dividends=[("2025-01-21", 5)])
     quotes = rsjax.Quotes(["put", "call"], 100, ["2025-06-20"] * 2, 1, 2, spot=101, date="2025-01-22")

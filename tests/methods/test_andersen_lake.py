@@ -72,6 +72,7 @@ def test_spots_at_the_extremes_and_few_or_many():
     np.testing.assert_allclose(many[:8], few, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "volatility", "income"), [(0.05, 0.3, 0.02), (0.03, 0.2, 0.08)])
 def test_greeks_up_to_the_boundary(rate, volatility, income):
     model, put = Model.black_scholes(rate, volatility, income), Put(1, 1)
@@ -95,6 +96,7 @@ def test_greeks_up_to_the_boundary(rate, volatility, income):
     assert relative(found.theta[2:], theta[2:]) < 2e-5
 
 
+@pytest.mark.slow
 def test_derivatives_match_differences():
     def value(x):
         return rsjax.price(Model.black_scholes(*x[:3]), Put(1, x[3]), x[4], regime=0, method=METHOD)

@@ -19,11 +19,13 @@ def test_an_easy_market_takes_few_steps_and_as_many_as_expected():
     np.testing.assert_allclose(steps, expected, rtol=0.3)
 
 
+@pytest.mark.slow
 def test_the_references_are_within_the_stated_error():
     errors = {c.name: c.error() for c in cases("papers", "market") if c.model.regimes == 2}
     assert max(errors.values()) < 5e-7, errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", [1e-4, 1e-7])
 def test_an_accuracy_picks_the_nodes(accuracy):
     assert accuracy / 1000 < EASY.error(method=CashKarp(), accuracy=accuracy) < accuracy

@@ -10,6 +10,7 @@ from tests.markets import random_black_scholes
 from tests.reference import case, cases
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("each", [c for c in cases("dated", "jumps") if c.model.dividends is None], ids=repr)
 def test_reference_prices(each):
     found = rsjax.price(each.model, each.option.replace(exercise="european"), each.spot, method=Fourier())
@@ -23,6 +24,7 @@ def test_one_regime_against_quantlib():
         assert quantlib.error(model, european, spots, quantlib.european, method=Fourier()) < 1e-9, seed
 
 
+@pytest.mark.slow
 def test_the_gradient_matches_differences():
     dated = case("dated", "dated-01")
     put = dated.option.replace(exercise="european")

@@ -31,12 +31,14 @@ def benchmarks(values):
     return [pytest.param(value, marks=benchmark) for value in values]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS, ids=name)
 @pytest.mark.parametrize("example", [TWO, *benchmarks([FOUR])], ids=repr)
 def test_defaults_price_the_examples(example, method):
     assert example.error(method=method) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS, ids=name)
 @pytest.mark.parametrize("label", ["one-week", "twenty-years", "yield-equals-rate", "fast-switching"])
 def test_the_default_grid_follows_the_problem(label, method):
@@ -61,6 +63,7 @@ def test_crank_nicolson_prices_many_regimes(label):
     assert case("papers", label).error(method=CompactCrankNicolson()) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", cases("risks"), ids=repr)
 def test_crank_nicolson_greeks_are_the_converged_ones(example):
     greeks = rsjax.greeks(
@@ -71,6 +74,7 @@ def test_crank_nicolson_greeks_are_the_converged_ones(example):
         np.testing.assert_allclose(value, expected, rtol=0, atol=1e-3 * np.abs(expected).max(), err_msg=greek)
 
 
+@pytest.mark.slow
 def test_gauss_seidel_and_quintic_solve_the_same_problem():
     newton, other = (
         rsjax.price(TWO.model, TWO.option, TWO.spot, method=method) for method in (METHODS[1], VARIANTS[0])
@@ -78,6 +82,7 @@ def test_gauss_seidel_and_quintic_solve_the_same_problem():
     assert 0 < np.abs(newton - other).max() < 1e-6 * TWO.strike
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theta", [0.5, *benchmarks([1.0])])
 def test_theta_schemes_step_past_the_explicit_bound(theta):
     coarse, fine = (TWO.error(method=FrontFixing(h=0.01, k=k, theta=theta)) for k in (1.6e-3, 8e-4))
@@ -109,6 +114,7 @@ def test_one_regime_and_its_boundary(method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "example", [cases("butterflies")[0], *benchmarks(cases("butterflies")[1:])], ids=repr
 )
@@ -133,6 +139,7 @@ def test_epsilon_lowers_the_price_in_proportion():
     np.testing.assert_allclose((exact - large) / (exact - small), 2, rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [METHODS[2], *benchmarks([*METHODS[:2], METHODS[3], *VARIANTS])], ids=name)
 def test_gradients_under_jit(method):
     example, error = case("risks", "two-regimes"), 2 * GRADIENT_ERRORS[method]
@@ -147,6 +154,7 @@ def test_gradients_under_jit(method):
         np.testing.assert_allclose(value, expected[2, 0], rtol=0, atol=error * np.abs(expected[2, 0]).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [METHODS[3], *benchmarks(METHODS[:3])], ids=name)
 def test_vmap_equals_a_loop_and_isolates_what_is_not_covered(method):
     def price(volatility):

@@ -14,6 +14,7 @@ FLAT = Model.black_scholes(0.05, 0.2)
 CALL = Call(100, 91 / 365)
 
 
+@pytest.mark.slow
 def test_a_past_dividend_is_ignored():
     later = FLAT.replace(dividends=[(0.15, 1)])
     assert FLAT.replace(dividends=[(-0.1, 1), (0.15, 1)]) == later

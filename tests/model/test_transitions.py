@@ -16,6 +16,7 @@ FITTED = np.array([[0.9753, 0.000002, 0.024698], [0.0003, 0.9379, 0.0618], [0.03
 STAIRS = np.array([[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]])
 
 
+@pytest.mark.slow
 def test_two_regimes_have_a_closed_form():
     times = np.array([[0, 0.01], [0.5, 100]])
 
@@ -28,6 +29,7 @@ def test_two_regimes_have_a_closed_form():
     assert_allclose(jax.jit(jax.jacrev(stays))(6.0), slope, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_time_may_be_a_timedelta_or_a_date():
     for time in (73 / 365, dt.timedelta(73), "2025-03-31"):
         assert_allclose(MODEL.transition_matrix(time), expm(GENERATOR / 5), atol=1e-14)
@@ -98,6 +100,7 @@ def test_rounded_rows_are_not_taken_for_columns():
         )
 
 
+@pytest.mark.slow
 def test_a_matrix_from_statsmodels_is_priced_once_transposed():
     matrix = np.transpose([[0.9995, 0.0019], [0.0005, 0.9981]])
     model = Model.from_transition_matrix(matrix, 1 / 252, 0.04, [0.15, 0.45])
@@ -117,6 +120,7 @@ def test_volatilities_per_period_get_a_warning():
         assert build(period, yearly).volatility.tolist() == yearly
 
 
+@pytest.mark.slow
 def test_traced_probabilities_are_no_generator():
     wrong = [[[0.9, 0.1], [0.2, 0.8]], [[0.9, 0.2], [0.1, 0.8]], [[90, 10], [20, 80]], np.eye(2)]
     right = [[[diagonal, 1], [1, diagonal]] for diagonal in (-1, 0, -6, 1)]

@@ -57,6 +57,7 @@ class TheirCashKarp(diffrax.AbstractERK):
         return 5
 
 
+@pytest.mark.slow
 def test_agrees_with_diffrax():
     term = diffrax.ODETerm(lambda t, y, rate: field(rate, t, y))
     same = diffrax.diffeqsolve(term, TheirCashKarp(), 0, END, END / 32, START, args=1.5)
@@ -82,6 +83,7 @@ def test_the_step_limit_and_a_stall_end_the_loop():
     assert not steps.finished and steps.tried < 30
 
 
+@pytest.mark.slow
 def test_derivatives_are_those_of_the_exact_solution():
     for transform in (jax.jacfwd, jax.jacrev, jax.hessian):
         found = jax.jit(transform(lambda rate: adaptive(rate)[0]))(1.5)

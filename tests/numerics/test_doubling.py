@@ -8,6 +8,7 @@ import rsjax
 from rsjax.numerics import doubling, tridiagonal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "scale"), [(2, 1), (64, 1e-3), (706, 1e4), (706, 3 + 4j)])
 def test_elimination_and_substitution(size, scale):
     lower, upper, right = np.random.default_rng(size).uniform(0.5, 1, (3, 2, size)) + 0 * scale
@@ -25,6 +26,7 @@ def test_a_floor():
     np.testing.assert_allclose(doubling.substitute(alpha, beta, floor), expected, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_price_with_two_boundaries(monkeypatch):
     model, spots = rsjax.Model([[-1, 1], [2, -2]], -0.01, [0.1, 0.2], -0.06), np.linspace(0.1, 1.5, 15)
     expected = rsjax.price(model, rsjax.Put(1, 1), spots, method=rsjax.FixedGrid())

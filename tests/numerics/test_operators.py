@@ -79,6 +79,7 @@ def test_a_known_solution_may_be_off_by_a_rounding():
     *bands, _ = system()
     floor, one_sided = 1 - (np.arange(30) / 8) ** 2, np.asarray(False)
 
+    @jax.jit
     def solve(right, known=None):
         return solve_complementarity(Complementarity(*bands, right, floor, np.zeros(30)), one_sided, known)
 
@@ -87,6 +88,7 @@ def test_a_known_solution_may_be_off_by_a_rounding():
     np.testing.assert_allclose(jax.jacrev(solve)(right, np.nextafter(solve(right), 2)), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outside", [-80.0, 80.0])
 def test_a_stretched_grid_covers_its_range_and_is_finest_at_its_foci(outside):
     foci = [Focus(np.array([0.0, -2.0, outside]), np.array([0.01, 0.02, 0.01]), np.ones(3))]

@@ -36,6 +36,7 @@ def knock_out(spot, width=10):
     return option.NPV()
 
 
+@pytest.mark.slow
 def test_an_american_is_a_knock_out_with_a_rebate(spread):
     solution = rsjax.solve(MODEL, spread)
     np.testing.assert_allclose(solution.price(SPOTS)[:, 0], [*map(knock_out, SPOTS)], rtol=0, atol=2e-6 * 100)
@@ -43,6 +44,7 @@ def test_an_american_is_a_knock_out_with_a_rebate(spread):
     assert [edge.item() for edge in solution.exercise_region(0.5)] == pytest.approx([0, 100])
 
 
+@pytest.mark.slow
 def test_a_european_is_the_difference_of_two_puts(spread):
     spots, puts = SPOTS - 10, [rsjax.Put(strike, 1, "european") for strike in (110, 100)]
     long, short = np.array([[quantlib.european(MODEL, put, spot) for spot in spots] for put in puts])
@@ -50,6 +52,7 @@ def test_a_european_is_the_difference_of_two_puts(spread):
     np.testing.assert_allclose(found, long - short, rtol=0, atol=2e-6 * 100)
 
 
+@pytest.mark.slow
 def test_its_term_is_checked_traced_and_swept(spread):
     with pytest.raises(ValueError, match="width is -1"):
         spread.replace(width=-1)

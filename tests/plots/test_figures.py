@@ -29,6 +29,7 @@ def lines(ax):
     return {line.get_label(): line for line in ax.lines}
 
 
+@pytest.mark.slow
 def test_importing_rsjax_loads_no_library_of_the_top_layers():
     script = (
         "import sys, rsjax, rsjax.cli; print({'matplotlib', 'pandas', 'xarray', 'rich'} & set(sys.modules));"

@@ -16,6 +16,7 @@ ONE = Model.black_scholes(0.05, 0.3)
 ONE_DRIFT = TWO.replace(rate=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", [1e-3, 1e-6])
 def test_an_accuracy_is_reached_with_less_work(accuracy):
     example = case("papers", "two-regimes-one-rate")
@@ -46,6 +47,7 @@ def test_every_accuracy_holds_over_seeded_markets():
     assert (np.quantile(shares, 0.95, axis=1) < 1).all() and shares.max() < 3
 
 
+@pytest.mark.slow
 def test_the_exercise_region_of_a_moving_grid_is_read_as_the_payoff():
     # Values there can differ from the payoff by a rounding.
     rates = [[0, 9, 0.3], [0.2, 0, 0.2], [5, 6, 0]]
@@ -57,6 +59,7 @@ def test_the_exercise_region_of_a_moving_grid_is_read_as_the_payoff():
         assert excess[-1] == 0 and (np.diff(excess) <= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "option", "method"),
     [
@@ -75,6 +78,7 @@ def test_the_method_behind_a_default_price(model, option, method):
     )
 
 
+@pytest.mark.slow
 def test_a_fallback_that_added_diffusion_spoils_is_solved_again():
     arguments = TWO.replace(volatility=[0.8, 0.001]), Put(9, 1, "european"), np.array([6.0, 9.0, 12.0])
     truth = rsjax.price(*arguments, method=FixedGrid(nodes=16384, steps=1000))
@@ -82,11 +86,13 @@ def test_a_fallback_that_added_diffusion_spoils_is_solved_again():
     assert np.abs(rsjax.price(*arguments) - truth).max() < 2e-6 * 9
 
 
+@pytest.mark.slow
 def test_solve_keeps_cash_karp_unless_it_is_given_an_accuracy():
     assert rsjax.solve(ONE, Put(9, 1)).method == "CashKarp"
     assert rsjax.solve(ONE, Put(9, 1), accuracy=1e-7).method == "AndersenLake"
 
 
+@pytest.mark.slow
 def test_a_chain_may_mix_kinds_of_curve():
     chain, spots = Put(9, np.array([[1.0], [50.0], [0.0]])), np.array([7.0, 9.0])
     solution = rsjax.solve(ONE, chain, accuracy=1e-7)
@@ -95,6 +101,7 @@ def test_a_chain_may_mix_kinds_of_curve():
     np.testing.assert_allclose(solution.price(spots), alone, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "option", "calm"), [(ONE, Put(9, 1), [0.0]), (ONE_DRIFT, Put(9, 1, "european"), [0.8, 0.001])]
 )

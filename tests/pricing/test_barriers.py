@@ -26,6 +26,7 @@ def mostly_benchmarks(items, quick):
     return [pytest.param(item, marks=() if quick(item) else benchmark, id=str(item)) for item in items]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", mostly_benchmarks(cases("barriers"), lambda case: case.name[-2:] in ("08", "10"))
 )
@@ -39,6 +40,7 @@ def test_the_reference(case):
 QUICK = [(("lower",), Put, "out"), (("lower", "upper"), Call, "in")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", mostly_benchmarks(itertools.product(SIDES, (Put, Call), ("out", "in")), QUICK.__contains__)
 )
@@ -50,6 +52,7 @@ def test_one_regime_matches_the_closed_forms(kind):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6 * 100, err_msg=repr(option))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("accuracy", [1e-4, pytest.param(1e-6, marks=benchmark)])
 def test_a_stated_accuracy(accuracy):
     for seed in range(12):
@@ -59,6 +62,7 @@ def test_a_stated_accuracy(accuracy):
         np.testing.assert_allclose(found, expected, rtol=0, atol=accuracy * 100)
 
 
+@pytest.mark.slow
 def test_a_spot_at_or_past_a_level_is_dead_or_born():
     spots, american = np.array([0, 70, 83.3, 121.7, 500]), Barrier(Put(103, 1), 83.3, 121.7)
     solution = rsjax.solve(TWO, american)
@@ -77,6 +81,7 @@ def test_a_spot_at_or_past_a_level_is_dead_or_born():
     assert expired.tolist() == [0, 22]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["american", pytest.param("european", marks=benchmark)])
 def test_the_gradient_in_the_levels(style):
     spots = np.array([86, 100, 118])
@@ -93,6 +98,7 @@ def test_the_gradient_in_the_levels(style):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maturity", [2 / 365, 1])
 def test_delta_and_gamma_are_smooth_next_to_a_level(maturity):
     option, spots = Barrier(Put(100, maturity, "european"), lower=90), 90 + np.geomspace(1e-3, 3, 300)
@@ -103,6 +109,7 @@ def test_delta_and_gamma_are_smooth_next_to_a_level(maturity):
     assert (greeks.gamma < 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Put, pytest.param(Call, marks=benchmark)])
 def test_a_dividend_across_the_level_kills(kind):
     """The density of the spots that survive to the dividend, times the closed form after it."""
@@ -122,6 +129,7 @@ def test_a_dividend_across_the_level_kills(kind):
     assert found == pytest.approx(expected, abs=2e-6 * 100)
 
 
+@pytest.mark.slow
 def test_a_term_structure_is_a_change_of_clock():
     """With no rates, only the total variance matters."""
     pieces = TermStructure([0.25, 0.26, 1], volatility_scale=[1, 4, 0.8])
@@ -132,6 +140,7 @@ def test_a_term_structure_is_a_change_of_clock():
     np.testing.assert_allclose(rsjax.price(model, option, spots, regime=0), expected, atol=1e-6 * 100)
 
 
+@pytest.mark.slow
 def test_a_bermudan_with_one_date_by_quadrature():
     time, level, spot = 146 / 365, 80.0, 95.0
     later, drift, width = (
@@ -151,6 +160,7 @@ def test_a_bermudan_with_one_date_by_quadrature():
     assert found == pytest.approx(expected, abs=2e-6 * 100)
 
 
+@pytest.mark.slow
 def test_a_far_level_gives_the_plain_price():
     put, spots = Put(100, 1), np.array([80.0, 100, 130])
     far = Barrier(put, 1, [[5000], [9000]])
@@ -172,6 +182,7 @@ def test_a_level_is_dropped_only_where_it_changes_nothing():
     assert isinstance(without_idle_levels(crash, Barrier(Put(100, 0.1), 15), 100.0), Barrier)
 
 
+@pytest.mark.slow
 def test_each_ratio_of_level_to_strike_costs_one_solve():
     option = Barrier(Put([[50], [100]], 1), lower=[[40, 45], [80, 90]], upper=[[75], [150]])
     solution = rsjax.solve(TWO, option)
@@ -180,6 +191,7 @@ def test_each_ratio_of_level_to_strike_costs_one_solve():
     np.testing.assert_allclose(2 * halves, wholes, rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_levels_marks_those_that_cross():
     option = Barrier(Put(100, 1), 80, 120)
     result = rsjax.sweep(TWO, option, 100, lower=[80, 90, 125])

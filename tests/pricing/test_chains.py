@@ -63,6 +63,7 @@ def test_idle_dividends_change_nothing():
     assert (rsjax.price(MODEL.replace(dividends=[(0.5, 0), (2, 1)]), Put(9, 1), 9) == plain).all()
 
 
+@pytest.mark.slow
 def test_each_element_of_a_batch_gets_its_own_method_and_status():
     rates = np.array([0.05, -0.01, np.nan, 0.08, 5])
 
@@ -94,6 +95,7 @@ def test_running_out_of_steps_raises():
         rsjax.price(MODEL.replace(generator=[[-1e5, 1e5], [1e5, -1e5]]), Put(9, 1), 9, method=FixedGrid())
 
 
+@pytest.mark.slow
 def test_the_default_raises_its_own_step_limit():
     # Switching this fast averages the variances.
     fast = Model([[-1e4, 1e4], [1e4, -1e4]], 0.0, [0.2, 0.4])
@@ -101,6 +103,7 @@ def test_the_default_raises_its_own_step_limit():
     np.testing.assert_allclose(rsjax.price(fast, Put(9, 1), 9), average.item(), atol=1e-5 * 9)
 
 
+@pytest.mark.slow
 def test_a_drift_that_the_grid_cannot_follow_is_refined_or_refused():
     # Without switching or volatility, each regime's put pays along its own forward.
     model, spots = Model(np.zeros((2, 2)), 0.0, 0.0, [0.01, 0.06]), np.linspace(95, 110, 61)

@@ -13,6 +13,8 @@ from tests import quantlib
 from tests.comparing import methods, relative, slope, tolerance
 from tests.reference import case, cases
 
+pytestmark = pytest.mark.slow
+
 benchmark = pytest.mark.benchmark
 TWO = case("risks", "two-regimes")
 

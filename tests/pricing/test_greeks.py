@@ -24,6 +24,7 @@ def test_greeks_and_boundary(case, method):
     )
 
 
+@pytest.mark.slow
 @methods
 def test_a_calls_greeks_are_differences_of_its_price(method):
     spots = np.array([6, 7.5, 9, 12])
@@ -39,6 +40,7 @@ def test_a_calls_greeks_are_differences_of_its_price(method):
         assert relative(getattr(found, name), expected) < tolerance(name, method), name
 
 
+@pytest.mark.slow
 @methods
 @pytest.mark.parametrize("kind", [Put, Call])
 @pytest.mark.parametrize(
@@ -64,6 +66,7 @@ def test_gamma_is_smooth_up_to_the_boundary_and_exact_past_it(name, kind, method
         assert np.count_nonzero(np.diff(rises[np.abs(rises) > 1e-6] > 0)) <= 4
 
 
+@pytest.mark.slow
 @methods
 def test_gamma_just_over_the_boundary(method):
     edge = case("edges", "negative-gamma-near-boundary")
@@ -76,6 +79,7 @@ def test_at_expiry_the_greeks_are_the_payoffs():
     assert greeks.delta[:, 0].tolist() == [-1, -1, 0, 0] and not np.any(greeks[1:])
 
 
+@pytest.mark.slow
 @methods
 @pytest.mark.parametrize(
     ("maturity", "rate", "sigma", "printed"), [(1, 0.1, 0.3, 76.163), (0.5, 0.05, 0.2, 83.920)]
@@ -85,6 +89,7 @@ def test_the_boundaries_of_the_one_regime_paper(maturity, rate, sigma, printed, 
     assert solution.boundary(maturity).item() == pytest.approx(printed, abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "rate", "income", "limit"),
     [(Put, 0.05, 0, 100), (Put, 0.02, 0.05, 40), (Call, 0.02, 0.05, 100), (Call, 0.05, 0.02, 250)],
@@ -95,6 +100,7 @@ def test_the_boundary_tends_to_its_limit_at_expiry(kind, rate, income, limit):
     assert gaps[0] < 1e-14 and gaps[2] < 2e-3 and (np.diff(gaps) > 0).all()
 
 
+@pytest.mark.slow
 def test_no_boundary_and_two():
     model = Model.black_scholes(0.05, 0.3)
     assert rsjax.solve(model, Call(100, 1)).boundary(1) == np.inf
@@ -108,6 +114,7 @@ def test_no_boundary_and_two():
     assert (solution.price(spots)[:, 0] == 100 - spots).tolist() == [False, True, True, True, False, False]
 
 
+@pytest.mark.slow
 def test_a_call_is_exercised_only_just_before_its_dividend():
     solution = rsjax.solve(Model.black_scholes(0.05, 0.3).replace(dividends=[(0.5, 5)]), Call(100, 1))
     before, at, after = solution.boundary([0.75, 0.5, 0.25])[:, 0].tolist()
@@ -117,6 +124,7 @@ def test_a_call_is_exercised_only_just_before_its_dividend():
     assert kept == pytest.approx(at - 100, abs=1e-2)
 
 
+@pytest.mark.slow
 def test_a_bermudans_boundary_is_where_the_european_meets_the_payoff():
     model = Model.black_scholes(0.05, 0.3)
     edge = rsjax.solve(model, Put(100, 1, [183 / 365])).boundary(182 / 365).item()

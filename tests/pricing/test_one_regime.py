@@ -9,6 +9,7 @@ from tests import quantlib
 from tests.markets import MONEYNESS, random_black_scholes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, rsjax.FixedGrid()], ids=["default", "FixedGrid"])
 def test_american(method):
     errors = [
@@ -17,6 +18,7 @@ def test_american(method):
     assert max(errors) < 2e-6, np.argmax(errors)
 
 
+@pytest.mark.slow
 def test_american_at_negative_rates():
     for seed in range(12):
         drawn = random_black_scholes(seed, (-0.04, 0.02), (30, 1000), (0.1, 0.5))
@@ -31,6 +33,7 @@ def test_european():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_cash_dividends(seed):
     model, option, spots = random_black_scholes(seed, (0, 0.08), (60, 730), (0.15, 0.6))
@@ -40,6 +43,7 @@ def test_cash_dividends(seed):
     assert quantlib.error(model, option, spots, quantlib.finite_differences) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_bermudan(seed):
     model, option, spots = random_black_scholes(seed, (0, 0.1), (60, 1095), (0.1, 0.6))
@@ -57,6 +61,7 @@ def test_a_century_is_nearly_the_perpetual_put():
     np.testing.assert_allclose(found[:, 0], expected, atol=1e-5 * 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_volatility_zero_gives_the_best_payoff_along_the_forward(seed):
     model, option, spots = random_black_scholes(seed, (-0.05, 0.15), (30, 3650))

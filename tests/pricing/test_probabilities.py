@@ -11,6 +11,7 @@ from tests.sweeps.example import METHOD, MODEL, PUT
 SHARES = [0.25, 0.75]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [rsjax.price, rsjax.greeks, rsjax.sensitivities])
 def test_results_are_the_mean_over_the_regimes(function):
     each, mean = (function(MODEL, PUT, 9.0, method=METHOD, regime=regime) for regime in (None, SHARES))

@@ -14,6 +14,7 @@ seeds = pytest.mark.parametrize("seed", range(12))
 SLACK = 2 * 2e-6 * 100
 
 
+@pytest.mark.slow
 @seeds
 def test_before_the_floors_an_american_is_convex_and_at_least_its_payoff(seed):
     model, option, spots = random_market(seed, kind=(Put, Call)[seed % 2])
@@ -24,6 +25,7 @@ def test_before_the_floors_an_american_is_convex_and_at_least_its_payoff(seed):
     assert gamma.min() > -tolerance("gamma", rsjax.FixedGrid(), times=1) * gamma.max()
 
 
+@pytest.mark.slow
 def test_the_floors_mend_a_curve_that_breaks_them():
     solved, spots = rsjax.solve(*random_market(0)[:2])._solved, np.linspace(50, 150, 2001)
     dent = 0.05 * np.sin(30 * solved.curves.nodes) ** 2
@@ -35,6 +37,7 @@ def test_the_floors_mend_a_curve_that_breaks_them():
         )
 
 
+@pytest.mark.slow
 @seeds
 def test_american_is_at_least_the_european(seed):
     model, option, spots = random_market(seed, kind=(Put, Call)[seed % 2])
@@ -42,6 +45,7 @@ def test_american_is_at_least_the_european(seed):
     assert (rsjax.price(model, option, spots) >= european - SLACK).all()
 
 
+@pytest.mark.slow
 @seeds
 def test_monotone_and_convex_in_the_strike(seed):
     model, option, spots = random_market(seed, kind=(Put, Call)[seed % 2])
@@ -50,6 +54,7 @@ def test_monotone_and_convex_in_the_strike(seed):
     assert ((-1) ** seed * rises > -1e-7).all() and (np.diff(rises, axis=0) > -1e-7).all()
 
 
+@pytest.mark.slow
 @seeds
 def test_relabelling_regimes_permutes_the_prices(seed):
     model, option, spots = random_market(seed, regimes=3)
@@ -60,6 +65,7 @@ def test_relabelling_regimes_permutes_the_prices(seed):
     np.testing.assert_allclose(rsjax.price(relabelled, option, spots), expected, atol=1e-7)
 
 
+@pytest.mark.slow
 @seeds
 def test_equal_regimes_are_one_regime(seed):
     one, option, spots = random_market(seed, regimes=1)
@@ -68,6 +74,7 @@ def test_equal_regimes_are_one_regime(seed):
     assert np.abs(rsjax.price(three, option, spots) - rsjax.price(one, option, spots)).max() < SLACK
 
 
+@pytest.mark.slow
 @seeds
 def test_put_call_symmetry(seed):
     model, put, spots = random_market(seed)
@@ -85,6 +92,7 @@ def test_european_parity(seed):
     assert np.abs(call - put - forward[:, None]).max() < SLACK
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_bermudan_lies_between_and_tends_to_the_american(seed):
     model, option, spots = random_market(seed)

@@ -16,6 +16,7 @@ def test_papers(case):
     assert case.error() < 1e-6
 
 
+@pytest.mark.slow
 def test_markets():
     errors = {case.name: case.error() for case in cases("market")}
     assert max(errors.values()) < 2e-6, errors
@@ -27,11 +28,13 @@ def test_corners(case):
     assert case.scaled_error() < 1e-5
 
 
+@pytest.mark.slow
 @named("market", "hard")
 def test_fixed_grid_alone(case):
     assert case.error(method=rsjax.FixedGrid()) < (2e-6 if case.name.startswith("market") else 1e-5)
 
 
+@pytest.mark.slow
 @named("market", "hard")
 def test_cash_karp_is_right_or_names_fixed_grid(case):
     rate, income = np.asarray(case.model.rate), np.asarray(case.model.dividend_yield)
@@ -45,6 +48,7 @@ def test_cash_karp_is_right_or_names_fixed_grid(case):
 
 
 # Each number of regimes compiles twice.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [pytest.param(c, marks=[pytest.mark.benchmark] * (c.model.regimes > 2)) for c in cases("jumps")],
@@ -56,16 +60,19 @@ def test_jumps(case):
     assert np.abs(european - case.european_price).max() < 2e-6 * case.strike
 
 
+@pytest.mark.slow
 @named("butterflies")
 def test_butterflies(case):
     assert case.error() < 1e-5
 
 
+@pytest.mark.slow
 def test_resolution_buys_accuracy():
     two = case("papers", "two-regimes")
     assert two.error(resolution=2 / 3) > two.error() > two.error(resolution=3 / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regimes", [2, pytest.param(None, marks=pytest.mark.benchmark)])
 def test_the_error_estimate_is_honest_and_useful(regimes):
     chosen = [

@@ -31,6 +31,7 @@ def test_too_many_solves_or_prices_are_refused():
         rsjax.price(MODEL, Put(many[:, None], 1), many)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["american", "european"])
 def test_a_sound_call_passes_under_debug_nans(style):
     put = Put(9, [0.5, 1.0, 1.0], style)

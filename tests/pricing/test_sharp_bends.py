@@ -11,6 +11,8 @@ from scipy.stats import norm
 import rsjax
 from rsjax import Call, FixedGrid, Model, Put, Status
 
+pytestmark = pytest.mark.slow
+
 CALM_AND_WILD = Model([[-1, 1], [2, -2]], 0.05, [0.02, 0.5])
 SPOTS = np.linspace(0.5, 1.5, 2001)
 

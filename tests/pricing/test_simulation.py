@@ -27,6 +27,7 @@ def assert_mean(samples, expected):
     assert np.abs(errors).max() < 4, errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regime", [0, 2, [0.2, 0.5, 0.3]])
 def test_martingale_regimes_and_european_prices(regime):
     spots, regimes = map(np.asarray, simulate(MODEL, 100, TIMES, PATHS, KEY, regime=regime))
@@ -39,6 +40,7 @@ def test_martingale_regimes_and_european_prices(regime):
         assert_mean(np.asarray(option.payoff(spots[:, None])) * np.exp(-EARNED), np.asarray(expected))
 
 
+@pytest.mark.slow
 def test_cash_dividends_agree_with_the_grid():
     paying = MODEL.replace(dividends=[(0.5, 4), (0.3, 3), (2, 50)])
     spots, _ = simulate(paying, 100, TIMES, PATHS, KEY)
@@ -47,6 +49,7 @@ def test_cash_dividends_agree_with_the_grid():
     assert_mean(np.asarray(put.payoff(spots)) * np.exp(-EARNED), expected)
 
 
+@pytest.mark.slow
 def test_each_regime_drifts_at_its_own_rate():
     model = Model(
         GENERATOR, [0.1, -0.05, 0.3], [0.15, 0.4, 0.7], [0, 0.1, 0.02], JUMPS, term_structure=PIECES
@@ -66,6 +69,7 @@ def test_without_volatility_a_path_is_known():
     assert not regimes.any()
 
 
+@pytest.mark.slow
 def test_jit_and_vmap():
     def paths(volatility, key):
         return simulate(MODEL.replace(volatility=volatility), 100.0, TIMES, 50, key)

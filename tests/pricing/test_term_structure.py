@@ -18,6 +18,7 @@ PUT, SPOTS = rsjax.Put(100, 0.8), np.array([70.0, 85, 95, 100, 110, 130])
 
 
 # Each number of regimes, and each feature, compiles again.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [pytest.param(c, marks=[pytest.mark.benchmark] * (c.model.regimes != 2)) for c in cases("dated")],
@@ -29,6 +30,7 @@ def test_reference_prices(case):
     assert np.abs(european - case.european_price).max() < 2e-6 * case.strike
 
 
+@pytest.mark.slow
 def test_equal_pieces_are_a_constant_market():
     pieces = TermStructure([0.2, 0.4, 1], 0.01, 0.02, 1.5)
     found = rsjax.solve(MODEL.replace(term_structure=pieces), PUT)
@@ -38,6 +40,7 @@ def test_equal_pieces_are_a_constant_market():
     np.testing.assert_allclose(found.boundary([0, 0.5]), expected.boundary([0, 0.5]), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_theta_and_the_boundary_are_those_of_the_passing_days():
     def later(days):
         return rsjax.solve(MODEL.at(MODEL.date + dt.timedelta(days)), rsjax.Put(100, 0.8 - days / 365))
@@ -49,6 +52,7 @@ def test_theta_and_the_boundary_are_those_of_the_passing_days():
     )
 
 
+@pytest.mark.slow
 def test_gradients_in_the_shifts_and_scales_match_differences():
     def price(model):
         return rsjax.price(model, PUT, 95.0, regime=0)
@@ -64,6 +68,7 @@ def test_gradients_in_the_shifts_and_scales_match_differences():
         np.testing.assert_allclose(getattr(gradient.term_structure, name), expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_vmap_and_a_sweep_match_single_prices():
     def price(scale):
         pieces = PIECES.replace(volatility_scale=PIECES.volatility_scale.at[1].set(scale))
@@ -79,6 +84,7 @@ def test_vmap_and_a_sweep_match_single_prices():
     )
 
 
+@pytest.mark.slow
 def test_a_dated_model_moves_to_the_date_of_the_quotes():
     quotes = rsjax.Quotes("put", 100, 0.5, 0, 0, 95, date="2025-04-17")
     expected = rsjax.price(MODEL.at("2025-04-17"), rsjax.Put(100, 0.5), SPOTS)[2]
@@ -94,6 +100,7 @@ def test_a_european_volatility_is_implied_at_the_mean_rate_and_yield():
     np.testing.assert_allclose(rsjax.implied_volatility(quotes, rate=0.05, term_structure=PIECES), 0.3)
 
 
+@pytest.mark.slow
 def test_an_american_volatility_comes_back():
     model = rsjax.Model([[0]], 0.05, 0.3, term_structure=PIECES.replace(volatility_scale=1))
     quotes = rsjax.Quotes(["put", "call"], [105, 80], 0.8, 0, 0, 100)

@@ -11,6 +11,8 @@ from rsjax import BasketPut, MaxButterfly, PenaltyETD, TwoAssetModel
 from tests.baskets import BASKETS, basket_error, beside_another_asset
 from tests.reference import case
 
+pytestmark = pytest.mark.slow
+
 benchmark = pytest.mark.benchmark
 COARSE = PenaltyETD(nodes=64, steps=32)
 MODEL = TwoAssetModel([[-1, 1], [2, -2]], [0.05, 0.02], [[0.3, 0.4], [0.5, 0.35]], [0.3, -0.2], [0.01, 0.03])

@@ -7,6 +7,8 @@ import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import rsjax
 
 PACKAGE = Path(rsjax.__file__).parent
@@ -83,6 +85,7 @@ def test_only_the_runtime_knows_the_insides_of_jax():
     assert {module[0] for module in MODULES if knows(module)} == {"runtime"}
 
 
+@pytest.mark.slow
 def test_the_runtime_is_used_through_its_few_functions():
     used = {other for module in MODULES if module[0] != "runtime" for other in imports(module)}
     assert {other[1] for other in used if other[0] == "runtime"} == {"__init__", "cache"}

@@ -25,6 +25,7 @@ def recorded(name):
     return json.loads((RELEASE / f"{name}.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
 def test_a_released_program_gives_its_results(part):
     for found, expected in zip(part(), map(np.array, recorded("results")[part.__name__]), strict=True):
@@ -83,6 +84,7 @@ def test_released_pickles_load_and_price():
     ]
 
 
+@pytest.mark.slow
 def test_a_pickle_from_a_moved_module_loads_before_rsjax_is_imported():
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).correlation.tolist())"
     done = subprocess.run(

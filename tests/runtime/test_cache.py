@@ -31,6 +31,7 @@ def entries(home):
     return {path: path.stat().st_size for path in home.glob("rsjax/*-cache")}
 
 
+@pytest.mark.slow
 def test_a_corrupt_cache_is_quietly_replaced(tmp_path):
     assert run(QUICK, tmp_path) == REFUSAL
     stored = entries(tmp_path)
@@ -41,6 +42,7 @@ def test_a_corrupt_cache_is_quietly_replaced(tmp_path):
     assert entries(tmp_path).keys() == stored.keys() and min(entries(tmp_path).values()) > 20
 
 
+@pytest.mark.slow
 def test_only_the_folder_in_use_is_repaired(tmp_path):
     named = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "named" / "rsjax")}
     assert run(QUICK, tmp_path, **named) == REFUSAL

@@ -23,6 +23,7 @@ def scanned(params, count=150):
     ].prod()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transform",
     [lambda f: f, jax.grad, jax.jacfwd, jax.hessian, lambda f: jax.jacrev(jax.grad(f))],
@@ -42,6 +43,7 @@ def root_jvp(primals, tangents):
     return root(*primals), tangents[0] / (2 * root(*primals))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", [jax.grad, jax.hessian])
 def test_a_gradient_hands_each_step_its_result(transform):
     recalled = []
@@ -55,6 +57,7 @@ def test_a_gradient_hands_each_step_its_result(transform):
     assert any(recalled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [np.inf, 0], ids=["two levels", "three levels"])
 def test_counts_differ_over_a_batch(budget, monkeypatch):
     monkeypatch.setattr("rsjax.runtime.loops._CHECKPOINT_BYTES", budget)
@@ -65,6 +68,7 @@ def test_counts_differ_over_a_batch(budget, monkeypatch):
             np.testing.assert_allclose(part[row], expected, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_second_derivatives_survive_an_enclosing_scan():
     def total(params):
         return jax.lax.map(lambda count: marched(params, count), np.array([70, 150])).sum()

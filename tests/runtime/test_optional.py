@@ -6,6 +6,7 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 
 from rsjax.runtime import optional
 
@@ -33,6 +34,7 @@ print(json.dumps([prices, vegas]))
 """
 
 
+@pytest.mark.slow
 def test_prices_and_a_gradient_are_the_same_without_the_experimental_modules():
     done = subprocess.run([sys.executable, "-c", REMOVE + COMPUTE + REPORT], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

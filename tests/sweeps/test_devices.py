@@ -18,6 +18,8 @@ from tests.cli import running as cli
 from tests.sweeps.example import METHOD, MODEL, PUT, ROUNDING, sweep
 from tests.sweeps.worker import AXES
 
+pytestmark = pytest.mark.slow
+
 SOLVES = 303
 COMMAND = f"sweep --distributed {cli.PUT} --spot 9 --vary volatility_0 0.2:0.9:303"
 

@@ -159,6 +159,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         rsjax.read_sweep(tmp_path / "out.csv")
 
 
+@pytest.mark.slow
 def test_no_flipped_bit_of_a_chunk_raises_or_changes_a_number(tmp_path):
     checkpoint = Checkpoint(tmp_path / "out.csv", "0" * 16)
     assert not list(checkpoint.restore())

@@ -1,9 +1,12 @@
 """A sweep gives what `price` gives, also where that needs a second try."""
 
 import numpy as np
+import pytest
 
 import rsjax
 from rsjax import Model, Put, Status
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_scenario_that_runs_out_of_steps_is_solved_again():

@@ -43,6 +43,7 @@ def test_every_chunk_lands_in_its_place_and_none_compiles():
         assert_allclose(prices[at], single(volatility=[0.8, values[at]]), **ROUNDING)
 
 
+@pytest.mark.slow
 def test_strikes_and_spots_cost_no_solve_and_greeks_match(monkeypatch):
     asked, run = [], running.run
     monkeypatch.setattr(running, "run", lambda *args: asked.extend(args[2]) or run(*args))
