@@ -23,6 +23,7 @@ def check_shown(shown, printed):
 @pages
 def test_the_code_of_a_page_runs(page, tmp_path):
     for block, printed in run(page.read_text("utf-8"), tmp_path):
+        assert block["language"] == "python" or block["code"].startswith("rsjax ")
         if block["shown"] is not None:
             check_shown(block["shown"], printed)
 
