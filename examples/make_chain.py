@@ -44,10 +44,8 @@ def main() -> None:
     prices = np.asarray(rsjax.price_quotes(MODEL, quotes, regime=0))
     # Spreads widen with the price, differ from quote to quote, and end on whole ticks.
     half_spread = (0.01 + 0.008 * prices) * random.lognormal(0, 0.5, len(prices))
-    mid, tick = (
-        prices + half_spread * random.uniform(-0.8, 0.8, len(prices)),
-        np.where(prices < 3, 0.01, 0.05),
-    )
+    mid = prices + half_spread * random.uniform(-0.8, 0.8, len(prices))
+    tick = np.where(prices < 3, 0.01, 0.05)
     chain["bid"] = np.maximum(np.floor((mid - half_spread) / tick), 0) * tick
     chain["ask"] = np.ceil((mid + half_spread) / tick) * tick
     title = f"SYNTHETIC quotes written by make_chain.py; not market data\nSpot: {SPOT}, Date: {TODAY}\n"

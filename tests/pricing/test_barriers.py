@@ -109,20 +109,23 @@ def test_delta_and_gamma_are_smooth_next_to_a_level(maturity):
     assert (greeks.gamma < 0).all()
 
 
+def surviving_density(x, wall, time):
+    """The density of ln(S/S₀) under FLAT, over the paths that have stayed above the wall."""
+    drift, width = 0.03 - 0.25**2 / 2, 0.25 * time**0.5
+    mirror = np.exp(2 * drift * wall / 0.25**2) * norm.pdf(x, 2 * wall + drift * time, width)
+    return norm.pdf(x, drift * time, width) - mirror
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [Put, pytest.param(Call, marks=benchmark)])
 def test_a_dividend_across_the_level_kills(kind):
     """The density of the spots that survive to the dividend, times the closed form after it."""
     time, amount, level, spot = 73 / 365, 4.0, 88.0, 100.0
     option = Barrier(kind(100, 219 / 365, "european"), lower=level)
-    later, drift, width = option.replace(maturity=146 / 365), 0.03 - 0.25**2 / 2, 0.25 * time**0.5
-    wall = np.log(level / spot)
+    later, wall = option.replace(maturity=146 / 365), np.log(level / spot)
 
     def weighted(x):
-        mirror = np.exp(2 * drift * wall / 0.25**2) * norm.pdf(x, 2 * wall + drift * time, width)
-        return (norm.pdf(x, drift * time, width) - mirror) * quantlib.barrier(
-            FLAT, later, spot * np.exp(x) - amount
-        )
+        return surviving_density(x, wall, time) * quantlib.barrier(FLAT, later, spot * np.exp(x) - amount)
 
     expected = np.exp(-0.05 * time) * quad(weighted, np.log((level + amount) / spot), 1.5)[0]
     found = rsjax.price(FLAT.replace(dividends=[(time, amount)]), option, spot, regime=0)
@@ -143,17 +146,11 @@ def test_a_term_structure_is_a_change_of_clock():
 @pytest.mark.slow
 def test_a_bermudan_with_one_date_by_quadrature():
     time, level, spot = 146 / 365, 80.0, 95.0
-    later, drift, width = (
-        Barrier(Put(100, 219 / 365, "european"), level),
-        0.03 - 0.25**2 / 2,
-        0.25 * time**0.5,
-    )
-    wall = np.log(level / spot)
+    later, wall = Barrier(Put(100, 219 / 365, "european"), level), np.log(level / spot)
 
     def weighted(x):
-        mirror = np.exp(2 * drift * wall / 0.25**2) * norm.pdf(x, 2 * wall + drift * time, width)
         s = spot * np.exp(x)
-        return (norm.pdf(x, drift * time, width) - mirror) * max(100 - s, quantlib.barrier(FLAT, later, s))
+        return surviving_density(x, wall, time) * max(100 - s, quantlib.barrier(FLAT, later, s))
 
     expected = np.exp(-0.05 * time) * quad(weighted, wall, 1.5, limit=200)[0]
     found = rsjax.price(FLAT, Barrier(Put(100, 1, [time]), level), spot, regime=0)
