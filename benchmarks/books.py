@@ -16,7 +16,7 @@ import pandas as pd
 import rsjax
 from benchmarks.manual import fill, table
 from benchmarks.timing import machine, seconds, show, warm
-from rsjax.market.risks import RISKS
+from rsjax.books.risks import RISKS
 
 FINE = rsjax.FixedGrid(nodes=2816, steps=704)
 

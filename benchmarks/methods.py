@@ -14,10 +14,10 @@ import rsjax
 from benchmarks.manual import DOCS, fill, table
 from benchmarks.timing import machine, show, warm
 from rsjax import CashKarp, CompactCrankNicolson, FixedGrid, FrontFixing, PenaltyETD, RungeKutta4
-from rsjax.methods import uniform
+from rsjax.methods.papers import compact_system
+from rsjax.methods.papers.runge_kutta4 import CLASSICAL
+from rsjax.methods.papers.uniform_grid import at_expiry, equation_of
 from rsjax.methods.problem import unit_problem
-from rsjax.methods.runge_kutta4 import CLASSICAL
-from rsjax.methods.uniform_grid import at_expiry, market_of
 from rsjax.numerics.runge_kutta import CASH_KARP, rk_step
 from rsjax.plots import style
 from tests.reference import case
@@ -47,13 +47,13 @@ def order(runs):
 
 def tableau_order(tableau):
     """The order of equal steps on the uniform system of one regime, once the payoff's kink has spread."""
-    market = market_of(unit_problem(rsjax.Model.black_scholes(0.1, 0.3), rsjax.Put(1, 1)), 0.05)
+    pde = equation_of(unit_problem(rsjax.Model.black_scholes(0.1, 0.3), rsjax.Put(1, 1)), 0.05)
 
     @jax.jit
     def advance(state, length, steps):
         def step(_, state):
             return rk_step(
-                tableau, lambda m, _, y: uniform.velocity(m, y), market, 0.0, state, length / steps
+                tableau, lambda m, _, y: compact_system.velocity(m, y), pde, 0.0, state, length / steps
             )[0]
 
         return jax.lax.fori_loop(0, steps, step, state)

@@ -111,7 +111,7 @@ def markets(count, seed=0):
             [*random.uniform(-0.03, 0.15, 3), 0.15, 0, rate, rate * random.uniform(0.9, 1.3)]
         )
         model, option = rsjax.Model.black_scholes(rate, volatility, income), rsjax.Put(1, days / 365)
-        if rsjax.AndersenLake()._refusal(unit_problem(model, option)) is None:
+        if rsjax.AndersenLake().refusal(unit_problem(model, option)) is None:
             count -= 1
             yield model, option
 

@@ -41,7 +41,7 @@ def batched():
     batch = np.random.default_rng(0).uniform(0.2, 0.6, (BATCH, 2))
     together, alone = (jax.jit(wrap(partial(price, method=CashKarp()))) for wrap in (jax.vmap, lambda f: f))
     time, looped = warm(partial(together, batch), lambda: [float(alone(each)) for each in batch])
-    fine = np.array([price(each, FixedGrid()._refined(4)) for each in batch])
+    fine = np.array([price(each, FixedGrid().refined(4)) for each in batch])
     yield (
         f"`jit(vmap(price))` of {BATCH} models by `CashKarp()`, against a loop of compiled calls",
         f"{looped / time:.1f} × as fast",

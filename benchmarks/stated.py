@@ -18,12 +18,12 @@ def market(seed):
     return model, option, spots, rsjax.price(model, option, spots, method=rsjax.FixedGrid(), resolution=8)
 
 
-def errors():
+def errors(seeds=range(MARKETS)):
     """Each market's largest error relative to the strike, shape (accuracies, markets)."""
-    found = np.empty((len(ACCURACIES), MARKETS))
-    for seed in range(MARKETS):
+    found = np.empty((len(ACCURACIES), len(seeds)))
+    for column, seed in enumerate(seeds):
         *arguments, truth = market(seed)
-        found[:, seed] = [
+        found[:, column] = [
             np.abs(rsjax.price(*arguments, accuracy=each) - truth).max() / 100 for each in ACCURACIES
         ]
     return found

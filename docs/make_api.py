@@ -6,8 +6,11 @@ from enum import Enum
 from pathlib import Path
 
 import rsjax
+from rsjax.inputs.frozen import Value
 from rsjax.market.selection import Selection
 from rsjax.methods.base import Stats
+from rsjax.model import BaseModel
+from rsjax.options import Contract
 from rsjax.pricing import Greeks, Sensitivities
 
 PAGE = Path(__file__).with_name("api.md")
@@ -25,6 +28,22 @@ TOPICS = {
 RETURNED = (Greeks, Sensitivities, Stats, Selection)
 # Users get these from a function, and do not construct them.
 UNCONSTRUCTED = (rsjax.Solution, rsjax.TwoAssetSolution, rsjax.Fit, *RETURNED)
+# The methods and properties that users need. The page is a promise, and the others serve rsjax's own layers.
+MEMBERS = {
+    BaseModel: "generator regimes",
+    rsjax.Model: "at black_scholes date from_transition_matrix load mean_stay save stationary "
+    "transition_matrix",
+    rsjax.TwoAssetModel: "asset",
+    rsjax.TermStructure: "from_zero_rates",
+    Value: "replace",
+    Contract: "exercise option payoff",
+    rsjax.Quotes: "date kind mid to_frame",
+    (
+        rsjax.Solution,
+        rsjax.TwoAssetSolution,
+    ): "boundary exercise_region greeks method model ok option price stats status",
+    rsjax.Fit: "expiries inside_spread notes plot quotes rmse table",
+}
 
 
 def signature(function) -> str:
@@ -52,14 +71,17 @@ def markdown(thing) -> str:
     return "\n\n".join(parts)
 
 
+def public_members(cls):
+    """The name and the value of each member that users are promised."""
+    names = " ".join(names for owner, names in MEMBERS.items() if issubclass(cls, owner)).split()
+    return [(name, member) for name, member in inspect.getmembers(cls) if name in names]
+
+
 def members(cls):
-    for name, member in inspect.getmembers(cls):
-        owner = next((base for base in cls.__mro__ if name in vars(base)), object)
-        if name.startswith("_") or not owner.__module__.startswith("rsjax"):
-            continue
+    for name, member in public_members(cls):
         if inspect.isfunction(member) or inspect.ismethod(member):
             yield f"**`{cls.__name__}.{name}{signature(member)}`**: {markdown(member)}"
-        elif hasattr(member, "fget") or hasattr(member, "func"):
+        else:
             yield f"**`{cls.__name__}.{name}`**: {markdown(member)}"
 
 

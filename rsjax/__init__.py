@@ -4,21 +4,20 @@ import importlib as _importlib
 import sys as _sys
 import typing as _typing
 
+from rsjax.books import risk
 from rsjax.calibration import Fit, calibrate, calibration_loss, fit_chain
-from rsjax.market.chain import price_quotes
 from rsjax.market.implied import ImpliedStatus, implied_volatility
+from rsjax.market.prices import price_quotes
 from rsjax.market.quotes import Quotes
-from rsjax.market.reading import QuoteWarning, read_quotes
-from rsjax.market.risk_table import risk
 from rsjax.market.selection import select_quotes
 from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.cash_karp import CashKarp
-from rsjax.methods.crank_nicolson import CompactCrankNicolson
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.fourier import Fourier
-from rsjax.methods.front_fixing import FrontFixing
-from rsjax.methods.penalty_etd import PenaltyETD
-from rsjax.methods.runge_kutta4 import RungeKutta4
+from rsjax.methods.papers.crank_nicolson import CompactCrankNicolson
+from rsjax.methods.papers.front_fixing import FrontFixing
+from rsjax.methods.papers.penalty_etd import PenaltyETD
+from rsjax.methods.papers.runge_kutta4 import RungeKutta4
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import Model, TermStructure, TwoAssetModel
 from rsjax.model.unconstrained import unconstrain
@@ -33,6 +32,7 @@ from rsjax.pricing import (
     simulate,
     solve,
 )
+from rsjax.reading import QuoteWarning, read_quotes
 from rsjax.runtime.cache import enable_cache
 from rsjax.sweeps import read_sweep, sweep
 

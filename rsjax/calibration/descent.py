@@ -10,11 +10,10 @@ import optax
 from jax import Array
 from scipy.optimize import lsq_linear
 
-from rsjax.calibration.precision import full
+from rsjax.calibration.repricing import Repricer, full
 from rsjax.calibration.search import Search
 from rsjax.calibration.slopes import Slopes
 from rsjax.calibration.target import Target
-from rsjax.market.repricing import Repricer
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.status import SolverError
@@ -75,7 +74,7 @@ class Descent:
         if method is not None:
             dividends = search.parameters.template.dividends
             precision = full(dividends)._replace(method=method)
-            self.pricer = Repricer(search.target.quotes, dividends, precision, search.pool)
+            self.pricer = Repricer(search.target.quotes, dividends, precision)
         self._offset = np.zeros(len(search.target.quotes))
         self._seen: dict[bytes, _Value] = {}
 

@@ -83,7 +83,7 @@ class European:
 
 def _bare(model: Model) -> Model:
     # The target's spots allow for the dividends.
-    return model._with(dividends=None, _day=None)
+    return model.with_fields(dividends=None, ordinal=None)
 
 
 def _frequencies(farthest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +105,7 @@ def _moments(model: Model, directions: Model | None, layout: _Layout) -> Array:
     starts = jnp.append(0.0, ends[:-1])
 
     def moments(model: Model) -> Array:
-        pieces = jax.vmap(model._between)(starts, ends), ends - starts
+        pieces = jax.vmap(model.between)(starts, ends), ends - starts
 
         def extend(w: Split, expiry: Array, carry: tuple[Split, Array]) -> tuple[Split, Array]:
             (row, table), (piece, length) = carry, read(pieces, expiry)

@@ -9,15 +9,14 @@ import numpy as np
 from rsjax.calibration import report
 from rsjax.calibration.european import European
 from rsjax.calibration.parameters import SCALE
-from rsjax.calibration.precision import quick
+from rsjax.calibration.repricing import quick
 from rsjax.calibration.setting import Inferred
 from rsjax.calibration.target import Target
 from rsjax.calibration.uncertainty import Estimate
-from rsjax.inputs.days import date_after
-from rsjax.market.implied import implied_volatility
+from rsjax.inputs.years import date_after
+from rsjax.market.implied import implied_by_quotes, one_regime
 from rsjax.market.quotes import Quotes
 from rsjax.model import Model
-from rsjax.model.dividends import accepted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,16 +133,10 @@ class Fit:
 
     def _implied(self, prices: np.ndarray) -> np.ndarray:
         model, pieces, prices = self.model, self.model.term_structure, np.fmax(prices, 0)
-        found = implied_volatility(
-            self.quotes.replace(bid=prices, ask=prices),
-            rate=np.asarray(model.rate)[0],
-            dividend_yield=np.asarray(model.dividend_yield)[0],
-            dividends=accepted(model.dividends),
-            term_structure=pieces,
-            # Each piece adds steps, and a fine grid would take minutes for a long chain.
-            method=pieces and quick(pieces).method,
-        )
-        return np.asarray(found)
+        market = one_regime(model.rate[0], model.dividend_yield[0], model.dividends, pieces)
+        # Each piece adds steps, and a fine grid would take minutes for a long chain.
+        method = pieces and quick(pieces).method
+        return np.asarray(implied_by_quotes(self.quotes.replace(bid=prices, ask=prices), market, method)[0])
 
     def plot(self, ax: Any = None) -> Any:
         """Market and model smiles, a panel for each expiry: `rsjax.plots.fitted_smiles(self, ax=ax)`."""

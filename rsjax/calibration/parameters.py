@@ -146,9 +146,8 @@ class Parameters:
 
     def pull(self, point: np.ndarray, gradient: Model) -> np.ndarray:
         """The gradient in the point, from that in the model."""
-        pairs = zip(
-            jax.tree.leaves(self.directions(point)._with(_day=None)), jax.tree.leaves(gradient), strict=True
-        )
+        directions = self.directions(point).with_fields(ordinal=None)
+        pairs = zip(jax.tree.leaves(directions), jax.tree.leaves(gradient), strict=True)
         return np.sum([np.tensordot(steps, leaf, leaf.ndim) for steps, leaf in pairs], axis=0)
 
     def ties(self, groups: np.ndarray) -> np.ndarray:
@@ -256,7 +255,7 @@ def _with_room(entry: Entry, low: float, high: float, start: float) -> tuple[flo
 
 def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str, float]:
     template = setting.template
-    check_model(start)
+    start = check_model(start)
     if start.regimes != template.regimes:
         raise ValueError(
             f"start has {start.regimes} regimes, and regimes is {template.regimes}; make them agree"
@@ -267,7 +266,7 @@ def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str
     if template.term_structure is None:
         return values
     # The scales carry over by date: each expiry gets the mean variance of the days that lead up to it.
-    start, edges = start._on(template._day or 0), np.append(0, setting.expiries)
+    start, edges = start.on_day(template.ordinal or 0), np.append(0, setting.expiries)
     ratios = np.sqrt(_variances(start, edges) / _variances(template, edges))
     return values | {entry.name: float(ratios[entry.index]) for entry in entries if entry.field == SCALE}
 
@@ -275,7 +274,7 @@ def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str
 def _variances(model: Model, edges: np.ndarray) -> np.ndarray:
     """The squared scale, added up between each pair of edges."""
     pieces = model.term_structure
-    return np.diff(edges if pieces is None else pieces._lengths(edges) @ np.square(pieces.volatility_scale))
+    return np.diff(edges if pieces is None else pieces.lengths(edges) @ np.square(pieces.volatility_scale))
 
 
 def _assign(what: str, given: Any, entries: list[Entry]) -> dict[Entry, Any]:

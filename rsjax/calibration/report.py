@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rsjax.calibration.parameters import SCALE
-from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.messages import counted, listing, option
+from rsjax.inputs.years import DAYS_PER_YEAR
 from rsjax.market.selection import Selection
 
 if TYPE_CHECKING:

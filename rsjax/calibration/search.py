@@ -1,7 +1,6 @@
 """Find the valley of the best fit among many starts, with European prices plus an early-exercise premium."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,12 +9,12 @@ import numpy as np
 
 from rsjax.calibration.european import European
 from rsjax.calibration.parameters import Parameters
-from rsjax.calibration.precision import full, quick
+from rsjax.calibration.repricing import Repricer, full, quick
 from rsjax.calibration.setting import Setting
 from rsjax.calibration.target import Target, make_target
-from rsjax.market.repricing import Repricer
-from rsjax.market.selection import spread
+from rsjax.market.selection import evenly_spaced
 from rsjax.model import Model
+from rsjax.runtime import on_every_core
 
 # The best starts that are fitted to every quote. Losses within this share of each other count as equal.
 _FINALISTS, _SAME = 4, 0.01
@@ -60,14 +59,13 @@ class Search:
         setting: Setting,
         target: Target,
         parameters: Parameters,
-        pool: Executor,
         report: Callable[[str, float], None],
     ) -> None:
         self.setting, self.target, self.parameters = setting, target, parameters
-        self.pool, self.report = pool, report
+        self.report = report
         template = parameters.template
-        self.full = Repricer(target.quotes, template.dividends, full(template.dividends), pool)
-        self.quick = Repricer(target.quotes, template.dividends, quick(template.term_structure), pool)
+        self.full = Repricer(target.quotes, template.dividends, full(template.dividends))
+        self.quick = Repricer(target.quotes, template.dividends, quick(template.term_structure))
         self.european = European(target, np.arange(len(target.quotes)))
         self.best: np.ndarray | None = None
         self._priced: dict[bytes, np.ndarray] = {}
@@ -158,7 +156,7 @@ class Search:
             before = self.loss(self.best, self.european.prices(leader) + premium)
             leaders.append(_Found(before, self.best))
             fit = partial(self._fit, self.european, premium, _EVALUATIONS, _FINE)
-            found = _distinct(self.pool.map(fit, finalists))
+            found = _distinct(on_every_core(fit, finalists))
             finalists = [each.point for each in found[: 2 if turn == 0 else 1]]
             # A fit that gains next to nothing leaves the premium as it is.
             if (turn or is_near) and found[0].loss > (1 - _SAME) * before:
@@ -175,11 +173,10 @@ class Search:
     def _rank(self, starts: list[np.ndarray], model: Model) -> list[_Found]:
         """The best few of some starts, after rough fits to a sample of the quotes with a model's premiums."""
         sample, premium, earlier = European(self.target, self._sample()), self._premium(model), self.best
-        # One step alone, or each thread would compile.
-        found = [self._fit(sample, premium, 1, _ROUGH, starts[0])]
+        found = []
         for heat, evaluations in enumerate(_HEATS):
             self.report("trying starts", heat / len(_HEATS))
-            found = self.pool.map(partial(self._fit, sample, premium, evaluations, _ROUGH), starts)
+            found = on_every_core(partial(self._fit, sample, premium, evaluations, _ROUGH), starts)
             found = sorted(found, key=lambda each: each.loss)
             starts = [each.point for each in found[: max(len(found) // 2, _FINALISTS)]]
             self.best = starts[0] if earlier is None else earlier
@@ -235,18 +232,20 @@ class Search:
     def _sample(self) -> np.ndarray:
         quotes = self.target.quotes
         maturity, by_strike = np.asarray(quotes.maturity), np.argsort(np.asarray(quotes.strike))
-        times = spread(np.unique(maturity), _EXPIRIES)
-        return np.concatenate([spread(by_strike[maturity[by_strike] == time], _STRIKES) for time in times])
+        times = evenly_spaced(np.unique(maturity), _EXPIRIES)
+        return np.concatenate(
+            [evenly_spaced(by_strike[maturity[by_strike] == time], _STRIKES) for time in times]
+        )
 
 
 def _still(like: Model, volatility: float) -> Model:
     """One volatility. Regimes that never switch keep a model's shape, and so its compiled pricer."""
     zeros, pieces = np.zeros(like.switching.shape), like.term_structure
-    return like._with(
+    return like.with_fields(
         switching=zeros,
         volatility=np.full(like.regimes, volatility),
         jumps=None if like.jumps is None else zeros,
-        term_structure=pieces and pieces._with(volatility_scale=np.ones(len(pieces.times))),
+        term_structure=pieces and pieces.with_fields(volatility_scale=np.ones(len(pieces.times))),
     )
 
 

@@ -1,18 +1,16 @@
 """What a fit does not move: the rate, the forwards, the dividends and the calendar."""
 
-from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from rsjax.calibration.precision import for_changes, full, quick
+from rsjax.calibration.forwards import USUAL_RATE, Carry, Pairs
+from rsjax.calibration.repricing import Repricer, for_changes, full, quick
 from rsjax.calibration.target import carry_to
 from rsjax.inputs.checks import INSTANT
 from rsjax.inputs.messages import counted, option
-from rsjax.market.forwards import USUAL_RATE, Carry, Pairs
 from rsjax.market.quotes import Quotes
-from rsjax.market.repricing import Repricer
 from rsjax.market.selection import Selection
 from rsjax.model import Model, TermStructure
 from rsjax.model.term_structure import PIECE_LIMITS
@@ -49,12 +47,10 @@ class Setting:
             After the last expiry that is their number. None for a constant model.
     """
 
-    def __init__(
-        self, given: Model, selection: Selection, infers_rate: bool, fit_yield: bool, pool: Executor
-    ) -> None:
+    def __init__(self, given: Model, selection: Selection, infers_rate: bool, fit_yield: bool) -> None:
         self.expiries = np.unique(selection.quotes.maturity)
-        self._given, self._pool = jax.tree.map(np.asarray, given), pool
-        self.pairs = Pairs(selection._chain or selection.quotes, self.expiries)
+        self._given = jax.tree.map(np.asarray, given)
+        self.pairs = Pairs(selection.chain or selection.quotes, self.expiries)
         self._pieces = _cut(self._given.term_structure or TermStructure([1.0]), self.pairs.expiries)
         self.owners = None if given.term_structure is None else self._leading_to(self.expiries)
         self.infers_rate = infers_rate
@@ -89,15 +85,15 @@ class Setting:
         """The market to fit in, with NumPy arrays."""
         carry = self.carry if self.infers_forwards else self.carry._replace(yields=0 * self.carry.yields)
         market = self._carried(self._given, carry)
-        return market._with(term_structure=None) if self.owners is None else market
+        return market.with_fields(term_structure=None) if self.owners is None else market
 
     def refine(self, model: Model, *, accurate: bool = False) -> None:
         """Find the carry again, with a model's premiums for early exercise. The first has one volatility."""
-        rough = Repricer(self.pairs.quotes, model.dividends, for_changes(self._pieces), self._pool)
+        rough = Repricer(self.pairs.quotes, model.dividends, for_changes(self._pieces))
         offset, now = 0.0, self._carried(model, self.carry)
         if accurate or model.dividends is not None:
             better = full(model.dividends) if accurate else quick(self._pieces)
-            offset = Repricer(self.pairs.quotes, model.dividends, better, self._pool).prices(now)
+            offset = Repricer(self.pairs.quotes, model.dividends, better).prices(now)
             offset -= rough.prices(now)
 
         def prices(carry: Carry) -> np.ndarray:
@@ -116,11 +112,11 @@ class Setting:
         lengths = np.diff(self.pairs.expiries, prepend=0)
         yields = np.append(carry.yields, carry.yields @ lengths / lengths.sum())
         yields = yields[self._leading_to(self.pairs.expiries)]
-        pieces = self._pieces._with(yield_shift=np.clip(self._pieces.yield_shift + yields, -1, 1))
+        pieces = self._pieces.with_fields(yield_shift=np.clip(self._pieces.yield_shift + yields, -1, 1))
         if model is not self._given and model.term_structure is not None:
-            pieces = pieces._with(volatility_scale=model.term_structure.volatility_scale)
+            pieces = pieces.with_fields(volatility_scale=model.term_structure.volatility_scale)
         rate, income = self._given.rate + carry.rate, self._given.dividend_yield
-        return model._with(rate=rate, dividend_yield=income, term_structure=pieces)
+        return model.with_fields(rate=rate, dividend_yield=income, term_structure=pieces)
 
     def _european(self, carry: Carry) -> np.ndarray:
         """Prices of the pairs whose differences are those of Europeans."""
@@ -156,4 +152,4 @@ def _cut(given: TermStructure, expiries: np.ndarray) -> TermStructure:
     times = np.append(times, max(min(np.ceil(times[-1] + 0.5), 100), times[-1] + INSTANT))
     source = np.searchsorted(own[:-1], times - INSTANT)
     entries: dict[str, Any] = {name: np.asarray(getattr(given, name))[source] for name in PIECE_LIMITS}
-    return given._with(times=times, **entries)
+    return given.with_fields(times=times, **entries)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from rsjax.calibration.precision import for_changes
+from rsjax.calibration.repricing import Repricer, for_changes
 from rsjax.calibration.search import Search
-from rsjax.market.repricing import Repricer
 
 # As shares of a parameter's range: how near a bound counts as on it, and a step that stays inside.
 _NEAR_BOUND, _STEP = 1e-3, 1e-4
@@ -37,7 +36,7 @@ class Slopes:
         search, inside = self._search, inside_of(point)
         model, prices = search.parameters.model(point), search.prices(point)
         precision = for_changes(model.term_structure)
-        pricer = Repricer(search.target.quotes, model.dividends, precision, search.pool)
+        pricer = Repricer(search.target.quotes, model.dividends, precision)
 
         def premium(at: np.ndarray) -> np.ndarray:
             moved = search.parameters.model(at)

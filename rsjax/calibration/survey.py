@@ -6,11 +6,9 @@ import numpy as np
 
 from rsjax.calibration.setting import Inferred, Setting, TooFewPairsError, given_market
 from rsjax.calibration.target import carry_to, choose_quotes, make_target
-from rsjax.market.implied import ImpliedStatus, implied_volatility
+from rsjax.market.implied import ImpliedStatus, implied_by_quotes, one_regime
 from rsjax.market.quotes import Quotes
 from rsjax.model import Model
-from rsjax.model.dividends import accepted
-from rsjax.runtime import thread_pool
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,13 +53,7 @@ def survey(
         pairs = dict(zip(setting.pairs.expiries, inferred.pairs, strict=True))
         spot, rates, yields = carry_to(market, float(quotes.spot), maturity[live])
         # A constant rate and yield for each expiry give its forward, and need no grid.
-        volatility, status = implied_volatility(
-            quotes[live],
-            rate=rates,
-            dividend_yield=yields,
-            dividends=accepted(market.dividends),
-            return_status=True,
-        )
+        volatility, status = implied_by_quotes(quotes[live], one_regime(rates, yields, market.dividends))
         table.loc[live, "forward"] = spot * np.exp((rates - yields) * maturity[live])
         table.loc[live, "implied_volatility"] = np.asarray(volatility)
         table.loc[live, "status"] = [ImpliedStatus(code).name for code in np.asarray(status)]
@@ -70,11 +62,10 @@ def survey(
 
 
 def _settled(quotes: Quotes, given: Model, infers_rate: bool) -> Setting:
-    with thread_pool() as pool:
-        setting = Setting(given, choose_quotes(quotes, select=False), infers_rate, False, pool)
-        if setting.infers and quotes.exercise == "american":
-            volatility = make_target(setting.pairs.quotes, setting.template).volatility
-            setting.refine(setting.template._with(volatility=np.array([volatility])))
+    setting = Setting(given, choose_quotes(quotes, select=False), infers_rate, False)
+    if setting.infers and quotes.exercise == "american":
+        volatility = make_target(setting.pairs.quotes, setting.template).volatility
+        setting.refine(setting.template.with_fields(volatility=np.array([volatility])))
     return setting
 
 

@@ -5,19 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.market.chain import check_quotes, price_quotes
 from rsjax.market.implied import implied_volatility
-from rsjax.market.quotes import Quotes
+from rsjax.market.prices import price_quotes
+from rsjax.market.quotes import Quotes, check_quotes
 from rsjax.market.selection import Selection, select_quotes
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.model import Model, TermStructure
-from rsjax.options import Call, Put
+from rsjax.options import PutOrCall
 from rsjax.runtime import is_traced
 
 # Far from the money a price says nothing of volatility, and must not be divided by next to nothing.
@@ -145,13 +146,11 @@ def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:
         chosen = select_quotes(quotes, **(_EVERYTHING if np.array_equal(quotes.bid, quotes.ask) else {}))
     strike, spot, dropped = np.asarray(quotes.strike), float(quotes.spot), earlier.dropped | chosen.dropped
     payoff = np.where(np.asarray(quotes.is_call), spot - strike, strike - spot)
-    below = chosen._kept & (_mid(quotes) < payoff - 1e-9 * strike) & (quotes.exercise == "american")
+    below = chosen.kept & (np.asarray(quotes.mid) < payoff - 1e-9 * strike) & (quotes.exercise == "american")
     if below.any():
         dropped |= {"below intrinsic value": int(below.sum())}
-    kept = chosen._kept & ~below
-    chosen = replace(
-        chosen, quotes=quotes[kept], dropped=dropped, _chain=earlier._chain or quotes, _kept=kept
-    )
+    kept = chosen.kept & ~below
+    chosen = replace(chosen, quotes=quotes[kept], dropped=dropped, chain=earlier.chain or quotes, kept=kept)
     if not kept.any():
         raise ValueError(
             "no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n"
@@ -177,14 +176,7 @@ def read_weights(weights: Any, kept: np.ndarray) -> str | np.ndarray:
 
 def carry_to(market: Model, spot: float, maturity: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For regime 0 and each maturity: the spot less the dividends' present value, the mean rate and yield."""
-
-    def added_up(times: np.ndarray) -> list[np.ndarray]:
-        totals = [np.asarray(field)[0] * times for field in (market.rate, market.dividend_yield)]
-        if (pieces := market.term_structure) is not None:
-            shifts = np.stack([pieces.rate_shift, pieces.yield_shift])
-            totals = list(totals + shifts @ np.asarray(pieces._lengths(times)).T)
-        return totals
-
+    added_up = jax.tree.map(np.asarray, market).carry
     dates, amounts = np.zeros((2, 0)) if market.dividends is None else np.asarray(market.dividends).T
     left = spot - (dates <= maturity[:, None]) @ (amounts / np.exp(np.subtract(*added_up(dates))))
     if left.min() <= 0:
@@ -202,13 +194,10 @@ def make_target(quotes: Quotes, market: Model, weighting: str | np.ndarray = "ve
     if len(quotes) == 0:
         raise ValueError("quotes is empty; give at least one")
     checks.Limit("maturity", 1e-12, 100, "drop expired quotes, as select_quotes does").check(quotes.maturity)
-    strike, maturity, mid = np.asarray(quotes.strike), np.asarray(quotes.maturity), _mid(quotes)
+    strike, maturity, mid = np.asarray(quotes.strike), np.asarray(quotes.maturity), np.asarray(quotes.mid)
     spot, r, d = carry_to(market, float(quotes.spot), maturity)
-    puts, calls = (
-        implied_volatility(mid, kind(strike, maturity, "european"), spot, rate=r, dividend_yield=d)
-        for kind in (Put, Call)
-    )
-    volatility = np.where(np.asarray(quotes.is_call), calls, puts)
+    european = PutOrCall.of(quotes.is_call, strike, maturity, "european")
+    volatility = np.asarray(implied_volatility(mid, european, spot, rate=r, dividend_yield=d))
     if np.isnan(volatility).all():
         raise ValueError(
             f"no quote has an implied volatility at the spot {quotes.spot:g}; check the spot, the rate, "
@@ -229,11 +218,6 @@ def make_target(quotes: Quotes, market: Model, weighting: str | np.ndarray = "ve
         weight, knee = tolerance**-2, _KNEE * tolerance
     noise = max(float(np.median(half_spread)), _LEAST_NOISE)
     return Target(quotes, mid, point, spot, median, weighting, weight / weight.mean(), knee, noise)
-
-
-def _mid(quotes: Quotes) -> np.ndarray:
-    # NumPy spares a compilation for every new length.
-    return (np.asarray(quotes.bid) + np.asarray(quotes.ask)) / 2
 
 
 def _check_untraced(quotes: Quotes) -> None:

@@ -32,20 +32,20 @@ def estimates(search: Search, point: np.ndarray, slopes: Slopes | None) -> dict[
     """Every parameter by name, and given slopes, Gauss and Newton's errors. One on a bound is held there."""
     parameters, target = search.parameters, search.target
     inside = inside_of(point)
-    spread, noise = np.full(len(point), np.nan), 0.0
+    errors, noise = np.full(len(point), np.nan), 0.0
     if slopes is not None and len(inside):
         prices = search.prices(point)
         columns = slopes.at(point)[:, inside] * np.sqrt(len(prices))
         strengths, directions = np.linalg.eigh(np.nan_to_num(columns.T @ columns))
-        spread[inside] = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-16 * max(strengths[-1], 1))))
+        errors[inside] = np.sqrt(directions**2 @ (1 / np.maximum(strengths, 1e-16 * max(strengths[-1], 1))))
         noise = np.sqrt(np.sum(target.residuals(prices) ** 2) / max(len(prices) - len(inside), 1))
 
     found = {entry: Estimate(value, np.nan, "fixed") for entry, value in parameters.fixed.items()}
     for index, (entry, place) in enumerate(zip(parameters.free, point, strict=True)):
         note = "" if index in inside else f"on {'lower' if place < 0.5 else 'upper'} bound"
-        if spread[index] * entry.span * max(noise, _LEAST_NOISE) > _TOO_WIDE[entry.field]:
+        if errors[index] * entry.span * max(noise, _LEAST_NOISE) > _TOO_WIDE[entry.field]:
             note = "not identified"
-        standard_error = float(spread[index] * entry.slope(place) * noise)
+        standard_error = float(errors[index] * entry.slope(place) * noise)
         found[entry] = Estimate(entry.value(place), standard_error, note)
     fields = list(_TOO_WIDE)
     return {

@@ -13,7 +13,7 @@ import numpy as np
 import rsjax
 from rsjax.cli import values
 from rsjax.inputs import checks
-from rsjax.inputs.days import date_after, has_dates
+from rsjax.inputs.years import date_after, has_dates
 from rsjax.methods.base import Method
 from rsjax.model import Model, TermStructure
 from rsjax.model.dividends import read_dividends
@@ -285,6 +285,6 @@ def add_pricing(parser: ArgumentParser, **contract: bool) -> None:
 
 def require_one_contract(option: Option) -> None:
     """Raise unless there is a single contract to plot."""
-    for name, term in option._terms.items():
+    for name, term in option.terms.items():
         if term.size > 1:
             raise ValueError(f"--plot draws one contract, and --{name} has {term.size} values; give one")

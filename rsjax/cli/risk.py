@@ -4,10 +4,10 @@ from argparse import Namespace
 from typing import Any
 
 import rsjax
+from rsjax.books.risks import RISKS
 from rsjax.cli import files, flags, output, reading
 from rsjax.cli.parser import add_command
 from rsjax.inputs.messages import counted, listing
-from rsjax.market.risks import RISKS
 
 _EXAMPLE = """
 rsjax risk book.csv --model model.toml --spot 105.6

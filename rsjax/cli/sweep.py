@@ -13,7 +13,7 @@ import rsjax
 from rsjax.cli import files, flags, output, values
 from rsjax.cli.parser import add_command
 from rsjax.inputs.checks import check_names
-from rsjax.inputs.days import has_dates
+from rsjax.inputs.years import has_dates
 from rsjax.methods.status import Status
 from rsjax.model.entries import split_name
 from rsjax.sweeps import cluster, result_file

@@ -8,9 +8,9 @@ from argparse import ArgumentTypeError
 from collections.abc import Sequence
 from contextlib import suppress
 
-from rsjax.inputs.days import DAYS_PER_YEAR
 from rsjax.inputs.numbers import parse_number
-from rsjax.market.reading.quote_date import trading_day
+from rsjax.inputs.years import DAYS_PER_YEAR
+from rsjax.reading.quote_date import trading_day
 
 
 class BadValueError(ArgumentTypeError, ValueError):

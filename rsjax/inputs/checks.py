@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.days import in_years
+from rsjax.inputs.float32 import rounding_of, widened
 from rsjax.inputs.messages import suggestion
-from rsjax.inputs.precision import rounding_of, widened
+from rsjax.inputs.years import in_years
 from rsjax.runtime import is_traced
 
 MAX_REGIMES = 64
@@ -111,9 +111,13 @@ class Limit:
         """Convert to floats, and check. A time may be a timedelta."""
         return self.check(self.convert(value))
 
-    def widen(self, stored: Any) -> Any:
-        """A stored field in float64 again, if `jax.tree.map` has cast it past the constructor."""
-        return widened(stored, self.lean) if rounding_of(stored) else stored
+    def read_each(self, value: Any, shape: tuple[int, ...], each: str) -> Array:
+        """`read`, where one number or one row stands for all. `each` words the whole shape."""
+        array = self.read(value)
+        if array.shape not in ((), shape[-1:], shape):
+            raise ValueError(f"{self.name} has shape {array.shape}; give one number, {each}")
+        with jax.ensure_compile_time_eval():
+            return array if array.shape == shape else jnp.broadcast_to(array, shape)
 
     def convert(self, value: Any) -> Array:
         """`read` without the check."""

@@ -1,75 +1,60 @@
-"""The base of the immutable pytrees that users construct."""
+"""The base of the immutable pytrees, and of those among them that users construct."""
 
+from collections.abc import Container
 from typing import Any, ClassVar, NoReturn, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from rsjax.inputs.checks import Limit, check_names
+from rsjax.inputs.float32 import rounding_of, widened
 from rsjax.runtime import is_traced
+
+# Fields that a release pickled under another name. None stands for one that is not restored.
+_RENAMED = {"_day": "ordinal", "_mirrored": "mirrored", "_inverted": None, "_has_passed": None}
 
 
 class Frozen:
-    """An immutable pytree whose constructor checks its input.
+    """An immutable pytree. A subclass names its arrays in `leaf_names`, and the rest in `static_names`.
 
     JAX rebuilds pytrees around gradients and placeholders, so rebuilding bypasses the constructor.
-    A subclass names its array fields in `_leaves`, and its hashable ones in `_static`.
     """
 
-    _leaves: ClassVar[tuple[str, ...]] = ()
-    _static: ClassVar[tuple[str, ...]] = ()
-    # The constructor's arguments that are stored under another name.
-    _stored_as: ClassVar[dict[str, str]] = {}
-    _has_passed: bool = False
+    leaf_names: ClassVar[tuple[str, ...]] = ()
+    static_names: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         jax.tree_util.register_pytree_with_keys(cls, cls._flatten_with_keys, cls._unflatten, cls._flatten)
 
     def _flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
-        return [getattr(self, n) for n in self._leaves], tuple(getattr(self, n) for n in self._static)
+        return [getattr(self, n) for n in self.leaf_names], tuple(getattr(self, n) for n in self.static_names)
 
     def _flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
         leaves, static = self._flatten()
-        return list(zip(map(jax.tree_util.GetAttrKey, self._leaves), leaves, strict=True)), static
+        return list(zip(map(jax.tree_util.GetAttrKey, self.leaf_names), leaves, strict=True)), static
 
     @classmethod
     def _unflatten(cls, static: Any, leaves: Any) -> Self:
+        return cls.unchecked(**dict(zip(cls.leaf_names + cls.static_names, (*leaves, *static), strict=True)))
+
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """A value of fields that are already as it stores them."""
         value = object.__new__(cls)
-        value._set(**dict(zip(cls._leaves + cls._static, (*leaves, *static), strict=True)))
+        vars(value).update(fields)
         return value
 
-    def _set(self, **fields: Any) -> None:
-        vars(self).update(fields)
-
-    def _with(self, **fields: Any) -> Self:
+    def with_fields(self, **fields: Any) -> Self:
         """A copy with some stored fields changed, unchecked."""
-        value = object.__new__(type(self))
-        value._set(**(vars(self) | fields))
+        value = self.unchecked(**vars(self) | fields)
         vars(value).pop("_has_passed", None)
         return value
 
-    @property
-    def _is_mask(self) -> bool:
-        """Whether `jax.tree.map` has put flags, labels or axes in place of all its numbers."""
-        dtypes = (getattr(getattr(self, name), "dtype", None) for name in self._leaves)
-        return not any(getattr(dtype, "kind", "") == "f" for dtype in dtypes)
-
-    def _marked(self, fields: dict[str, Any]) -> Self:
-        """`replace` for a mask, whose entries have no limits. One entry serves a whole pytree inside it."""
-        stored = {self._stored_as.get(name, name): value for name, value in fields.items()}
-        for name, value in stored.items():
-            if isinstance(inner := getattr(self, name), Frozen) and not isinstance(value, Frozen):
-                stored[name] = jax.tree.map(lambda _, value=value: value, inner)
-        return self._with(**stored)
-
-    def _check(self) -> None:
-        """Raise on any field that is wrong, and not traced."""
-
-    def _check_once(self) -> None:
-        """`_check`, which takes a tenth of a quick price's time, unless this very value has passed it."""
-        if not self._has_passed:
-            self._check()
-            self._set(_has_passed=True)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({new: value for old, value in state.items() if (new := _RENAMED.get(old, old))})
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one to change {name}")
@@ -83,6 +68,79 @@ class Frozen:
 
     def __hash__(self) -> int:
         return hash(jax.tree.structure(self))
+
+
+class Value(Frozen):
+    """What a user constructs. Only `regular` interprets what was given, and all behind it only checks."""
+
+    limits: ClassVar[dict[str, Limit]] = {}
+    # The constructor's arguments that are no leaf of the same name, with the field that each sets.
+    stored_as: ClassVar[dict[str, str]] = {}
+    _has_passed = False
+
+    def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        """The fields to store for some of the constructor's arguments, in any form that it accepts."""
+        return {name: self.limits[name].convert(value) for name, value in arguments.items()}
+
+    def build(self, **arguments: Any) -> None:
+        """What a constructor does."""
+        vars(self).update(self.regular(arguments))
+        self.check_changed(arguments)
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        check_names("field", fields, self.argument_names)
+        dtypes = (getattr(getattr(self, name), "dtype", None) for name in self.leaf_names)
+        if not any(getattr(dtype, "kind", "") == "f" for dtype in dtypes):
+            return self._marked(fields)
+        value = self.with_fields(**self.regular(fields))
+        value.check_changed(fields)
+        return value
+
+    def _marked(self, fields: dict[str, Any]) -> Self:
+        """`replace` for a mask that `jax.tree.map` has made. One entry serves a whole pytree inside it."""
+        stored = {self.stored_as.get(name, name): value for name, value in fields.items()}
+        for name, value in stored.items():
+            if isinstance(inner := getattr(self, name), Frozen) and not isinstance(value, Frozen):
+                stored[name] = jax.tree.map(lambda _, value=value: value, inner)
+        return self.with_fields(**stored)
+
+    @property
+    def argument_names(self) -> list[str]:
+        """What `replace` takes."""
+        given = {stored: name for name, stored in self.stored_as.items()}
+        return [given.get(name, name) for name in dict.fromkeys([*self.leaf_names, *given])]
+
+    @property
+    def terms(self) -> dict[str, Array]:
+        """Those fields of `limits` that it has."""
+        return {name: value for name in self.limits if (value := getattr(self, name)) is not None}
+
+    def check_changed(self, arguments: Container[str]) -> None:
+        """Raise if the fields that some arguments have set do not suit the others."""
+
+    def check(self) -> None:
+        """Raise on any field that is wrong, as an optimiser's step can leave one, and not traced."""
+        for name, value in self.terms.items():
+            self.limits[name].check(value)
+
+    def valid(self) -> Array:
+        """Whether every field is in range: `check` for traced values."""
+        return jnp.stack([self.limits[name].holds(value).all() for name, value in self.terms.items()]).all()
+
+    def checked(self) -> Self:
+        """The value after `check`, in float64 again if `jax.tree.map` has cast it past the constructor."""
+        if self._has_passed:  # checking takes a tenth of a quick price's time
+            return self
+        wide = {}
+        for name in self.leaf_names:
+            if rounding_of(leaf := getattr(self, name)):
+                lean = self.limits[name].lean if name in self.limits else 0
+                wide[name] = widened(leaf, lean)
+        value = self.with_fields(**wide) if wide else self
+        value.check()
+        vars(value)["_has_passed"] = True
+        return value
 
 
 def show(value: Any) -> str:

@@ -1,7 +1,9 @@
-"""Phrases that messages and reports share."""
+"""What messages, warnings and reports share."""
 
 import difflib
+import inspect
 import re
+import warnings
 from collections.abc import Iterable
 
 # The share of letters that a slip leaves in place. One wrong letter of five passes, as in "strke" and
@@ -13,6 +15,14 @@ _SHORTEST_START = 3
 
 class AmbiguousError(ValueError):
     """A file's spelling of numbers or dates is in doubt. That is no fault of one row."""
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the line that called into rsjax, however deep the check lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "rsjax":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def option(name: str) -> str:

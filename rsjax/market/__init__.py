@@ -1,1 +1,1 @@
-"""Market data: quotes, reading chains, implied volatility and calibration."""
+"""Quotes, their selection, their prices under a model, and implied volatility."""

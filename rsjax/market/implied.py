@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,27 +11,27 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.precision import rounding_of
+from rsjax.inputs.float32 import rounding_of
 from rsjax.market import inversion
-from rsjax.market.inversion import Pricer, Quote
+from rsjax.market.inversion import Quote
 from rsjax.market.quotes import Quotes
+from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.base import Method
+from rsjax.methods.status import Status
 from rsjax.model import Model, TermStructure
 from rsjax.model.dividends import read_dividends
 from rsjax.model.term_structure import read_term_structure
-from rsjax.options import Call, Option, Put, check_option
-from rsjax.pricing.choice import Use, candidates
+from rsjax.options import Call, Option, Put, PutOrCall, check_option
 from rsjax.pricing.plan import EXPIRED
-from rsjax.runtime import announced, at_once, in_batches, is_staging, is_traced, on_every_core, run_if, select
+from rsjax.pricing.run import Reading, last_places, walk_in_batches
+from rsjax.pricing.tries import Tries, Use, choose, walk
+from rsjax.runtime import announced, in_batches, is_traced, run_if, select
 
 # Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing. A batch
 # runs until its slowest quote is done, which costs little where a formula gives the price.
-_BATCH, _FORMULA_BATCH = 32, 256
-_SCALARS = Quote._fields[:-3]
+_BATCH, _FORMULA_BATCH = 32, 1024
 # The least time value that tells a volatility, relative to the strike: rounding, or a grid's error.
 _ROUNDING, _GRID_ERROR = 1e-14, 1e-8
-# This price is under every intrinsic value, so it costs no solve. NaN would too, but trips `jax.debug_nans`.
-_NO_PRICE = -1e100
 
 
 class ImpliedStatus(IntEnum):
@@ -105,232 +105,168 @@ def implied_volatility(
     """
     if rate is None and term_structure is None:
         raise ValueError("rate is missing; give it as a decimal per year, such as rate=0.05")
-    day = _day_of(price) if isinstance(price, Quotes) else None
-    pieces = read_term_structure(term_structure, day)
-    pieces = pieces if is_traced(pieces) else pieces and pieces._padded()
-    market = (0.0 if rate is None else rate, dividend_yield, read_dividends(dividends, day), pieces)
-    methods = candidates(_one_regime(), Use.QUOTES, method, accuracy)
-    if not isinstance(price, Quotes):
-        check_option(option)
-        found = _of_prices(price, option, spot, methods, *market)
-    elif option is None and spot is None:
-        found = _of_quotes(price, methods, *market)
+    day = price.ordinal if isinstance(price, Quotes) and (is_traced(price.ordinal) or price.date) else None
+    carry = checks.RATE.read(0.0 if rate is None else rate), checks.YIELD.read(dividend_yield)
+    market = one_regime(*carry, read_dividends(dividends, day), read_term_structure(term_structure, day))
+    if isinstance(price, Quotes):
+        if option is not None or spot is not None:
+            raise ValueError("quotes hold their own contracts and spot; leave out option and spot")
+        found = implied_by_quotes(price, market, method, accuracy)
     else:
-        raise ValueError("quotes hold their own contracts and spot; leave out option and spot")
+        found = _implied(price, check_option(option), spot, market, method, accuracy)
+    return found if return_status else found[0]
+
+
+def one_regime(rate: Any, income: Any, dividends: Any, pieces: TermStructure | None = None) -> Model:
+    """The market in which volatilities are implied. Its rate and its yield may be one for each price."""
+    pieces = pieces and pieces.with_fields(volatility_scale=np.ones(len(pieces.times))).padded()
+    fields = {"rate": rate, "dividend_yield": income, "dividends": dividends, "term_structure": pieces}
+    return Model.unchecked(switching=np.zeros((1, 1)), volatility=np.ones(1), **fields)
+
+
+def implied_by_quotes(
+    quotes: Quotes, market: Model, method: Any = None, accuracy: Any = None
+) -> tuple[Any, Any]:
+    """The volatilities of the mids in a market of `one_regime`, and their statuses."""
+    backend: Any = jnp if is_traced(quotes) else np
+    options = quotes.options
+    options = options.with_fields(maturity=backend.maximum(options.maturity, 0.0))
+    return _implied(quotes.mid, options, quotes.spot, market, method, accuracy)
+
+
+def _implied(price: Any, option: Option, spot: Any, market: Model, *how: Any) -> tuple[Any, Any]:
+    # A grid keeps the settings of a plain market, whatever the dividends, since a search solves many times.
+    tries = choose(one_regime(np.zeros(1), np.zeros(1), None), Use.QUOTES, *how)
+    quotes, shape = _in_rows(price, option, spot, market)
+    if not len(quotes.price):
+        return jnp.zeros(shape), jnp.zeros(shape, jnp.int32)
+    tries = tries if quotes.is_exact else tries.able(market.features | option.features)
+    traced = is_traced(quotes)
+    found = _invert_traced(tries, quotes) if traced else _along(tries, _invert_one, quotes)
     # Up to here a price with no volatility has 0, so that `jax.debug_nans` stops only at a real fault.
-    backend: Any = jnp if is_traced(found) else np
-    status = backend.asarray(found[1])
-    volatility = backend.where(status == ImpliedStatus.OK, found[0], np.nan)
-    if backend is np:
-        volatility, status = checks.constant(volatility), checks.constant(status)
-    return (volatility, status) if return_status else volatility
+    volatility, status = (column.reshape(shape) for column in found)
+    volatility = (jnp if traced else np).where(status == ImpliedStatus.OK, volatility, np.nan)
+    return (volatility, status) if traced else (checks.constant(volatility), checks.constant(status))
 
 
-@cache
-def _one_regime() -> Model:
-    """A market of the kind in which volatilities are implied, for the choice of methods."""
-    with at_once():
-        return Model.black_scholes(0.0, 1.0)
-
-
-def _day_of(quotes: Quotes) -> Array | None:
-    return quotes._day if is_traced(quotes._day) or quotes.date else None
-
-
-def _of_quotes(quotes: Quotes, methods: tuple[Method, ...], *market: Any) -> tuple[Array, Array]:
-    backend: Any = jnp if is_traced(quotes, market) else np
-    is_call, mid = backend.asarray(quotes.is_call), backend.add(quotes.bid, quotes.ask) / 2
-    terms = {"strike": quotes.strike, "maturity": backend.maximum(quotes.maturity, 0.0)}
-
-    def side(kind: type[Put] | type[Call], wanted: Any) -> tuple[Array, Array]:
-        option = kind(1.0, 1.0, quotes.exercise)._with(**terms)
-        return _of_prices(backend.where(wanted, mid, _NO_PRICE), option, quotes.spot, methods, *market)
-
-    both = zip(side(Call, is_call), side(Put, ~is_call), strict=True)
-    volatility, status = (backend.where(is_call, call, put) for call, put in both)
-    return volatility, status
-
-
-def _of_prices(
-    price: Any,
-    option: Any,
-    spot: Any,
-    methods: tuple[Method, ...],
-    rate: Any,
-    dividend_yield: Any,
-    dividends: Array | None,
-    pieces: TermStructure | None,
-) -> tuple[Array, Array]:
-    if not isinstance(option, Put | Call):
+def _in_rows(price: Any, option: Option, spot: Any, market: Model) -> tuple[Quote, tuple[int, ...]]:
+    """The checked arguments with a row for each price in every array, and the prices' own shape."""
+    if not isinstance(option, Put | Call | PutOrCall):
         raise ValueError(f"option is a {type(option).__name__}; give a Put or a Call")
     checks.check_size("prices", getattr(price, "size", checks.length_of(price)), checks.MAX_QUOTES)
-    rounding: Any = np.float64(max(rounding_of(price), rounding_of(spot)))
+    rounding = max(rounding_of(price), rounding_of(spot))
     price, spot = checks.as_floats("price", price), checks.SPOT.read(spot)
-    shape = checks.broadcast_shape(**option._terms, spot=spot)
+    shape = checks.broadcast_shape(**option.terms, spot=spot)
     if price.shape != shape:
         raise ValueError(
             f"price has shape {price.shape}, and strike, maturity and spot have {shape}; give one price "
             "for each. For a model's prices, pick a regime, as in price(..., regime=0)"
         )
-    rate, dividend_yield = checks.RATE.read(rate), checks.YIELD.read(dividend_yield)
-    for name, value in (("rate", rate), ("dividend_yield", dividend_yield)):
+    carry = {"rate": market.rate, "dividend_yield": market.dividend_yield}
+    for name, value in carry.items():
         if checks.broadcast_shape(price=price, **{name: value}) != shape:
             raise ValueError(f"{name} has shape {value.shape}; give one number, or price's shape {shape}")
-    sign: Any = np.float64(1 if isinstance(option, Call) else -1)
-    strike, maturity, times = option.strike, option.maturity, option.exercise_times
-    quotes = Quote(
-        price, strike, maturity, spot, rate, dividend_yield, sign, rounding, times, dividends, pieces
-    )
-    kind = Call if isinstance(option, Call) and dividends is not None else Put
-    return _invert_any_shape(Pricer(option.style, kind, methods), quotes)
+    backend: Any = jnp if is_traced(price, option, spot, market) else np
 
+    def column(value: Any) -> Array:
+        return backend.broadcast_to(value, shape).ravel()
 
-def _invert_any_shape(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
-    shape, size = quotes.price.shape, quotes.price.size
-    if size == 0:
-        return jnp.zeros(shape), jnp.zeros(shape, jnp.int32)
-    backend: Any = jnp if is_traced(quotes) else np
-    columns = {name: backend.broadcast_to(getattr(quotes, name), shape).ravel() for name in _SCALARS}
-    invert = _invert_traced if backend is jnp else _invert
-    volatility, status = (result.reshape(shape) for result in invert(pricer, quotes._replace(**columns)))
-    return volatility, status
+    shared = option.exercise_times, market.with_fields(**dict.fromkeys(carry))
+    times, model = jax.tree.map(lambda leaf: backend.broadcast_to(leaf, (price.size, *leaf.shape)), shared)
+    model = model.with_fields(**{name: column(value)[:, None] for name, value in carry.items()})
+    is_call, strike, maturity = map(column, (option.mirrored, option.strike, option.maturity))
+    options = PutOrCall.of(is_call, strike, maturity, option.style, times)
+    return Quote(column(price), column(spot), column(rounding), options, model), shape
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _invert_traced(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
-    volatility, status = _invert(pricer, quotes)
-    return jnp.asarray(volatility), jnp.asarray(status)
-
-
-def _invert(pricer: Pricer, quotes: Quote) -> tuple[Any, Any]:
-    """Volatilities and statuses for columns of quotes.
-
-    `AndersenLake` searches alone, and leaves the quotes that it fails on to the later methods. Plain input
-    then compiles those only if it needs them.
-    """
-    search = _search if is_traced(quotes) else _search_plain
-    if not pricer.is_integral(quotes) or len(pricer.methods) == 1:
-        return search(pricer, quotes)
-    found = search(pricer._replace(methods=pricer.methods[:1]), quotes)
-    failed, later = found[1] == ImpliedStatus.SOLVE_FAILED, pricer._replace(methods=pricer.methods[1:])
-    if is_traced(quotes):
-        left = quotes._replace(price=jnp.where(failed, quotes.price, _NO_PRICE))
-        return run_if(failed.any(), lambda: select(failed, search(later, left), found), found)
-    if failed.any():
-        left = quotes._replace(**{name: np.asarray(getattr(quotes, name))[failed] for name in _SCALARS})
-        for column, part in zip(found, search(later, left), strict=True):
-            column[failed] = part
-    return found
-
-
-def _search_plain(pricer: Pricer, quotes: Quote) -> tuple[Any, Any]:
-    """`_search` for quotes that are not traced, on every core. It returns NumPy arrays."""
-    size, width = len(quotes.price), _FORMULA_BATCH if pricer.is_exact(quotes) else _BATCH
-    padding = np.full(-size % width, np.nan)
-    batches = {name: np.append(getattr(quotes, name), padding).reshape(-1, width) for name in _SCALARS}
-
-    def search(row: int) -> list[np.ndarray]:
-        batch = quotes._replace(**{name: rows[row] for name, rows in batches.items()})
-        return [np.asarray(column) for column in _search(pricer, batch)]
-
-    # The first batch runs alone, or each thread would compile.
-    with at_once():
-        parts = [search(0), *on_every_core(search, range(1, len(batches["price"])))]
-    volatility, status = (np.concatenate(part)[:size] for part in zip(*parts, strict=True))
-    return volatility, status
-
-
-@announced
-@partial(jax.jit, static_argnums=0)
-def _search(pricer: Pricer, quotes: Quote) -> tuple[Array, Array]:
-    return _each(pricer, partial(_invert_one, pricer), quotes)
-
-
-def _each(pricer: Pricer, function: Callable[..., Any], quotes: Quote, *columns: Array) -> Any:
-    """Apply a function of one quote to all. On a grid they take turns, so that none waits for another."""
-    scalars = {name: getattr(quotes, name) for name in _SCALARS}
-    size = len(quotes.price) if pricer.is_exact(quotes) else _BATCH if pricer.is_integral(quotes) else 1
-
-    def one(row: Any) -> Any:
-        scalars, *entries = row
-        return function(quotes._replace(**scalars), *entries)
-
-    return in_batches(one, (scalars, *columns), size)
+def _invert_traced(tries: Tries, quotes: Quote) -> tuple[Array, Array]:
+    return jax.tree.map(jnp.asarray, _along(tries, _invert_one, quotes))
 
 
 @_invert_traced.defjvp
-def _invert_jvp(pricer: Pricer, primals: tuple[Quote], tangents: tuple[Any]) -> tuple[Any, Any]:
-    (quotes,), (changes,) = primals, tangents
-    volatility, status = _invert_traced(pricer, quotes)
-    ok = status == ImpliedStatus.OK
-    slopes = None
-    if pricer.is_integral(quotes) and not is_traced(quotes, volatility) and not is_staging():
-        slopes = _slopes(pricer._replace(methods=pricer.methods[:1]), quotes, volatility, ok)
-    if slopes is None or np.isnan(slopes.price).any():
-        slopes = _slopes(pricer, quotes, volatility, ok)
-    change = jnp.zeros_like(volatility)
-    for name, slope, tangent in zip(Quote._fields, slopes, changes, strict=True):
-        for own, moved in zip(jax.tree.leaves(slope), jax.tree.leaves(tangent), strict=True):
-            terms = own * (moved if name in _SCALARS else moved[None])
-            change += terms.reshape(len(ok), -1).sum(axis=1)
-    return (volatility, status), (jnp.where(ok, change, 0.0), np.zeros(ok.shape, jax.dtypes.float0))
+def _invert_jvp(tries: Tries, primals: tuple[Quote], tangents: tuple[Quote]) -> tuple[Any, Any]:
+    volatility, status = _invert_traced(tries, *primals)
+    slopes = _along(tries, _slopes, primals[0].at(volatility))
+    terms = jax.tree.map(lambda slope, moved: (slope * moved).reshape(len(status), -1), slopes, *tangents)
+    change = jnp.where(volatility > 0, jnp.concatenate(jax.tree.leaves(terms), axis=1).sum(axis=1), 0.0)
+    return (volatility, status), (change, np.zeros(status.shape, jax.dtypes.float0))
 
 
-@partial(jax.jit, static_argnums=0)
-def _slopes(pricer: Pricer, quotes: Quote, volatility: Array, ok: Array) -> Quote:
-    """The derivatives of each volatility in its quote's fields."""
+def _along(tries: Tries, function: Callable[[Tries, Quote, Array], Any], quotes: Quote) -> Any:
+    """What a function of a try and a quote finds for each, by the first try that it says succeeded."""
+    accepted, found = np.ones((len(quotes.price), len(tries.first)), bool), None
 
-    def one(quote: Quote, volatility: Array, ok: Array) -> Quote:
-        volatility, quote = select(ok, (volatility, quote), (jnp.float64(0.3), _harmless(quote)))
-        vega, others = jax.grad(lambda v, q: pricer(v, q) - q.price, argnums=(0, 1))(volatility, quote)
-        return jax.tree.map(lambda other: jnp.where(ok, -other / vega, 0.0), others)
+    def attempt(one: Tries, wanted: Any) -> tuple[Array, bool]:
+        nonlocal found
+        each = partial(_each, function, one, quotes, wanted)
+        if found is None:
+            found = each()
+        else:
+            found = jax.vmap(select)(wanted, run_if(wanted.any(), each, found), found)
+        return found[1], False
 
-    return _each(pricer, one, quotes, volatility, ok)
+    if is_traced(quotes):
+        walk(tries, attempt, accepted)
+        return cast(Any, found)[0]
 
+    def batch(one: Tries, rows: np.ndarray) -> Reading:
+        own = jax.tree.map(partial(np.take, indices=np.resize(rows, width), axis=0), quotes)
+        finding, status = _each(function, one, own, np.arange(width) < len(rows))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(rows)], finding), status, np.zeros(width)
 
-def _harmless(quote: Quote) -> Quote:
-    blank = jax.tree.map(jnp.zeros_like, quote)
-    one = blank.price + 1
-    return blank._replace(price=one / 10, strike=one, maturity=one, spot=one, sign=quote.sign)
-
-
-def _is_valid(quote: Quote) -> Array:
-    limits = (
-        (checks.STRIKE, quote.strike),
-        (checks.MATURITY, quote.maturity),
-        (checks.STRIKE, quote.spot),
-        (checks.RATE, quote.rate),
-        (checks.YIELD, quote.dividend_yield),
-        (checks.EXERCISE, quote.exercise_times),
-        (checks.DIVIDENDS, quote.dividends),
-    )
-    holds = [limit.holds(value).all() for limit, value in limits if value is not None]
-    holds += [] if quote.term_structure is None else [quote.term_structure._valid()]
-    return jnp.stack([~jnp.isnan(quote.price), *holds]).all()
+    quotes, width = jax.tree.map(np.asarray, quotes), _FORMULA_BATCH if quotes.is_exact else _BATCH
+    _, rows, findings = zip(*walk_in_batches(tries, batch, accepted, lambda _: width)[0], strict=True)
+    last = last_places(rows)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[last], *findings)
 
 
-def _invert_one(pricer: Pricer, quote: Quote) -> tuple[Array, Array]:
-    put, floor = quote.as_put(), inversion.lower_bound(pricer.style, quote)
-    starts, rates, yields = put.pieces()
-    waiting_pays = (starts >= quote.maturity) | ((rates <= 0) & (rates <= yields))
-    never_exercised = (quote.dividends is None) & waiting_pays.all()
-    exact = pricer.is_exact(quote) | never_exercised
+@announced
+@jax.jit(static_argnums=0)
+def _each(function: Callable[..., Any], one: Tries, quotes: Quote, wanted: Array) -> Any:
+    """Apply a function of one quote to all. On a grid they take turns, so that none waits for another."""
+    size = len(wanted) if quotes.is_exact else _BATCH if isinstance(one.first[0], AndersenLake) else 1
+    return in_batches(lambda row: function(one, *row), (quotes, wanted), size)
+
+
+def _slopes(one: Tries, quote: Quote, wanted: Array) -> tuple[Quote, Array]:
+    """The derivatives of a quote's volatility in its fields, and the `Status` of their solve."""
+
+    def miss(quote: Quote) -> tuple[Array, Array]:
+        value, status = inversion.value_of(one, quote, wanted)
+        return value - quote.price, status
+
+    wanted, unit = wanted & (quote.model.volatility[0] > 0), jnp.ones(())
+    harmless = Quote(unit, unit, unit, quote.option.stand_in(), quote.model.stand_in())
+    slopes, status = jax.grad(miss, has_aux=True)(select(wanted, quote, harmless))
+    vega = jnp.where(wanted, slopes.model.volatility[0], 1.0)
+    return jax.tree.map(lambda slope: jnp.where(wanted, -slope / vega, 0.0), slopes), status
+
+
+def _invert_one(one: Tries, quote: Quote, wanted: Array) -> tuple[tuple[Array, Array], Array]:
+    """The volatility with its `ImpliedStatus`, and the `Status` of its solves."""
+    (price, spot, _, option, model), (as_put, unit, _) = quote, quote.as_put()
+    floor, (starts, rates, yields) = inversion.lower_bound(quote), inversion.pieces_of(as_put)
+    waiting_pays = (starts >= option.maturity) | ((rates <= 0) & (rates <= yields))
+    exact = quote.is_exact | ((model.dividends is None) & waiting_pays.all())
     # In the money a price holds strike less spot, and so their rounding. Out of it, a small price is precise.
-    size = jnp.maximum(quote.strike, quote.spot)
+    size = jnp.maximum(option.strike, spot)
     inherited = jnp.where(floor > 0, quote.rounding * size, 0.0)
     rounding = _ROUNDING * size + inherited
-    resolved = jnp.where(exact, rounding, _GRID_ERROR * put.strike + inherited)
+    resolved = jnp.where(exact, rounding, _GRID_ERROR * unit + inherited)
+    valid = model.valid() & option.valid() & checks.STRIKE.holds(spot) & ~jnp.isnan(price)
     reasons = {
-        ImpliedStatus.INVALID_INPUT: ~_is_valid(quote),
-        ImpliedStatus.EXPIRED: quote.maturity < EXPIRED,
-        ImpliedStatus.BELOW_INTRINSIC: quote.price < floor - rounding,
-        ImpliedStatus.AT_INTRINSIC: quote.price <= floor + resolved,
-        ImpliedStatus.ABOVE_UPPER_BOUND: quote.price >= inversion.upper_bound(pricer.style, quote),
+        ImpliedStatus.INVALID_INPUT: ~valid,
+        ImpliedStatus.EXPIRED: option.maturity < EXPIRED,
+        ImpliedStatus.BELOW_INTRINSIC: price < floor - rounding,
+        ImpliedStatus.AT_INTRINSIC: price <= floor + resolved,
+        ImpliedStatus.ABOVE_UPPER_BOUND: price >= inversion.upper_bound(quote),
     }
-    root = inversion.european_root(quote)
-    if not pricer.is_exact(quote):
-        needed = ~exact & ~jnp.stack(list(reasons.values())).any()
-        root = jnp.where(exact, root, inversion.secant_root(pricer, quote, floor, root, needed))
+    root, ending = inversion.european_root(quote), Status.OK
+    if not quote.is_exact:
+        needed = wanted & ~exact & ~jnp.stack(list(reasons.values())).any()
+        searched, ending = inversion.secant_root(one, quote, floor, root, needed)
+        root = jnp.where(exact, root, searched)
     causes = [
         *reasons.items(),
         (ImpliedStatus.VOLATILITY_TOO_HIGH, jnp.isinf(root)),
@@ -339,4 +275,7 @@ def _invert_one(pricer: Pricer, quote: Quote) -> tuple[Array, Array]:
         (ImpliedStatus.AT_INTRINSIC, ~exact & (root < 1e-6)),
     ]
     status = jnp.select([holds for _, holds in causes], [int(code) for code, _ in causes]).astype(jnp.int32)
-    return jnp.where(status == ImpliedStatus.OK, root, 0.0), status
+    ending = jnp.where(
+        (status == ImpliedStatus.SOLVE_FAILED) & (ending == Status.OK), Status.DIVERGED, ending
+    )
+    return (jnp.where(status == ImpliedStatus.OK, root, 0.0), status), ending

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR, in_years, read_day
-from rsjax.inputs.frozen import Frozen, show
+from rsjax.inputs.frozen import Value, show
+from rsjax.inputs.years import DAYS_PER_YEAR, in_years, read_day
+from rsjax.options import PutOrCall
 from rsjax.runtime import is_traced
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ _PER_QUOTE = ("is_call", *_LIMITS, "adjusted")
 _ARGUMENTS = ("kind", *_LIMITS, "spot", "date", "adjusted", "exercise")
 
 
-class Quotes(Frozen):
+class Quotes(Value):
     """Bids and asks of puts and calls on one underlying. An immutable pytree.
 
     The per-quote fields are stored with shape `(quotes,)`; a single value stands for every quote.
@@ -56,9 +57,9 @@ class Quotes(Frozen):
     """
 
     # The date is a leaf (its ordinal, or 0 for none), so that a new day does not compile again.
-    _leaves = (*_PER_QUOTE, "spot", "_day")
-    _static = ("exercise",)
-    _stored_as: ClassVar[dict[str, str]] = {"kind": "is_call", "date": "_day"}
+    leaf_names = (*_PER_QUOTE, "spot", "ordinal")
+    static_names = ("exercise",)
+    stored_as: ClassVar[dict[str, str]] = {"kind": "is_call", "date": "ordinal", "exercise": "exercise"}
     is_call: Array
     strike: Array
     maturity: Array
@@ -66,7 +67,7 @@ class Quotes(Frozen):
     ask: Array
     adjusted: Array
     spot: Array
-    _day: Array
+    ordinal: Array
     exercise: str
 
     def __init__(
@@ -82,14 +83,10 @@ class Quotes(Frozen):
         exercise: str = "american",
     ) -> None:
         given = (kind, strike, maturity, bid, ask, spot, date, adjusted, exercise)
-        self._set(**_align(_read(dict(zip(_ARGUMENTS, given, strict=True)), None)))
+        self.build(**dict(zip(_ARGUMENTS, given, strict=True)))
 
-    def replace(self, **fields: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
-        checks.check_names("field", fields, _ARGUMENTS)
-        if self._is_mask:
-            return self._marked(fields)
-        return self._with(**_align(vars(self) | _read(fields, self._day)))
+    def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return _align(vars(self) | _read(arguments, vars(self).get("ordinal")))
 
     @property
     def kind(self) -> np.ndarray:
@@ -101,14 +98,21 @@ class Quotes(Frozen):
     @property
     def date(self) -> datetime.date | None:
         """The trading day of the quotes, if it is known. Not available under `jit`."""
-        if is_traced(self._day):
+        if is_traced(self.ordinal):
             raise ValueError("date is not known under jit or vmap; use maturity, or read the date outside")
-        return datetime.date.fromordinal(int(self._day)) if self._day else None
+        return datetime.date.fromordinal(int(self.ordinal)) if self.ordinal else None
 
     @property
     def mid(self) -> Array:
         """Halfway between bid and ask, shape `(quotes,)`."""
-        return (self.bid + self.ask) / 2
+        # NumPy spares a compilation for every new length.
+        return checks.as_floats("mid", (jnp if is_traced(self) else np).add(self.bid, self.ask) / 2)
+
+    @property
+    def options(self) -> PutOrCall:
+        """The quotes' contracts, in float64 even if `jax.tree.map` has cast the quotes."""
+        strike, maturity = checks.STRIKE.convert(self.strike), checks.MATURITY.convert(self.maturity)
+        return PutOrCall.of(self.is_call, strike, maturity, self.exercise)
 
     def __len__(self) -> int:
         return self.strike.shape[-1]
@@ -119,11 +123,11 @@ class Quotes(Frozen):
             if rows.dtype == bool:
                 raise ValueError("the mask is traced, so the number of quotes is unknown; select outside jit")
             # An index out of range cannot raise here, so it gives NaN.
-            return self._with(**{n: jnp.take(getattr(self, n), rows, mode="fill") for n in _PER_QUOTE})
+            return self.with_fields(**{n: jnp.take(getattr(self, n), rows, mode="fill") for n in _PER_QUOTE})
         rows = np.atleast_1d(np.arange(len(self))[index])
         if rows.ndim != 1:
             raise IndexError(f"the index gives shape {rows.shape}; give a mask or indices along one axis")
-        return self._with(**{name: _take(getattr(self, name), rows) for name in _PER_QUOTE})
+        return self.with_fields(**{name: _take(getattr(self, name), rows) for name in _PER_QUOTE})
 
     def to_frame(self) -> "pd.DataFrame":
         """A row per quote, which `read_quotes` reads back.
@@ -144,7 +148,7 @@ class Quotes(Frozen):
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
-        arrays = all(isinstance(getattr(self, name), jax.Array | np.ndarray) for name in self._leaves)
+        arrays = all(isinstance(getattr(self, name), jax.Array | np.ndarray) for name in self.leaf_names)
         if not arrays or is_traced(self) or self.spot.ndim or self.is_call.dtype != bool:
             return f"Quotes({', '.join(f'{n}={show(getattr(self, n))}' for n in (*_PER_QUOTE, 'spot'))})"
         strike, maturity = np.asarray(self.strike), np.asarray(self.maturity)
@@ -157,6 +161,14 @@ class Quotes(Frozen):
             parts += [f"expiries={len(np.unique(maturity))}"]
         parts += [f"spot={float(self.spot):g}"] + ([f"date={self.date}"] if self.date else [])
         return f"Quotes({', '.join(parts)}, exercise={self.exercise!r})"
+
+
+def check_quotes(quotes: object) -> None:
+    """Raise unless this is one chain."""
+    if not isinstance(quotes, Quotes):
+        raise ValueError(f"quotes is {quotes!r:.80}; give an rsjax.Quotes, such as read_quotes returns")
+    if quotes.strike.ndim != 1:
+        raise ValueError(f"quotes has shape {quotes.strike.shape}; give one chain, or use jax.vmap")
 
 
 def read_exercise(exercise: Any) -> str:
@@ -180,7 +192,7 @@ def _read(fields: dict[str, Any], day: Any) -> dict[str, Any]:
     stored: dict[str, Any] = {}
     if "date" in fields:
         day = 0 if fields["date"] is None else read_day("date", fields["date"])
-        stored["_day"] = checks.constant(np.int64(day))
+        stored["ordinal"] = checks.constant(np.int64(day))
     if "maturity" in fields:
         today = None if is_traced(day) or not day else datetime.date.fromordinal(int(day))
         fields = fields | {"maturity": in_years("maturity", fields["maturity"], today)}

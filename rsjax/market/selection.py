@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR
-from rsjax.market.quotes import Quotes
+from rsjax.inputs.years import DAYS_PER_YEAR
+from rsjax.market.quotes import Quotes, check_quotes
 from rsjax.runtime import is_traced
 
 # Bounds are inclusive, and rounding must not push 0.7 × spot or (0.09 + 0.11) / 2 across one.
@@ -28,8 +28,12 @@ class Selection:
     quotes: Quotes
     dropped: dict[str, int]
     # The chain that it came from, whose pairs of puts and calls a fit needs, and the mask over that.
-    _chain: Quotes | None = field(default=None, compare=False)
-    _kept: Any = field(default=None, compare=False)
+    chain: Quotes | None = field(default=None, compare=False)
+    kept: Any = field(default=None, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A release pickled those two with an underscore.
+        vars(self).update({name.removeprefix("_"): value for name, value in state.items()})
 
     def __repr__(self) -> str:
         total = len(self.quotes) + sum(self.dropped.values())
@@ -80,8 +84,7 @@ def select_quotes(
           1  zero bid
           1  in the money
     """
-    if not isinstance(quotes, Quotes):
-        raise ValueError(f"quotes is {quotes!r:.80}; give an rsjax.Quotes, such as read_quotes returns")
+    check_quotes(quotes)
     if is_traced(quotes):
         raise ValueError("quotes is traced, so the number kept is unknown; call select_quotes outside jit")
     if kind is not None and (not isinstance(kind, str) or kind.lower() not in ("put", "call")):
@@ -127,7 +130,7 @@ def select_quotes(
     return Selection(quotes[kept], dropped, quotes, kept)
 
 
-def spread(values: np.ndarray, count: int) -> np.ndarray:
+def evenly_spaced(values: np.ndarray, count: int) -> np.ndarray:
     """Up to `count` of the values, evenly from the first to the last."""
     return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
 

@@ -1,1 +1,1 @@
-"""The numerical methods. Each turns a `Problem` into a `Curve`, or for two assets a `Surface`."""
+"""The numerical methods. Each turns a `Problem` into a `Curve`."""

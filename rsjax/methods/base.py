@@ -1,7 +1,9 @@
 """What a method is."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -9,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.methods.curve import Curve
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel
@@ -18,6 +21,7 @@ MAX_NODES = 16384
 MAX_STEPS = 2**22
 # The errors, relative to the strike, for which a method lists its settings.
 ACCURACIES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+_MIRRORED = {"rate": "dividend_yield", "dividend_yield": "rate"}
 
 
 class Stats(NamedTuple):
@@ -46,18 +50,17 @@ class Outcome(NamedTuple):
     """A method's answer to one problem.
 
     Attributes:
-        curve: A `Curve`, or for two assets a `Surface`.
         stats: Its history has steps of size 0 after the last one.
-        doubtful: Whether finer settings are worth their cost, although the solve succeeded.
+        doubtful: Whether another try is worth its cost, although the solve succeeded.
     """
 
-    curve: Any
+    curve: Curve
     status: Array
     stats: Stats
     doubtful: Any = np.False_
 
 
-def fixed_step_outcome(curve: Any, steps: Any, max_steps: int) -> Outcome:
+def fixed_step_outcome(curve: Curve, steps: Any, max_steps: int) -> Outcome:
     """The outcome of a method without step control, which needed `steps` steps."""
     steps = jnp.asarray(steps, jnp.int32)
     stats = Stats(steps, jnp.int32(0), jnp.zeros(0), jnp.zeros(0), jnp.zeros(0, bool))
@@ -65,7 +68,7 @@ def fixed_step_outcome(curve: Any, steps: Any, max_steps: int) -> Outcome:
     return Outcome(curve, status, stats)
 
 
-def adaptive_outcome(curve: Any, steps: Steps, times: Array, sizes: Array) -> Outcome:
+def adaptive_outcome(curve: Curve, steps: Steps, times: Array, sizes: Array) -> Outcome:
     """The outcome of an adaptive integration, given the start and the size of its steps in years."""
     failure = jnp.where(steps.tried >= len(times), Status.OUT_OF_STEPS, Status.DIVERGED)
     tried, accepted = np.arange(len(times)) < steps.tried, steps.sizes > 0
@@ -92,84 +95,73 @@ def given_grid(h: float | None, x_max: float | None, paper: Given) -> Given | No
 def one_boundary(problem: Problem) -> dict[str, Array]:
     """The conditions of front-fixing: every regime has one exercise boundary, which starts at the strike."""
     model = problem.model
-    rate, income = ("dividend_yield", "rate") if problem.mirrored else ("rate", "dividend_yield")
     return {
-        f"{rate} > 0 in every regime": (model.rate > 0).all(),
-        f"{income} <= {rate} in every regime": (model.dividend_yield <= model.rate).all(),
+        "rate > 0 in every regime": (model.rate > 0).all(),
+        "dividend_yield <= rate in every regime": (model.dividend_yield <= model.rate).all(),
         "volatility > 0 in every regime": (model.volatility > 0).all(),
     }
 
 
 class Method(ABC):
-    """A frozen dataclass of numerical settings. It holds no arrays, so it passes through `jit` as it is."""
+    """A frozen dataclass of settings, static under `jit`. It only solves: `pricing.tries` says when."""
 
-    # Which of the `_features` of models and contracts the method can price.
-    _features: ClassVar[frozenset[str]] = frozenset({"American exercise"})
+    # Which of the `features` of models and contracts the method can price.
+    features: ClassVar[frozenset[str]] = frozenset({"American exercise"})
     # How many solves of a chain to run as one array outside `jit`. With 1, each gets a thread instead.
-    _width: ClassVar[int] = 1
-    # True if it has no `_conditions`, which spares a call that would test them.
-    _takes_all: ClassVar[bool] = False
-    # False if only a solve can tell whether it applies. A later method then takes what fails.
-    _resolves_all: ClassVar[bool] = True
-    # True if rsjax chose its settings, and so may change them even where no other method is allowed.
-    _adapts: ClassVar[bool] = False
+    width: ClassVar[int] = 1
     # For each setting, its value at each of the `ACCURACIES` that the method can reach.
-    _table: ClassVar[dict[str, tuple[int, ...]]] = {}
+    table: ClassVar[dict[str, tuple[int, ...]]] = {}
+    name: ClassVar[str]
 
     def __init_subclass__(cls) -> None:
+        cls.name = cls.__name__
         jax.tree_util.register_static(cls)
 
-    @property
-    def _name(self) -> str:
-        """The name of its public class."""
-        return next(kind.__name__ for kind in type(self).__mro__ if not kind.__name__.startswith("_"))
+    def suited_to(self, model: BaseModel, accuracy: float | None) -> Self:
+        """The method with its settings for a kind of market and an error."""
+        return self if accuracy is None else self._reaching(accuracy)
 
-    def _for(self, model: BaseModel) -> Self:
-        """The method with any defaults that depend on the kind of market filled in."""
-        return self
-
-    def _reaching(self, accuracy: float) -> "Method":
-        """The method with the settings for an error, interpolated in its table."""
+    # Reading the table takes a twentieth of a quick price's time, and a method holds nothing large.
+    @lru_cache(maxsize=256)  # noqa: B019
+    def _reaching(self, accuracy: float) -> Any:
         for name in ("h", "k", "x_max"):
             if getattr(self, name, None) is not None:
                 raise ValueError(
                     f"accuracy picks the grid, and {name} is given too; leave out one or the other"
                 )
-        listed = ACCURACIES[: min(map(len, self._table.values()), default=0)]
+        listed = ACCURACIES[: min(map(len, self.table.values()), default=0)]
         if accuracy < min(listed, default=np.inf):
             best = f"{listed[-1]:g} at best" if listed else "no stated accuracy"
             raise ValueError(
-                f"accuracy is {accuracy:g}, and {self._name} reaches {best}; leave one of them out"
+                f"accuracy is {accuracy:g}, and {self.name} reaches {best}; leave one of them out"
             )
 
         def setting(values: tuple[int, ...]) -> int:
             return round(np.exp(np.interp(-np.log(accuracy), -np.log(listed), np.log(values))))
 
-        return replace(self, **{name: setting(values) for name, values in self._table.items()})  # pyright: ignore
+        return replace(self, **{name: setting(values) for name, values in self.table.items()})  # pyright: ignore
 
-    def _conditions(self, problem: Problem) -> dict[str, Array]:
-        """What the method needs of the problem's numbers, each worded to follow "needs"."""
+    def conditions(self, problem: Problem) -> dict[str, Array]:
+        """What the method needs of the problem's numbers, each worded for a put, to follow "needs"."""
         return {}
 
-    def _preferred(self, problem: Problem) -> Array | bool:
+    def prefers(self, problem: Problem) -> Array | bool:
         """Whether to take a problem that another method could."""
         return True
 
-    def _refusal(self, problem: Problem) -> str | None:
+    def refusal(self, problem: Problem) -> str | None:
         """Why the method cannot solve a problem of plain values, and what to do instead; None if it can."""
-        for condition, holds in self._conditions(problem).items():
+        for condition, holds in self.conditions(problem).items():
             if not holds:
-                return f"{self._name} needs {condition}; use FixedGrid(), or leave method out"
-        return None
-
-    def _after(self, status: Status) -> Self | None:
-        """Settings that might do better after a solve failed so, or was `OK` but doubtful."""
+                if problem.mirrored:
+                    condition = re.sub("|".join(_MIRRORED), lambda word: _MIRRORED[word[0]], condition)
+                return f"{self.name} needs {condition}; use FixedGrid(), or leave method out"
         return None
 
     @abstractmethod
-    def _solve(self, problem: Problem) -> Outcome:
+    def solve(self, problem: Problem) -> Outcome:
         """Solve a valid problem that meets the conditions, with a maturity above 0."""
 
     @abstractmethod
-    def _refined(self, factor: float) -> Self:
+    def refined(self, factor: float) -> Self:
         """The method with `factor` times the nodes, and whatever else keeps pace with that."""

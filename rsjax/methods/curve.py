@@ -1,168 +1,38 @@
-"""What every method returns: today's value against ln S in each regime, and how to read it anywhere."""
+"""What every method returns: today's value at strike 1, in a form that can be read at any spot."""
 
-from typing import NamedTuple
+from typing import Protocol, Self
 
-import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from rsjax.methods.black_scholes import european_put
-from rsjax.methods.problem import Problem
-from rsjax.numerics.interpolation import cell_of, horner, newton_form, polynomial, take
-from rsjax.numerics.osculation import derivatives
+from rsjax.options import Claim
 
-# A quintic through six nodes still gives speed, the third derivative, to third order.
-_POINTS = 6
 # Stands for ln 0, since an infinity would make gradients NaN.
 NOWHERE = -1e3
 
 
-class Curve(NamedTuple):
-    """A solved `Problem`. The first three fields have shape (regimes, nodes), and the rest (regimes,).
+class Curve(Protocol):
+    """A pytree of one solve, or of several along a first axis. Each method may have a kind of its own."""
 
-    The holder exercises where lower ≤ ln S ≤ upper. Gamma jumps at those edges, so no polynomial reaches
-    across: nodes before `below` serve spots under the region, and nodes from `above` to `end` those over it.
+    def read(self, claim: Claim, which: Array, spot: Array) -> tuple[Array, Array]:
+        """From stacked curves, the value and its derivative in the time to expiry, shape (n, regimes).
 
-    Attributes:
-        nodes: ln S, increasing. Under the first node the value is linear in S, and over the last it is 0.
-        value: The value, less a known part: e^(−κτ) times the regime's own Black–Scholes European put.
-        growth: The derivative of `value` in the time to expiry.
-        zero_value, zero_growth: The same at S = 0.
-        fading: κ, per year; None or negative if there is no known part.
-    """
-
-    nodes: Array
-    value: Array
-    growth: Array
-    zero_value: Array
-    zero_growth: Array
-    fading: Array | None
-    lower: Array
-    upper: Array
-    below: Array
-    above: Array
-    end: Array
-
-    @property
-    def finite(self) -> Array:
-        """Whether the solve stayed clear of NaN and infinity."""
-        return jnp.isfinite(self.value).all() & ~jnp.isnan(self.upper).any()
-
-    def blank(self) -> "Curve":
-        """From a curve of zeros, one that reads as 0 everywhere."""
-        size, nowhere = self.nodes.shape[1], self.lower + NOWHERE
-        nodes = self.nodes + np.linspace(-1, 1, size)[None]
-        edges = {"lower": nowhere, "upper": nowhere, "end": self.end + size}
-        return self._replace(nodes=nodes, fading=None if self.fading is None else self.fading - 1, **edges)
-
-    def read(self, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
-        """The value and its derivative in the time to expiry, from curves stacked along a first axis.
-
-        Both have shape (n, regimes), and can be differentiated thrice in the spot.
+        Both can be differentiated thrice in the spot.
 
         Args:
-            problem: Its maturity and payoff are those of each spot, shape (n, 1).
+            claim: That of each spot, with arrays of shape (n, 1).
             which: The curve to read for each spot, shape (n,).
             spot: Relative to the strike, shape (n, 1).
         """
-        _, regimes, size = self.nodes.shape
-        row = (which[:, None] * regimes + np.arange(regimes, dtype=np.int32)[None]) * size
-        # Prices do not move with the edges, which only choose a formula.
-        edges = lax.stop_gradient((self.lower, self.upper, self.below, self.above, self.end))
-        lower, upper, below, above, end = (field[which] for field in edges)
-        lowest, last = jnp.exp(take(self.nodes, row)), take(self.nodes, row + end - 1)
-        # The factor keeps a spot on the first node, which may be a boundary, on one side in all that follows.
-        under = spot < lowest * (1 - 1e-15)
-        x = jnp.log(jnp.where(under, lowest, spot))
-        x = jnp.where(x > last, last, x)
-        paid_at_zero = self.zero_value[which] <= problem.payoff(0 * spot) + 1e-12
-        from_zero = (lower == NOWHERE) & (upper > NOWHERE) & paid_at_zero
-        exercised = jnp.where(under, from_zero, (x >= lower) & (x < upper))
+        ...
 
-        start, stop = jnp.where(x < lower, 0, above), jnp.where(x < lower, below, end)
-        first = row + jnp.clip(cell_of(self.nodes, row, x) - 2, start, stop - _POINTS)
-        places = first[None] + np.arange(_POINTS, dtype=np.int32)[:, None, None]
-        points = take(self.nodes, places)
+    def edges(self) -> tuple[Array, Array]:
+        """The lowest and the highest ln S of exercise in each regime; `NOWHERE` for no such edge."""
+        ...
 
-        def smooth(field: Array, at_zero: Array, known: Array | float) -> Array:
-            inside = jnp.where(x >= last, 0.0, polynomial(points, take(field, places), x) + known)
-            linear = at_zero[which] + (take(field, row) - at_zero[which]) * (spot / lowest)
-            return jnp.where(under, linear, inside)
+    def is_finite(self) -> Array:
+        """Whether one solve stayed clear of NaN and infinity."""
+        ...
 
-        known_value, known_growth = (
-            (0.0, 0.0) if self.fading is None else _known_part(problem, self.fading[which], x)
-        )
-        value = smooth(self.value, self.zero_value, known_value)
-        growth = smooth(self.growth, self.zero_growth, known_growth)
-        return jnp.where(exercised, problem.payoff(spot), value), jnp.where(exercised, 0.0, growth)
-
-
-def _known_part(problem: Problem, fading: Array, x: Array) -> list[Array]:
-    """What `Curve.value` and `Curve.growth` leave out."""
-    model, fading = problem.model, lax.stop_gradient(fading)
-    market = model.rate[None], model.dividend_yield[None], jnp.where(fading >= 0, model.volatility[None], 1.0)
-
-    def faded(time: Array) -> Array:
-        return (fading >= 0) * jnp.exp(-jnp.abs(fading) * time) * european_put(x, time, *market)
-
-    return derivatives(faded, problem.maturity, 1)
-
-
-def front_fixed_curve(nodes: Array, value: Array, growth: Array, fading: Array | None = None) -> Curve:
-    """The curve of a put whose first node lies on the exercise boundary."""
-    regimes, size = nodes.shape
-    one, zero = jnp.ones(regimes), jnp.zeros(regimes, jnp.int32)
-    edges = NOWHERE * one, nodes[:, 0]
-    return Curve(nodes, value, growth, one, 0 * one, fading, *edges, below=zero, above=zero, end=zero + size)
-
-
-def obstacle_curve(
-    problem: Problem,
-    nodes: Array,
-    value: Array,
-    growth: Array,
-    exercised: Array,
-    kinked: Array | bool = False,
-) -> Curve:
-    """The curve on a grid that runs through the exercise region, whose edges it finds by smooth pasting.
-
-    Args:
-        nodes: As in `Curve`, shape (regimes, nodes).
-        value, growth: At S = 0 and then at the nodes, shape (regimes, 1 + nodes).
-        exercised: Which of those lie in the exercise region; any between two of them count too.
-        kinked: Whether an event today makes the value cross the payoff, rather than touch it.
-    """
-    (regimes, size), peak, at_zero = nodes.shape, problem.payoff.peak, (value[:, 0], growth[:, 0])
-    value, growth, exercised = value[:, 1:], growth[:, 1:], exercised[:, 1:]
-    index, row = np.arange(size, dtype=np.int32)[None], size * jnp.arange(regimes, dtype=np.int32)
-    below = jnp.where(exercised, index, size).min(axis=1)
-    above = jnp.minimum(jnp.where(exercised, index + 1, 0).max(axis=1), size - _POINTS)
-    if peak is not None:
-        # The value may have a kink at the payoff's peak, which then belongs to the smooth part as well.
-        below += take(nodes, row + jnp.minimum(below, size - 1)) == 0
-        above -= take(nodes, row + jnp.maximum(above - 1, 0)) == 0
-    below = jnp.where((below >= _POINTS) & (above > 0), below, 0)
-
-    # Each edge is where the held side's polynomial runs parallel to the payoff, or meets it.
-    # The axes are point, edge and regime. The points run outward, from two nodes inside the region.
-    outward, first = np.array([[-1], [1]], np.int32), jnp.stack([jnp.maximum(below, _POINTS) - 1, above])
-    offsets = np.arange(-2, _POINTS, dtype=np.int32)[:, None, None] * outward[None]
-    places = row[None, None] + jnp.clip(first[None] + offsets, 0, size - 1)
-    around = take(nodes, places)
-    points, ends = around[2:], around[::3][:2]
-    slope = np.array([[[-1.0 if peak is None else problem.payoff.slope], [-1.0]]])
-    over_line = take(value, places[2:]) - slope * jnp.expm1(points) - (0 if peak is None else peak)
-    excess = newton_form(points, over_line)
-
-    def newton(x: Array, _: None) -> tuple[Array, None]:
-        gap, tilt, bend = derivatives(lambda x: horner(points, excess, x), x, 2)
-        miss, rise = jnp.where(kinked, outward * gap, tilt), jnp.where(kinked, outward * tilt, bend)
-        step = miss / jnp.maximum(rise, 1e-30)
-        return jnp.clip(x - step, ends.min(axis=0), ends.max(axis=0)), None
-
-    lower, upper = lax.scan(newton, points[0], length=3)[0]
-    if peak is not None:
-        lower, upper = jnp.minimum(lower, 0.0), jnp.maximum(upper, 0.0)
-    lower, upper = jnp.where(below > 0, lower, NOWHERE), jnp.where(above > 0, upper, NOWHERE)
-    end = jnp.full_like(above, size)
-    return Curve(nodes, value, growth, *at_zero, None, lower, upper, below, above, end)
+    def blank(self) -> Self:
+        """From one curve of zeros, one that can be read without making a NaN."""
+        ...

@@ -10,6 +10,7 @@ from jax import Array
 
 from rsjax.model import Model
 from rsjax.options import Contract, Levels, Payoff
+from rsjax.runtime import select
 
 
 @jax.tree_util.register_dataclass
@@ -24,9 +25,10 @@ class Problem:
         payoff: What exercise pays, as a function of the spot.
         exercise_times: A Bermudan's times, in years from today.
         style: `"american"`, `"european"` or `"bermudan"`.
-        mirrored: Whether the put stands for a call, whose spot is 1/S. See `Model._mirror`.
+        mirrored: Whether the put stands for a call, whose spot is 1/S. See `Model.mirror`. It may be traced.
         wanted: False if it only fills a place in a batch. A method may then take no steps.
         levels: Its barriers. Only a method that lists the feature "barriers" can get any.
+        accuracy: The error that the caller accepts, relative to the strike; None if none was stated.
     """
 
     model: Model
@@ -34,29 +36,19 @@ class Problem:
     payoff: Payoff
     exercise_times: Array | None = None
     style: str = field(default="american", metadata={"static": True})
-    mirrored: bool = field(default=False, metadata={"static": True})
+    mirrored: Array | bool = False
     wanted: Array | bool = True
     levels: Levels | None = None
-
-    def at_expiry(self, spot: Array) -> Array:
-        """The value with no time left."""
-        if self.levels is None:
-            return self.payoff(spot)
-        return jnp.where(self.levels.touched(spot) == self.levels.born, self.payoff(spot), 0.0)
+    accuracy: float | None = field(default=None, metadata={"static": True})
 
 
 def unit_problem(model: Any, contract: Contract) -> Problem:
-    """The problem that a contract gives. A method gets that of scalar terms."""
-    model = model._per_strike(contract.strike)
-    return Problem(
-        model._mirror() if contract._mirrored else model,
-        contract.maturity,
-        jax.tree.map(lambda amount: amount / contract.strike, contract._form),
-        contract.exercise_times,
-        contract.style,
-        contract._mirrored,
-        levels=contract._levels,
-    )
+    """The problem that a contract with scalar terms gives."""
+    model, mirrored = model.per_strike(contract.strike), contract.mirrored != 0
+    if mirrored is not False:
+        model = select(mirrored, model.mirror(), model)
+    maturity, payoff, levels = contract.claim
+    return Problem(model, maturity, payoff, contract.exercise_times, contract.style, mirrored, levels=levels)
 
 
 def expiry_region(model: Model) -> tuple[Array, Array]:

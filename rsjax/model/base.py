@@ -1,5 +1,6 @@
 """What every market has: a Markov chain of regimes, fields with limits, and what pricing asks of it."""
 
+from collections.abc import Container
 from typing import Any, ClassVar, Self
 
 import jax
@@ -7,17 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import Limit
-from rsjax.inputs.frozen import Frozen, show
-from rsjax.model.generators import off_diagonal
+from rsjax.inputs.checks import INSTANT, as_floats, constant
+from rsjax.inputs.frozen import Value, show
+from rsjax.model.generators import switching_rates
 from rsjax.runtime import is_traced
 
 
-class BaseModel(Frozen):
-    """A subclass gives the limit of each stored field in `_limits`. A field that it lacks may be None."""
+class BaseModel(Value):
+    """A subclass gives the limit of each stored field in `limits`. A field that it lacks may be None."""
 
-    _limits: ClassVar[dict[str, Limit]]
-    _stored_as: ClassVar[dict[str, str]] = {"generator": "switching", "date": "_day"}
+    stored_as: ClassVar[dict[str, str]] = {"generator": "switching"}
+    # The fields that have a pair of entries in each regime, one for each of two assets.
+    _pairs: ClassVar[tuple[str, ...]] = ()
+    dividends: Array | None = None
     switching: Array
     rate: Array
     volatility: Array
@@ -31,67 +34,89 @@ class BaseModel(Frozen):
     @property
     def generator(self) -> Array:
         """The generator, shape `(I, I)`, with the diagonal that makes each row sum to 0."""
-        with jax.ensure_compile_time_eval():
-            if isinstance(self.switching, np.ndarray):
-                # An interrupted fit saves such a model, and must compile nothing for it.
-                diagonal = np.broadcast_to(np.eye(self.regimes), self.switching.shape)
-                moves = np.where(diagonal, 0.0, self.switching)
-                return jax.device_put(moves - diagonal * moves.sum(axis=-1, keepdims=True))
-            rates = off_diagonal(self.switching)
-            identity = np.broadcast_to(np.eye(self.regimes), rates.shape)
-            return rates - identity * rates.sum(axis=-1, keepdims=True)
+        # An interrupted fit saves a model, and must compile nothing for that.
+        backend: Any = jnp if is_traced(self.switching) else np
+        diagonal = np.broadcast_to(np.eye(self.regimes), self.switching.shape)
+        rates = backend.where(diagonal, 0.0, self.switching)
+        return as_floats("generator", rates - diagonal * rates.sum(axis=-1, keepdims=True))
 
     @property
-    def _stored(self) -> dict[str, Array]:
-        return {name: value for name in self._limits if (value := getattr(self, name)) is not None}
-
-    @property
-    def _shown(self) -> dict[str, Any]:
-        return self._stored
-
-    @property
-    def _features(self) -> set[str]:
+    def features(self) -> set[str]:
         """What a method must be able to price. The words follow "cannot price"."""
         return set()
 
-    def _check(self) -> None:
-        """Raise on any field that is out of range, as an optimiser's step can leave one, and not traced."""
-        for name, value in self._stored.items():
-            self._limits[name].check(value)
+    def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        stored = {"switching": switching_rates(arguments["generator"])} if "generator" in arguments else {}
+        regimes = len(stored["switching"]) if stored else self.regimes
+        for name in (name for name in arguments if name != "generator"):
+            each = "a pair for the two assets, or a pair" if name in self._pairs else "or one"
+            shape, each = self._shape(name, regimes), f"{each} for each of {regimes} regimes"
+            stored[name] = self.limits[name].read_each(arguments[name], shape, each)
+        return stored
 
-    def _valid(self) -> Array:
-        """Whether every field is in range: `_check` for traced values."""
-        masks = [self._limits[name].holds(value).all() for name, value in self._stored.items()]
-        return jnp.stack(masks).all()
+    def _shape(self, name: str, regimes: int) -> tuple[int, ...]:
+        if name in ("switching", "jumps"):
+            return regimes, regimes
+        return (regimes, 2) if name in self._pairs else (regimes,)
 
-    def _stand_in(self) -> Self:
+    def check_changed(self, arguments: Container[str]) -> None:
+        # The other fields' values go unchecked, so that a field of a gradient can be replaced.
+        if "generator" in arguments:
+            self._check_shapes()
+
+    def check(self) -> None:
+        self._check_shapes()
+        super().check()
+
+    def _check_shapes(self) -> None:
+        regimes = self.switching.shape[-1]
+        for name, value in self.terms.items():
+            if name != "dividends" and value.shape != (expected := self._shape(name, regimes)):
+                raise ValueError(
+                    f"{self.limits[name].name} has shape {value.shape}, and {regimes} regimes need "
+                    f"{expected}; replace the fields together, and use jax.vmap for a batch of models"
+                )
+
+    def stand_in(self) -> Self:
         """A model of the same shapes that is quick to solve, to compute with in place of an invalid one."""
         blank = jax.tree.map(jnp.zeros_like, self)
         typical = {"rate": 0.1, "dividend_yield": 0.1, "volatility": 0.3}
-        return blank._with(**{name: getattr(blank, name) + value for name, value in typical.items()})
+        return blank.with_fields(**{name: getattr(blank, name) + value for name, value in typical.items()})
 
-    def _until(self, maturity: Array) -> Self:
-        """The model without what has no effect up to the longest of some maturities."""
-        return self
+    def until(self, maturity: Array) -> Self:
+        """The model without the dividends that have no effect up to the longest of some maturities."""
+        # They should change neither the method nor the last digit.
+        if self.dividends is None or is_traced(self.dividends):
+            return self
+        times, amounts = np.asarray(self.dividends).T
+        last = np.inf if is_traced(maturity) else np.max(np.asarray(maturity), initial=0)
+        kept = np.asarray(self.dividends)[(amounts > 0) & (times <= last + INSTANT)]
+        return self.with_fields(dividends=constant(kept) if kept.size else None)
 
-    def _for_methods(self) -> Self:
+    def for_methods(self) -> Self:
         """The same market in the shapes that share most compiled programs."""
         return self
 
-    def _per_strike(self, strike: Array) -> Self:
-        """The model with its amounts of cash relative to a strike."""
-        return self
+    def per_strike(self, strike: Array) -> Self:
+        """The model with its amounts of cash relative to one strike."""
+        if self.dividends is None:
+            return self
+        return self.with_fields(dividends=self.dividends / jnp.array([[1.0, strike]]))
+
+    @property
+    def _shown(self) -> dict[str, Any]:
+        return self.terms
 
     @property
     def _is_gradient(self) -> bool:
         """JAX returns a gradient as a model, so only values that no market has can tell the two apart."""
-        plain = {name: value for name, value in self._stored.items() if not is_traced(value)}
-        return not all(self._limits[name].holds(np.asarray(value)).all() for name, value in plain.items())
+        plain = {name: value for name, value in self.terms.items() if not is_traced(value)}
+        return not all(self.limits[name].holds(np.asarray(value)).all() for name, value in plain.items())
 
     def __repr__(self) -> str:
         values, remark = self._shown, ""
         # JAX also prints pytrees of placeholders, which have no generator to rebuild.
-        if all(isinstance(value, jax.Array | np.ndarray) for value in self._stored.values()):
+        if all(isinstance(value, jax.Array | np.ndarray) for value in self.terms.values()):
             if self._is_gradient:
                 remark = "  # a gradient, or else out of range"
             else:

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR, in_years, is_date, read_day, years_less
-from rsjax.inputs.doubts import warn_caller
+from rsjax.inputs.messages import warn_caller
+from rsjax.inputs.years import DAYS_PER_YEAR, in_years, is_date, read_day, years_less
 from rsjax.runtime import is_traced
 
 # Dividends that were read before, by their identity, so that handing them on repeats no warning.
@@ -43,14 +43,13 @@ def read_dividends(given: Any, day: Array | None = None) -> Array | None:
     if _ACCEPTED.get(id(given)) is not given:
         _doubt(values, given)
     if is_past.any():
-        return None if is_past.all() else accepted(checks.constant(values[~is_past]))
-    return accepted(pairs)
+        return None if is_past.all() else _accepted(checks.constant(values[~is_past]))
+    return _accepted(pairs)
 
 
-def accepted(dividends: Any) -> Any:
-    """A model's own dividends, or None, marked so that reading them again gives no warning."""
-    if dividends is not None:
-        _ACCEPTED[id(dividends)] = dividends
+def _accepted(dividends: Any) -> Any:
+    """A model's own dividends, marked so that reading them again gives no warning."""
+    _ACCEPTED[id(dividends)] = dividends
     return dividends
 
 
@@ -126,4 +125,4 @@ def dividends_after(dividends: Array, days: Any) -> Array | None:
     times, amounts = np.asarray(dividends).T
     times = years_less(times, days)
     due = np.stack([times, amounts], axis=1)[times > 0]
-    return accepted(checks.constant(due)) if due.size else None
+    return _accepted(checks.constant(due)) if due.size else None

@@ -6,7 +6,7 @@ from collections import ChainMap
 from rsjax.model.one_asset import Model
 from rsjax.model.term_structure import PIECE_LIMITS
 
-FIELD_LIMITS = {limit.name: limit for limit in Model._limits.values()}
+FIELD_LIMITS = {limit.name: limit for limit in Model.limits.values()}
 # The fields of a model, and those of its term structure.
 PARAMETER_LIMITS = ChainMap(FIELD_LIMITS, PIECE_LIMITS)
 MATRICES = ("generator", "jumps")
@@ -31,7 +31,7 @@ def entry_name(field: str, entry: tuple[int, ...]) -> str:
 
 def stored_name(field: str) -> str:
     """The attribute that holds a field. A generator is stored without its diagonal."""
-    return "switching" if field == "generator" else field
+    return Model.stored_as.get(field, field)
 
 
 def is_diagonal(field: str, entry: tuple[int, ...]) -> bool:

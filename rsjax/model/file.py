@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsjax.inputs.checks import check_names, check_size
-from rsjax.inputs.days import DAYS_PER_YEAR, date_after
 from rsjax.inputs.files import MEGABYTE, PathLike, read_text, replacing
 from rsjax.inputs.numbers import parse_number
+from rsjax.inputs.years import DAYS_PER_YEAR, date_after
 from rsjax.model.term_structure import PIECE_LIMITS
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def _fields_of(model: "Model") -> dict[str, Any]:
         times, amounts = np.asarray(model.dividends).T
         fields["dividends"] = list(map(list, zip(_dated(times, today), amounts.tolist(), strict=True)))
     if model.term_structure is not None:
-        pieces = model.term_structure._still_to_come()
+        pieces = model.term_structure.still_to_come()
         entries = {name: np.asarray(getattr(pieces, name)).tolist() for name in PIECE_LIMITS}
         fields["term_structure"] = {"times": _dated(np.asarray(pieces.times), today)} | entries
     return fields

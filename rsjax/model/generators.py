@@ -58,7 +58,8 @@ def check_rows(matrix: np.ndarray) -> None:
     """Raise unless each row sums to 0, up to typed roundings."""
     sums = matrix.sum(axis=1)
     slack = RELATIVE_SLACK * np.abs(np.diag(matrix)) + _ABSOLUTE_SLACK * len(matrix)
-    for row in np.flatnonzero(np.abs(sums) > slack)[:1]:
+    if (wrong := np.abs(sums) > slack).any():
+        row = wrong.argmax()
         if _are_probabilities(matrix):
             raise ValueError(
                 "generator has rows or columns that sum to 1, like a matrix of transition probabilities; "

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import DAYS_PER_YEAR, is_date, read_day, years_less
-from rsjax.inputs.frozen import Frozen, show
+from rsjax.inputs.frozen import Value, show
+from rsjax.inputs.years import DAYS_PER_YEAR, is_date, read_day, years_less
 from rsjax.runtime import is_traced
 
 TIMES = checks.Limit("times", 0, 100, "give the end of each piece, in years between 0 and 100", is_time=True)
@@ -25,7 +25,7 @@ _LIMITS = {"times": TIMES} | PIECE_LIMITS
 _PADDING = 8
 
 
-class TermStructure(Frozen):
+class TermStructure(Value):
     """What changes with the calendar, piece by piece, in every regime alike. An immutable pytree.
 
     Entry k holds from `times[k-1]`, or today, until `times[k]`, and the last entry holds for ever. An
@@ -43,9 +43,9 @@ class TermStructure(Frozen):
         [1.0, 1.0]
     """
 
-    _leaves = tuple(_LIMITS)
+    limits, leaf_names = _LIMITS, tuple(_LIMITS)
     # Until a model supplies today's date, `times` may be ordinals, and `rate_shift` may be zero rates.
-    _static = ("_by_date", "_zero_rates")
+    static_names = ("_by_date", "_zero_rates")
     times: Array
     rate_shift: Array
     yield_shift: Array
@@ -56,18 +56,16 @@ class TermStructure(Frozen):
     def __init__(
         self, times: Any, rate_shift: Any = 0, yield_shift: Any = 0, volatility_scale: Any = 1
     ) -> None:
-        self._set(**_read_times(times))
-        given = zip(PIECE_LIMITS, (rate_shift, yield_shift, volatility_scale), strict=True)
-        self._set(**{name: _read_entries(name, value, len(self.times)) for name, value in given})
+        self.build(
+            times=times, rate_shift=rate_shift, yield_shift=yield_shift, volatility_scale=volatility_scale
+        )
 
-    def replace(self, **fields: Any) -> Self:
-        """A copy with some fields changed."""
-        checks.check_names("field", fields, _LIMITS)
-        if self._is_mask:
-            return self._marked(fields)
-        new = self._with(**_read_times(fields.pop("times"))) if "times" in fields else self
-        entries = {name: fields.get(name, getattr(self, name)) for name in PIECE_LIMITS}
-        return new._with(**{name: _read_entries(name, v, len(new.times)) for name, v in entries.items()})
+    def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        stored = vars(self) | (_read_times(arguments["times"]) if "times" in arguments else {})
+        entries = stored | arguments
+        return stored | {
+            name: _read_entries(limit, entries[name], stored["times"]) for name, limit in PIECE_LIMITS.items()
+        }
 
     @classmethod
     def from_zero_rates(cls, times: Any, rates: Any) -> Self:
@@ -80,14 +78,16 @@ class TermStructure(Frozen):
             rates: The continuously compounded yield from today to each time, as decimals, shape `(n,)`.
         """
         curve = cls(times)
-        curve = curve._with(rate_shift=_read_entries("rate_shift", rates, len(curve.times), "rates"))
-        return curve._with(_zero_rates=True) if curve._by_date else curve._as_forward_rates()
+        curve = curve.with_fields(rate_shift=_read_entries(checks.RATE.named("rates"), rates, curve.times))
+        return curve.with_fields(_zero_rates=True) if curve._by_date else curve._as_forward_rates()
 
     def _as_forward_rates(self) -> Self:
         with jax.ensure_compile_time_eval():
             earned = jnp.diff(self.rate_shift * self.times, prepend=0.0)
             forwards = earned / jnp.diff(self.times, prepend=0.0)
-        return self._with(rate_shift=checks.RATE.named("the forward rate").check(forwards), _zero_rates=False)
+        return self.with_fields(
+            rate_shift=checks.RATE.named("the forward rate").check(forwards), _zero_rates=False
+        )
 
     def _in_years(self, day: Array | None) -> Self:
         """With any dates counted from a model's day."""
@@ -98,33 +98,36 @@ class TermStructure(Frozen):
         if is_traced(self.times, day):
             # Shapes are static, so a piece that has passed stays, with no length.
             times = jax.lax.stop_gradient(self.times - day) / DAYS_PER_YEAR
-            counted = self._with(times=jnp.maximum(times, 0.0), _by_date=False)
+            counted = self.with_fields(times=jnp.maximum(times, 0.0), _by_date=False)
         else:
             times = (np.asarray(self.times) - np.asarray(day)) / DAYS_PER_YEAR
-            counted = self._with(times=times, _by_date=False)._still_to_come()
+            counted = self.with_fields(times=times, _by_date=False).still_to_come()
         return counted._as_forward_rates() if self._zero_rates else counted
 
-    def _later(self, years: Array) -> Self:
+    def later(self, years: Array) -> Self:
         """As it stands some years from now. Pieces that have passed stay, with no length."""
-        return self._with(times=jnp.maximum(self.times - years, 0.0))
+        return self.with_fields(times=jnp.maximum(self.times - years, 0.0))
 
-    def _after(self, days: float) -> Self:
+    def after(self, days: float) -> Self:
         """As it stands some days from now, without the pieces that have passed. Not for traced times."""
-        return self._with(times=years_less(np.asarray(self.times), days))._still_to_come()
+        return self.with_fields(times=years_less(np.asarray(self.times), days)).still_to_come()
 
-    def _still_to_come(self) -> Self:
+    def still_to_come(self) -> Self:
+        """Without the pieces that have passed. Not for traced times."""
         times = np.asarray(self.times)
         first = min(int(np.count_nonzero(times <= 0)), len(times) - 1)
         with jax.ensure_compile_time_eval():
             entries = {name: getattr(self, name)[first:] for name in PIECE_LIMITS}
         # The last piece has no end, so any time will do for one that has passed.
-        return self._with(times=checks.constant(np.where(times > 0, times, 1.0)[first:]), **entries)
+        return self.with_fields(times=checks.constant(np.where(times > 0, times, 1.0)[first:]), **entries)
 
-    def _padded(self) -> Self:
-        """The same market with its last piece repeated. Not for traced values."""
+    def padded(self) -> Self:
+        """The same market with its last piece repeated. Traced values stay as they are."""
+        if is_traced(self):
+            return self
         return jax.tree.map(lambda leaf: np.pad(np.asarray(leaf), (0, -len(leaf) % _PADDING), "edge"), self)
 
-    def _lengths(self, time: Any) -> Array:
+    def lengths(self, time: Any) -> Array:
         """The years spent in each piece by some times, on a new last axis. Plain input gives NumPy's."""
         backend: Any = jnp if is_traced(self.times, time) else np
         time, ends = backend.broadcast_arrays(backend.asarray(time)[..., None], self.times)
@@ -132,25 +135,23 @@ class TermStructure(Frozen):
         is_last = np.broadcast_to(np.arange(len(self.times)) == len(self.times) - 1, time.shape)
         return backend.diff(backend.where((time <= ends) | is_last, time, ends), prepend=0.0)
 
-    def _piece(self, time: Array) -> Array:
+    def piece_at(self, time: Array) -> Array:
         """The index of the piece that holds just after a time."""
         return (self.times[:-1] <= time).sum()
 
-    def _mirror(self) -> Self:
-        return self._with(rate_shift=self.yield_shift, yield_shift=self.rate_shift)
+    def mirror(self) -> Self:
+        """With the shifts of the rate and of the yield swapped; see `Model.mirror`."""
+        return self.with_fields(rate_shift=self.yield_shift, yield_shift=self.rate_shift)
 
-    def _check(self) -> None:
-        """Raise on plain values out of range, as an optimiser's step can leave them."""
+    def check(self) -> None:
         if len({np.shape(leaf) for leaf in jax.tree.leaves(self)}) > 1 or self.times.ndim != 1:
             raise ValueError(f"{self!r:.200} needs one entry for each time; use jax.vmap for a batch")
-        for name, limit in _LIMITS.items():
-            limit.check(getattr(self, name))
+        super().check()
         if not is_traced(self.times) and (np.diff(np.asarray(self.times)) < 0).any():
             raise ValueError(f"times is {show(self.times)}; give the ends of the pieces in increasing order")
 
-    def _valid(self) -> Array:
-        masks = [limit.holds(getattr(self, name)).all() for name, limit in _LIMITS.items()]
-        return jnp.stack([*masks, (jnp.diff(self.times) >= 0).all()]).all()
+    def valid(self) -> Array:
+        return super().valid() & (jnp.diff(self.times) >= 0).all()
 
     def __repr__(self) -> str:
         shown = {name: show(getattr(self, name)) for name in _LIMITS}
@@ -172,9 +173,7 @@ def read_term_structure(value: Any, day: Array | None) -> TermStructure | None:
         return None
     if not isinstance(value, TermStructure):
         raise ValueError(f"term_structure is {value!r:.80}; give an rsjax.TermStructure, or None")
-    value = value._in_years(day)
-    value._check()
-    return value
+    return value._in_years(day).checked()
 
 
 def _read_times(given: Any) -> dict[str, Any]:
@@ -198,11 +197,5 @@ def _items(given: Any) -> list[Any]:
     return list(given) if np.iterable(given) and not isinstance(given, str) else []
 
 
-def _read_entries(field: str, value: Any, pieces: int, name: str | None = None) -> Array:
-    array = PIECE_LIMITS[field].named(name or field).read(value)
-    if array.shape not in ((), (pieces,)):
-        raise ValueError(
-            f"{name or field} has shape {array.shape}; give one number, or one for each of the {pieces} times"
-        )
-    with jax.ensure_compile_time_eval():
-        return array if array.ndim else jnp.broadcast_to(array, (pieces,))
+def _read_entries(limit: checks.Limit, value: Any, times: Array) -> Array:
+    return limit.read_each(value, times.shape, f"or one for each of the {len(times)} times")

@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.checks import Limit, check_number
-from rsjax.inputs.doubts import warn_caller
 from rsjax.inputs.frozen import show
+from rsjax.inputs.messages import warn_caller
 from rsjax.model.generators import RELATIVE_SLACK, read_square
 
 _PROBABILITY = Limit("matrix", 0, 1, "give transition probabilities between 0 and 1", percent=True)
@@ -94,7 +94,8 @@ def _logarithm(matrix: np.ndarray, period: float) -> tuple[np.ndarray, str]:
     from scipy.linalg import logm
 
     eigenvalues, others = np.linalg.eigvals(matrix), 1 - np.eye(len(matrix))
-    for value in eigenvalues[(np.abs(eigenvalues.imag) < 1e-12) & (eigenvalues.real < 1e-12)][:1]:
+    if (wrong := (np.abs(eigenvalues.imag) < 1e-12) & (eigenvalues.real < 1e-12)).any():
+        value = eigenvalues[wrong][0]
         return matrix * others, f"it has the eigenvalue {value.real:.3g}"
     rates = np.real(np.asarray(logm(matrix))) * others
     row, column = np.unravel_index(rates.argmin(), rates.shape)

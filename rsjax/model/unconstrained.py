@@ -101,7 +101,7 @@ def unconstrain(
         >>> print(build(parameters).volatility.round(6), build({"volatility[1]": -1e9}).volatility.round(6))
         [0.8 0.3] [0.8  0.01]
     """
-    check_model(model)
+    model = check_model(model)
     ranges, parameters = {}, {}
     for name in [free] if isinstance(free, str) or not isinstance(free, Iterable) else free:
         field, entry = split_name(name)
@@ -147,11 +147,11 @@ class _Builder:
                 pieces = _with_entry(pieces, field, entry, allowed.value(number))
             else:
                 model = _with_entry(model, stored_name(field), entry, allowed.value(number))
-        return model._with(term_structure=pieces)
+        return model.with_fields(term_structure=pieces)
 
     def __repr__(self) -> str:
         return f"<the function that builds a Model from {listing(self.ranges)}>"
 
 
 def _with_entry(owner: Any, field: str, entry: tuple[int, ...], value: Array) -> Any:
-    return owner._with(**{field: jnp.asarray(getattr(owner, field)).at[entry].set(value)})
+    return owner.with_fields(**{field: jnp.asarray(getattr(owner, field)).at[entry].set(value)})

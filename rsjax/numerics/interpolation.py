@@ -1,8 +1,9 @@
-"""Cubic Hermite interpolation on uniform grids, and local polynomials on any grid."""
+"""Cubic Hermite interpolation on uniform grids, local polynomials on any grid, and their derivatives."""
 
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -92,3 +93,11 @@ def polynomial(nodes: Any, values: Any, x: Array) -> Array:
     nodes, values = jnp.asarray(nodes), jnp.asarray(values)
     nodes = nodes.reshape(len(nodes), *[1] * (values.ndim - nodes.ndim), *nodes.shape[1:])
     return horner(nodes, newton_form(nodes, values), x)
+
+
+def derivatives(function: Callable[[Array], Any], x: Array, order: int) -> list[Any]:
+    """An elementwise function and its derivatives up to `order`."""
+    if order == 0:
+        return [function(x)]
+    values, slopes = jax.jvp(lambda x: derivatives(function, x, order - 1), (x,), (jnp.ones_like(x),))
+    return [*values, slopes[-1]]

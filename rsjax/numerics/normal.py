@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -36,3 +37,18 @@ def mills_ratio(z: Array) -> Array:
 
 
 mills_ratio.defjvps(lambda dz, ratio, z: (z * ratio - 1) * dz)
+
+
+def density(z: Array) -> Array:
+    """φ(z)."""
+    return jnp.exp(-z * z / 2) * (2 * math.pi) ** -0.5
+
+
+@jax.custom_jvp
+def tail(z: Array) -> Array:
+    """N(−z), to a relative error of 1e-9."""
+    lesser = density(z) * mills_ratio(jnp.where(z < 0, -z, z))
+    return jnp.where(z < 0, 1 - lesser, lesser)
+
+
+tail.defjvps(lambda dz, _, z: -density(z) * dz)

@@ -1,6 +1,6 @@
 """A put or call that dies, or is born, when the spot touches a level."""
 
-from typing import Any, Self
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,9 +8,8 @@ from jax import Array
 
 from rsjax.inputs.checks import Limit
 from rsjax.inputs.frozen import show
-from rsjax.options.contract import Levels
+from rsjax.options.contract import Claim, Levels
 from rsjax.options.one_asset import Call, Option, Put
-from rsjax.runtime import is_traced
 
 LEVELS = {
     name: Limit(name, 1e-100, 1e100, "give a finite level above 0, or leave it out")
@@ -37,22 +36,23 @@ class Barrier(Option):
         [0.    8.665]
     """
 
-    _limits = Option._limits | LEVELS
-    _leaves = (*_limits, "exercise_times")
-    _static = ("style", "knock", "_mirrored")
+    limits = Option.limits | LEVELS
+    leaf_names = (*limits, "exercise_times")
+    static_names = ("style", "knock", "mirrored")
+    stored_as: ClassVar[dict[str, str]] = Option.stored_as | {"option": "option", "knock": "knock"}
+    _ordered = ("lower", "upper")
     lower: Array | None
     upper: Array | None
     knock: str
 
     def __init__(self, option: Put | Call, lower: Any = None, upper: Any = None, knock: str = "out") -> None:
-        self._build(option=option, lower=lower, upper=upper, knock=knock)
+        self.build(option=option, lower=lower, upper=upper, knock=knock)
 
     @property
     def option(self) -> Put | Call:
         """The put or call without its levels."""
-        return (Call if self._mirrored else Put)._unflatten(
-            (self.style,), (self.strike, self.maturity, self.exercise_times)
-        )
+        fields = {name: getattr(self, name) for name in Option.leaf_names + Option.static_names}
+        return (Call if self.mirrored else Put).unchecked(**fields)
 
     def payoff(self, spot: Any) -> Array:
         """What exercise pays if no level was touched before this spot, shape `broadcast(terms, spot)`."""
@@ -65,38 +65,29 @@ class Barrier(Option):
         return jnp.where(touched == (self.knock == "in"), plain, 0.0)
 
     @property
-    def _levels(self) -> Levels:
-        lower, upper = (None if at is None else self._moneyness(at) for at in (self.lower, self.upper))
-        return Levels(*((upper, lower) if self._mirrored else (lower, upper)), born=self.knock == "in")
+    def claim(self) -> Claim:
+        lower, upper = (None if at is None else self.moneyness(at) for at in (self.lower, self.upper))
+        levels = Levels(*((upper, lower) if self.mirrored else (lower, upper)), born=self.knock == "in")
+        return super().claim._replace(levels=levels)
 
     @property
-    def _terms(self) -> dict[str, Array]:
-        given = (name for name in self._limits if name not in LEVELS or getattr(self, name) is not None)
-        return {name: self._limits[name].widen(getattr(self, name)) for name in given}
+    def features(self) -> set[str]:
+        return super().features | {"barriers"}
 
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        own = {"option": self.option, "lower": self.lower, "upper": self.upper, "knock": self.knock}
-        return own | self.option._arguments
-
-    @property
-    def _features(self) -> set[str]:
-        return super()._features | {"barriers"}
-
-    def _read(self, arguments: dict[str, Any]) -> dict[str, Any]:
+    def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
         arguments, stored = dict(arguments), {}
         if "option" in arguments:
             if not isinstance(option := arguments.pop("option"), Put | Call):
                 raise ValueError(f"option is {option!r:.80}; give an rsjax.Put or Call")
-            stored = {name: getattr(option, name) for name in (*option._leaves, "style", "_mirrored")}
+            stored = {name: getattr(option, name) for name in (*option.leaf_names, "style", "mirrored")}
         if "knock" in arguments:
             if not isinstance(knock := arguments.pop("knock"), str) or knock.lower() not in ("out", "in"):
                 raise ValueError(f"knock is {knock!r:.80}; give 'out' or 'in'")
             stored["knock"] = knock.lower()
         absent = {name: arguments.pop(name) for name in LEVELS if arguments.get(name, 0) is None}
-        return stored | absent | super()._read(arguments)
+        return stored | absent | super().regular(arguments)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         if self.lower is None and self.upper is None:
             raise ValueError("a Barrier has no level; give lower, upper or both")
         if self.knock == "in" and self.style != "european":
@@ -104,22 +95,8 @@ class Barrier(Option):
                 f"{'an American' if self.style == 'american' else 'a Bermudan'} knock-in is not supported, "
                 "since in + out = plain fails with early exercise; give exercise='european', or knock='out'"
             )
-        super()._check()
-        if self.lower is not None and self.upper is not None and not is_traced(self.lower, self.upper):
-            lower, upper = np.broadcast_arrays(self.lower, self.upper)
-            for at in np.flatnonzero(lower >= upper)[:1]:
-                raise ValueError(f"lower is {lower.flat[at]:g}; give less than upper, {upper.flat[at]:g}")
-
-    def _valid(self) -> Array:
-        if self.lower is None or self.upper is None:
-            return super()._valid()
-        valid, lower, upper = jnp.broadcast_arrays(super()._valid(), self.lower, self.upper)
-        return valid & (lower < upper)
-
-    def _stand_in(self) -> Self:
-        spare = super()._stand_in()
-        return spare if spare.upper is None else spare._with(upper=spare.upper + 1.0)
+        super().check()
 
     def __repr__(self) -> str:
-        levels = (f"{name}={show(self._terms[name])}" for name in LEVELS if name in self._terms)
+        levels = (f"{name}={show(self.terms[name])}" for name in LEVELS if name in self.terms)
         return f"Barrier({self.option!r}, {', '.join(levels)}, knock={self.knock!r})"

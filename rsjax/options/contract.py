@@ -1,17 +1,20 @@
-"""What every contract has: terms that broadcast, a payoff at strike 1, and a way to read a spot."""
+"""What every contract has: terms that broadcast, and a claim at strike 1."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
 from rsjax.inputs.checks import Limit
-from rsjax.inputs.frozen import Frozen, show
+from rsjax.inputs.frozen import Value, show
+from rsjax.runtime import is_traced
 
-# The terms of every kind of contract, which a sweep may vary.
+# The terms of every kind of contract, which a sweep may vary. The kind itself is none of them.
 TERMS: dict[str, Limit] = {}
 # A spot and a level that are equal may differ by this share once each is divided by the strike.
 _ROUNDING = 1e-15
@@ -66,16 +69,32 @@ class Levels:
         return jnp.logical_or(under, self.upper is not None and s >= self.upper * (1 - _ROUNDING))
 
 
-class Contract(Frozen):
-    """A subclass lists its terms in `_limits`, and defines `payoff` and, unless it is a put, `_form`.
+class Claim(NamedTuple):
+    """A contract with strike 1: its years to expiry, what exercise pays, and any barriers."""
+
+    maturity: Array
+    payoff: Payoff
+    levels: Levels | None
+
+    def at_expiry(self, spot: Array) -> Array:
+        """The value with no time left."""
+        if self.levels is None:
+            return self.payoff(spot)
+        return jnp.where(self.levels.touched(spot) == self.levels.born, self.payoff(spot), 0.0)
+
+
+class Contract(Value):
+    """A subclass lists its terms in `limits`, and defines `payoff` and, unless it is a put, `_form`.
 
     Terms other than the strike and the maturity are amounts in the strike's currency.
     """
 
-    _limits: ClassVar[dict[str, Limit]] = {"strike": checks.STRIKE, "maturity": checks.MATURITY}
-    _assets: ClassVar[int] = 1
+    limits: ClassVar[dict[str, Limit]] = {"strike": checks.STRIKE, "maturity": checks.MATURITY}
+    # Two terms of which the first must be the less, if it has both.
+    _ordered: ClassVar[tuple[str, str]] = ("", "")
+    assets: ClassVar[int] = 1
     # Whether it is solved as a contract on strike / spot, in the mirrored model, and counted in shares.
-    _mirrored: ClassVar[bool] = False
+    mirrored: Any = False
     strike: Array
     maturity: Array
     style: str = "american"
@@ -83,21 +102,7 @@ class Contract(Frozen):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        TERMS.update(cls._limits)
-
-    def _build(self, **arguments: Any) -> None:
-        """What a constructor does: store its arguments, and check them."""
-        self._set(**self._read(arguments))
-        self._check()
-
-    def replace(self, **fields: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
-        checks.check_names("field", fields, self._arguments)
-        if self._is_mask:
-            return self._marked(fields)
-        contract = self._with(**self._read(fields))
-        contract._check()
-        return contract
+        TERMS.update({name: limit for name, limit in cls.limits.items() if name != "mirrored"})
 
     def payoff(self, spot: Any) -> Array:
         """What exercise pays, in the strike's currency."""
@@ -109,61 +114,57 @@ class Contract(Frozen):
         return Payoff()
 
     @property
-    def _levels(self) -> Levels | None:
-        """Any barriers, as methods understand them."""
-        return None
+    def claim(self) -> Claim:
+        """The contract at strike 1, as methods understand it."""
+        return Claim(self.maturity, jax.tree.map(lambda amount: amount / self.strike, self._form), None)
 
-    def _moneyness(self, spot: Array) -> Array:
-        """Where to read the solution at strike 1, for a spot shaped like the terms."""
-        return self.strike / spot if self._mirrored else spot / self.strike
+    def unit(self, spot: Array) -> Array:
+        """What a value at strike 1 is counted in, for a spot shaped like the terms."""
+        return self.strike if self.mirrored is False else jnp.where(self.mirrored, spot, self.strike)
 
-    def _read_spot(self, spot: Any) -> Array:
-        """A caller's spot as floats, checked against its limits and the shape of the terms."""
-        spot = checks.SPOT.check(checks.as_argument("spot", spot))
-        checks.broadcast_shape(**self._terms, spot=spot)
-        return spot
+    def moneyness(self, spot: Array) -> Array:
+        """Where to read that value."""
+        return jnp.where(self.mirrored, self.strike, spot) / self.unit(spot)
 
     @property
-    def _terms(self) -> dict[str, Array]:
-        return {name: limit.widen(getattr(self, name)) for name, limit in self._limits.items()}
-
-    @property
-    def _scales(self) -> bool:
-        """Whether it has no amount but the strike, so that one solve can serve every strike."""
-        return self._limits.keys() == Contract._limits.keys()
-
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._leaves}
-
-    @property
-    def _features(self) -> set[str]:
+    def features(self) -> set[str]:
         """What a method must be able to price. The words follow "cannot price"."""
         styles = {f"{self.style.capitalize()} exercise"}
         return styles if self._form.peak is None else styles | {"butterflies"}
 
-    def _read(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """Some of the constructor's arguments, as they are stored."""
-        return {
-            name: self._limits[name].convert(value) if name in self._limits else checks.as_floats(name, value)
-            for name, value in arguments.items()
-        }
+    def check_changed(self, arguments: Container[str]) -> None:
+        self.check()
 
-    def _check(self) -> None:
-        """Raise on shapes that disagree, and on any term that is out of range and not traced."""
-        checks.broadcast_shape(**self._terms)
-        for name, value in self._terms.items():
-            self._limits[name].check(value)
+    def check(self) -> None:
+        checks.broadcast_shape(**self.terms)
+        super().check()
+        if (pair := self._pair) and not is_traced(pair):
+            (name, other), (low, high) = self._ordered, np.broadcast_arrays(*pair)
+            if (wrong := low >= high).any():
+                other = "the strike" if other == "strike" else other
+                raise ValueError(f"{name} is {low[wrong][0]:g}; give less than {other}, {high[wrong][0]:g}")
 
-    def _valid(self) -> Array:
-        """Which contracts are in range: `_check` for traced values. Shaped like the terms."""
-        masks = [self._limits[name].holds(value) for name, value in self._terms.items()]
+    @property
+    def _pair(self) -> list[Array]:
+        return [self.terms[name] for name in self._ordered] if self.terms.keys() >= {*self._ordered} else []
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the terms, broadcast together."""
+        return np.broadcast_shapes(*map(np.shape, self.terms.values()))
+
+    def valid(self) -> Array:
+        """Which contracts are in range: `check` for traced values. Shaped like the terms."""
+        masks = [self.limits[name].holds(value) for name, value in self.terms.items()]
+        masks += [jnp.less(*jnp.broadcast_arrays(*self._pair))] if self._pair else []
         return jnp.stack(jnp.broadcast_arrays(*masks)).all(axis=0)
 
-    def _stand_in(self) -> Self:
+    def stand_in(self) -> Self:
         """A contract of the same shapes that is quick to solve, to use in place of an invalid one."""
-        blank, typical = jax.tree.map(jnp.zeros_like, self), {"strike": 1.0, "maturity": 0.1}
-        return blank._with(**{name: term + typical.get(name, 0.5) for name, term in blank._terms.items()})
+        blank, typical = jax.tree.map(jnp.zeros_like, self), {"strike": 1.0, "maturity": 0.1, "upper": 1.5}
+        terms = {name: term + typical.get(name, 0.5) for name, term in blank.terms.items()}
+        return blank.with_fields(**terms)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={show(v)}' for k, v in self._arguments.items())})"
+        shown = (f"{name}={show(getattr(self, name))}" for name in self.argument_names)
+        return f"{type(self).__name__}({', '.join(shown)})"

@@ -1,6 +1,6 @@
 """Puts and calls, and the exercise styles of every contract on one asset."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,28 +14,24 @@ from rsjax.runtime import is_traced
 class Option(Contract):
     """A contract on one asset, with American, European or Bermudan exercise."""
 
-    _leaves = (*Contract._limits, "exercise_times")
-    _static = ("style",)
-    _stored_as: ClassVar[dict[str, str]] = {"exercise": "exercise_times"}
+    leaf_names = (*Contract.limits, "exercise_times")
+    static_names = ("style",)
+    stored_as: ClassVar[dict[str, str]] = {"exercise": "exercise_times"}
 
     def __init__(self, strike: Any, maturity: Any, exercise: Any = "american") -> None:
-        self._build(strike=strike, maturity=maturity, exercise=exercise)
+        self.build(strike=strike, maturity=maturity, exercise=exercise)
 
     @property
     def exercise(self) -> Any:
         """`"american"`, `"european"`, or a Bermudan's times."""
         return self.style if self.exercise_times is None else self.exercise_times
 
-    @property
-    def _arguments(self) -> dict[str, Any]:
-        return self._terms | {"exercise": self.exercise}
-
-    def _read(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        stored = super()._read({name: value for name, value in arguments.items() if name != "exercise"})
+    def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        stored = super().regular({name: value for name, value in arguments.items() if name != "exercise"})
         return stored | _read_exercise(arguments["exercise"]) if "exercise" in arguments else stored
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         if self.exercise_times is None:
             return
         checks.EXERCISE.check(self.exercise_times)
@@ -46,9 +42,9 @@ class Option(Contract):
                     f"exercise has the time {last:g}; give none after the maturity, {maturity:g}"
                 )
 
-    def _valid(self) -> Array:
+    def valid(self) -> Array:
         times = self.exercise_times
-        return super()._valid() & (times is None or checks.EXERCISE.holds(times).all())
+        return super().valid() & (times is None or checks.EXERCISE.holds(times).all())
 
 
 class Put(Option):
@@ -69,11 +65,30 @@ class Put(Option):
 class Call(Option):
     """The right to buy at the strike. The arguments are those of `Put`."""
 
-    _mirrored = True
+    mirrored = True
 
     def payoff(self, spot: Any) -> Array:
         """max(spot − strike, 0), shape `broadcast(strike, spot)`."""
         return jnp.maximum(jnp.subtract(*jnp.broadcast_arrays(jnp.asarray(spot), self.strike)), 0.0)
+
+
+class PutOrCall(Option):
+    """Puts and calls together, which then share one compiled program. `mirrored` is 1 for a call, else 0."""
+
+    limits = Option.limits | {"mirrored": checks.Limit("mirrored", 0, 1, "give 1 for a call, or 0")}
+    leaf_names = (*limits, "exercise_times")
+
+    @classmethod
+    def of(cls, is_call: Any, strike: Any, maturity: Any, style: str, times: Array | None = None) -> Self:
+        """From terms that need no reading. The times are a Bermudan's."""
+        mirrored = is_call * 1.0 if is_traced(is_call) else np.asarray(is_call, float)
+        return cls.unchecked(
+            strike=strike, maturity=maturity, mirrored=mirrored, style=style, exercise_times=times
+        )
+
+    def payoff(self, spot: Any) -> Array:
+        """What exercise pays, for a spot shaped like the terms."""
+        return jnp.maximum(jnp.where(self.mirrored, spot - self.strike, self.strike - spot), 0.0)
 
 
 def _read_exercise(exercise: Any) -> dict[str, Any]:
@@ -89,8 +104,8 @@ def _read_exercise(exercise: Any) -> dict[str, Any]:
     return {"style": "bermudan", "exercise_times": times}
 
 
-def check_option(option: object) -> None:
-    """Raise unless this is a valid contract on one asset."""
+def check_option(option: object) -> Option:
+    """The option, `checked`. Raise unless it is a contract on one asset."""
     if not isinstance(option, Option):
         raise ValueError(f"option is {option!r:.80}; give an rsjax.Put, Call, Barrier or Butterfly")
-    option._check_once()
+    return option.checked()

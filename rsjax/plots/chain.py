@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from rsjax.calibration.survey import Survey, smile_of
-from rsjax.inputs.days import DAYS_PER_YEAR
+from rsjax.inputs.years import DAYS_PER_YEAR
 from rsjax.plots import style
 
 # The far wings of the first expiries would flatten all the rest, so strikes end at these shares of the spot.

@@ -8,7 +8,7 @@ from matplotlib import pyplot
 
 from rsjax.calibration import Fit
 from rsjax.calibration.report import expiry_name
-from rsjax.inputs.days import DAYS_PER_YEAR
+from rsjax.inputs.years import DAYS_PER_YEAR
 from rsjax.plots import style
 
 # The colours of the first two regimes, and markers that tell the kinds apart without them.

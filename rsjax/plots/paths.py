@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import has_dates, in_years, read_day
+from rsjax.inputs.years import has_dates, in_years, read_day
 from rsjax.plots import style
 
 

@@ -141,7 +141,7 @@ def _terms(solution: Solution, regime: int | None = None) -> tuple[float, float]
     """The strike and the maturity of a solution's one contract."""
     if not isinstance(solution, Solution):
         raise ValueError(f"solution is {solution!r:.80}; give the result of rsjax.solve(model, option)")
-    for name, term in solution.option._terms.items():
+    for name, term in solution.option.terms.items():
         if term.size != 1:
             raise ValueError(f"{name} has shape {term.shape}; a figure shows one contract, so solve for one")
     check_regime(regime, solution.model.regimes)
@@ -156,7 +156,7 @@ def _spots(solution: Solution, spot: Any, regime: int | None) -> np.ndarray:
                 f"spot has shape {np.shape(spot)}; give a list of spots to draw, or leave it out"
             )
         return np.sort(spot)
-    wing = np.max(solution.option._terms.get("wing", 0.0)) / strike
+    wing = np.max(solution.option.terms.get("wing", 0.0)) / strike
     reach = max(2.5 * np.max(solution.model.volatility) * np.sqrt(maturity), 0.02) + wing
     low, high = strike * max(np.exp(-reach), 0.2), strike * min(np.exp(reach), 2.2)
     levels = _levels(solution)
@@ -170,7 +170,7 @@ def _spots(solution: Solution, spot: Any, regime: int | None) -> np.ndarray:
 
 
 def _levels(solution: Solution) -> dict[str, float]:
-    return {name: term.item() for name, term in solution.option._terms.items() if name in LEVELS}
+    return {name: term.item() for name, term in solution.option.terms.items() if name in LEVELS}
 
 
 def _draw_levels(solution: Solution, line: Callable[..., Any]) -> None:

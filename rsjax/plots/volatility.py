@@ -72,11 +72,9 @@ def smile(
 def _term_rates(model: Model, maturity: float) -> tuple[np.ndarray, np.ndarray]:
     """For each starting regime, the yields to maturity of a bond and of a share delivered then, unshifted."""
 
-    def discounting(switching: np.ndarray, rate: Any) -> np.ndarray:
-        decay = switching - np.diag(switching.sum(axis=1) + np.asarray(rate))
+    def discounting(market: Model) -> np.ndarray:
+        decay = np.asarray(market.generator) - np.diag(market.rate)
         return -np.log(expm(decay * maturity).sum(axis=1)) / maturity
 
-    switching = np.asarray(model.switching)
-    # With the share as the unit of account, a switch that lifts it is more likely.
-    tilted = switching if model.jumps is None else switching * np.exp(np.asarray(model.jumps))
-    return discounting(switching, model.rate), discounting(tilted, model.dividend_yield)
+    # In the mirrored model the share is the unit of account.
+    return discounting(model), discounting(model.mirror())

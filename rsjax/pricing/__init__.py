@@ -1,4 +1,4 @@
-"""The entry points, and the one road that every contract takes: `check`, `plan`, `run` and `read`."""
+"""The entry points, and the one road that every contract takes: `check`, `tries`, `plan`, `run`, `read`."""
 
 from rsjax.pricing.entry import Sensitivities, estimate_error, greeks, price, sensitivities, solve, solve_by
 from rsjax.pricing.read import Greeks

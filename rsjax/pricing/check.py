@@ -11,6 +11,7 @@ from jax import Array
 from rsjax.inputs import checks
 from rsjax.model import BaseModel, TwoAssetModel, check_model
 from rsjax.options import Contract, check_option
+from rsjax.options.two_assets import read_pairs
 from rsjax.runtime import is_traced
 
 _PROBABILITY = checks.Limit("regime", 0, 1, "give probabilities between 0 and 1", percent=True)
@@ -20,41 +21,40 @@ _SUM_SLACK = 1e-6
 MAX_PRICES = 100_000_000
 
 
-def check(model: Any, option: Any) -> None:
-    """Raise unless a valid model meets a valid contract on as many assets."""
+def check(model: Any, option: Any) -> tuple[Any, Any]:
+    """Both, `checked`. Raise unless a valid model meets a valid contract on as many assets."""
     checks.require_float64()
-    on_two_assets = isinstance(option, Contract) and option._assets == 2
-    if isinstance(model, TwoAssetModel) and on_two_assets:
-        model._check()
-        option._check()
-    elif isinstance(model, TwoAssetModel):
+    on_two_assets = isinstance(option, Contract) and option.assets == 2
+    if isinstance(model, TwoAssetModel) and not on_two_assets:
         raise ValueError(
             f"option is a {type(option).__name__}; give a BasketPut or a MaxButterfly, "
             "or price one asset with model.asset(0)"
         )
-    elif on_two_assets:
+    if on_two_assets and not isinstance(model, TwoAssetModel):
         raise ValueError(
             f"model is a {type(model).__name__}; a {type(option).__name__} needs a TwoAssetModel"
         )
-    else:
-        check_model(model)
-        check_option(option)
+    return (
+        (model.checked(), option.checked()) if on_two_assets else (check_model(model), check_option(option))
+    )
 
 
-def check_request(model: Any, option: Any, spot: Any, regime: Any, *, two_assets: bool = False) -> Array:
-    """Check the arguments of `price`, or of a function like it, and return the spot as floats."""
+def check_request(
+    model: Any, option: Any, spot: Any, regime: Any, *, two_assets: bool = False
+) -> tuple[Any, Any, Array]:
+    """`check` for the arguments of `price`, or of a function like it. It also returns the spot as floats."""
     if isinstance(model, TwoAssetModel) and not two_assets:
         raise ValueError("only price and solve take two assets; for derivatives use jax.grad of price")
-    check(model, option)
+    model, option = check(model, option)
     read_regime(regime, model.regimes)
-    return read_spot(model, option, spot)
+    return model, option, read_spot(model, option, spot)
 
 
 def read_spot(model: BaseModel, option: Contract, spot: Any) -> Array:
     """A caller's spot as floats. With the contracts and the regimes it must not make too many prices."""
-    spot = option._read_spot(spot)
-    each = spot.shape[: spot.ndim - (option._assets == 2)]
-    points = math.prod(np.broadcast_shapes(each, *(term.shape for term in option._terms.values())))
+    spot = read_pairs(spot) if option.assets == 2 else checks.SPOT.check(checks.as_argument("spot", spot))
+    each = {"spot[..., 0]": np.broadcast_to(0, spot.shape[:-1])} if option.assets == 2 else {"spot": spot}
+    points = math.prod(checks.broadcast_shape(**option.terms, **each))
     checks.check_size("prices (contracts × spots × regimes)", points * model.regimes, MAX_PRICES)
     return spot
 

@@ -1,10 +1,12 @@
 """The entry points. Each checks its input, and `solve_by` takes it along the rest of the road."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
@@ -12,12 +14,12 @@ from rsjax.methods.base import Method
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing.check import check, check_request, read_regime
-from rsjax.pricing.choice import Use, candidates
 from rsjax.pricing.levels import without_idle_levels
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
 from rsjax.pricing.run import run
 from rsjax.pricing.solution import Solution, TwoAssetSolution
+from rsjax.pricing.tries import Tries, Use, choose
 from rsjax.runtime import is_traced, shardable
 
 # If the error goes like resolution⁻³, the first turns the gap to the finer solve into the error. The second
@@ -83,27 +85,25 @@ def solve(
         ValueError: On invalid input that is not traced, or if the named method cannot price it.
         SolverError: If the solve fails. A traced one gives NaN instead, and `Solution.status` says why.
     """
-    check(model, option)
-    return _solve_with_history(candidates(model, Use.SOLUTION, method, accuracy, resolution), model, option)
+    model, option = check(model, option)
+    return _solve_with_history(choose(model, Use.SOLUTION, method, accuracy, resolution), model, option)
 
 
-@shardable
-def solve_by(methods: tuple[Method, ...], model: Any, option: Contract) -> Any:
-    """`solve` for checked input, by the first of some methods that applies, with no history of steps."""
-    return _solution(methods, model, option, history=False)
-
-
-@shardable
-def _solve_with_history(methods: tuple[Method, ...], model: Any, option: Contract) -> Any:
-    return _solution(methods, model, option, history=True)
-
-
-def _solution(methods: tuple[Method, ...], model: Any, option: Contract, history: bool) -> Any:
-    model = model._until(option.maturity)
-    outcome, used, which = run(plan(model, option, methods), history)
+def _solution(history: bool, tries: Tries, model: Any, option: Contract) -> Any:
+    planned = plan(tries, model := model.until(option.maturity), option)
+    outcome, used, which = run(planned, history)
     solved = Solved(model, option, outcome.curve, outcome.status, outcome.doubtful, which)
-    kind = Solution if option._assets == 1 else TwoAssetSolution
-    return kind(solved, outcome.stats, used, methods)
+    kind = Solution if option.assets == 1 else TwoAssetSolution
+    return kind(solved, outcome.stats, used, planned.tries)
+
+
+# `solve` for checked input, without and with the history of steps.
+solve_by, _solve_with_history = (shardable(partial(_solution, history)) for history in (False, True))
+
+
+def _for_numbers(model: Any, option: Any, spot: Array, method: Method | None, *settings: Any) -> Any:
+    tries = choose(model, Use.NUMBERS, method, *settings)
+    return solve_by(tries, model, without_idle_levels(model, option, spot) if method is None else option)
 
 
 def price(
@@ -136,10 +136,8 @@ def price(
         >>> print(rsjax.price(model, rsjax.Put(strike=9, maturity=1), spot=9).round(4))
         [1.972  1.8825]
     """
-    spot = check_request(model, option, spot, regime, two_assets=True)
-    methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
-    option = without_idle_levels(model, option, spot) if method is None else option
-    return solve_by(methods, model, option).price(spot, regime=regime)
+    model, option, spot = check_request(model, option, spot, regime, two_assets=True)
+    return _for_numbers(model, option, spot, method, accuracy, resolution).price(spot, regime=regime)
 
 
 def greeks(
@@ -156,10 +154,8 @@ def greeks(
 
     The arguments are those of `price`. Theta, charm and color are per year of calendar time.
     """
-    spot = check_request(model, option, spot, regime)
-    methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
-    option = without_idle_levels(model, option, spot) if method is None else option
-    return solve_by(methods, model, option).greeks(spot, regime=regime)
+    model, option, spot = check_request(model, option, spot, regime)
+    return _for_numbers(model, option, spot, method, accuracy, resolution).greeks(spot, regime=regime)
 
 
 def sensitivities(
@@ -176,20 +172,27 @@ def sensitivities(
 
     The arguments are those of `price`, and `Sensitivities` gives the shapes.
     """
-    spot = check_request(model, option, spot, regime)
-    methods = candidates(model, Use.NUMBERS, method, accuracy, resolution)
+    model, option, spot = check_request(model, option, spot, regime)
+    tries = choose(model, Use.NUMBERS, method, accuracy, resolution)
     if not is_traced(model, option):
-        solve_by(methods, model, option)  # a derivative is traced, so it could not raise on failure
+        solve_by(tries, model, option)  # a derivative is traced, so it could not raise on failure
+    return sensitivities_by(tries, model, option, spot, regime)
+
+
+def sensitivities_by(
+    tries: Tries, model: Model, option: Option, spot: Array, regime: Any = None
+) -> Sensitivities:
+    """`sensitivities` for checked input."""
     names = ("volatility", "rate", "dividend_yield", "switching", "jumps")
     fields = [getattr(model, name) for name in names]
 
     def prices(fields: list[Any]) -> tuple[Array, Array]:
-        moved = model._with(**dict(zip(names, fields, strict=True)))
-        values = solve_by(methods, moved, option).price(spot, regime=regime)
+        moved = model.with_fields(**dict(zip(names, fields, strict=True)))
+        values = solve_by(tries, moved, option).price(spot, regime=regime)
         return values, values
 
     # Forward mode costs a pass per parameter, and reverse mode one per price, which counts as twice as dear.
-    outputs = math.prod(checks.broadcast_shape(**option._terms, spot=spot))
+    outputs = math.prod(np.broadcast_shapes(option.shape, spot.shape))
     outputs *= model.regimes if regime is None else 1
     jacobian = jax.jacrev if 2 * outputs < sum(leaf.size for leaf in jax.tree.leaves(fields)) else jax.jacfwd
     derivatives, values = jacobian(prices, has_aux=True)(fields)
@@ -216,7 +219,7 @@ def estimate_error(
     The arguments are those of `price`. It compares with a finer and a coarser solve, at about five times
     the cost of the price.
     """
-    spot = check_request(model, option, spot, regime)
+    model, option, spot = check_request(model, option, spot, regime)
     checks.check_number("resolution", resolution, 0.375, 5)
     resolutions = (resolution * factor for factor in (2 / 3, 1, 3 / 2))
     coarse, own, fine = (

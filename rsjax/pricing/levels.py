@@ -18,7 +18,7 @@ def without_idle_levels(model: Any, option: Any, spot: Any) -> Any:
     """The plain option, with as many contracts, if that is as good; else the option itself."""
     if not isinstance(option, Barrier) or option.knock == "in" or is_traced(model, option, spot):
         return option
-    terms = {name: np.asarray(term) for name, term in option._terms.items()}
+    terms = {name: np.asarray(term) for name, term in option.terms.items()}
     spot, strike = np.asarray(spot), terms["strike"]
     if not (spot.size and all(term.size for term in terms.values())):
         return option
@@ -33,8 +33,7 @@ def without_idle_levels(model: Any, option: Any, spot: Any) -> Any:
         stake = max((np.maximum(level, spot) / strike).max(), 1.0)
         if _log_chance(model, side, distance.min(), terms["maturity"].max()) > np.log(_NEGLIGIBLE / stake):
             return option
-    shape = np.broadcast_shapes(*(term.shape for term in terms.values()))
-    return option.option._with(strike=np.broadcast_to(strike, shape)) if shape else option.option
+    return option.option.with_fields(strike=np.broadcast_to(strike, option.shape))
 
 
 def _log_chance(model: Model, side: int, distance: float, time: float) -> float:

@@ -1,7 +1,7 @@
 """Bring the outcomes of different methods to one shape, so that they can be stacked or chosen between."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,28 +10,30 @@ from jax import Array
 
 from rsjax.methods.base import HISTORY, Outcome
 from rsjax.methods.curve import Curve
-from rsjax.methods.problem import Problem
+from rsjax.methods.grid_curve import GridCurve, Known
+from rsjax.options import Claim
 from rsjax.runtime import select
 
 
 class Either(NamedTuple):
-    """A curve of one of two kinds, beside a blank of the other. It is used like a `Curve`."""
+    """A `Curve` of one of two kinds, beside a blank of the other."""
 
     is_first: Array
-    first: Any
-    second: Any
+    first: Curve
+    second: Curve
 
-    @property
-    def lower(self) -> Array:
-        return jnp.where(self.is_first[..., None], self.first.lower, self.second.lower)
-
-    @property
-    def upper(self) -> Array:
-        return jnp.where(self.is_first[..., None], self.first.upper, self.second.upper)
-
-    def read(self, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
-        first, second = (curve.read(problem, which, spot) for curve in (self.first, self.second))
+    def read(self, claim: Claim, which: Array, spot: Array) -> tuple[Array, Array]:
+        first, second = (curve.read(claim, which, spot) for curve in (self.first, self.second))
         return select(self.is_first[which, None], first, second)
+
+    def edges(self) -> tuple[Array, Array]:
+        return select(self.is_first[..., None], self.first.edges(), self.second.edges())
+
+    def is_finite(self) -> Array:
+        return self.first.is_finite() & self.second.is_finite()
+
+    def blank(self) -> Self:
+        return self._replace(first=self.first.blank(), second=self.second.blank())
 
 
 def blank(shapes: Outcome) -> Outcome:
@@ -50,10 +52,10 @@ def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
     """The outcomes with one structure and, but for the first axis of stacked ones, the same shapes."""
     if len(outcomes) == 1:
         return outcomes
-    if any(getattr(outcome.curve, "fading", None) is not None for outcome in outcomes):
-        outcomes = [outcome._replace(curve=_with_fading(outcome.curve)) for outcome in outcomes]
+    if any(getattr(outcome.curve, "known", None) is not None for outcome in outcomes):
+        outcomes = [outcome._replace(curve=_with_known(outcome.curve)) for outcome in outcomes]
     kinds = dict.fromkeys(type(outcome.curve) for outcome in outcomes)
-    pad_curves, pad_stats = partial(_padded, stacked, _with_edge), partial(_padded, stacked, jnp.pad)
+    pad_curves, pad_stats = partial(_padded, stacked, "edge"), partial(_padded, stacked, "constant")
     alike = {kind: pad_curves([o.curve for o in outcomes if type(o.curve) is kind]) for kind in kinds}
     samples = [curves[0] for curves in alike.values()]
     curves = [alike[type(outcome.curve)].pop(0) for outcome in outcomes]
@@ -65,27 +67,25 @@ def same_shape(outcomes: list[Outcome], stacked: bool = True) -> list[Outcome]:
     return [o._replace(curve=curve, stats=own) for curve, o, own in zip(curves, outcomes, stats, strict=True)]
 
 
-def _with_fading(curve: Any) -> Any:
-    lacking = isinstance(curve, Curve) and curve.fading is None
-    return curve._replace(fading=-jnp.ones(curve.lower.shape)) if lacking else curve
+def _with_known(curve: Curve) -> Curve:
+    if isinstance(curve, GridCurve) and curve.known is None:
+        zeros = jnp.zeros(curve.lower.shape)
+        return curve._replace(known=Known(zeros, zeros, zeros, fading=zeros - 1))
+    return curve
 
 
-def _either(first: Any, second: Any, curve: Any) -> Either:
+def _either(first: Curve, second: Curve, curve: Curve) -> Either:
     if type(curve) is type(first):
         return Either(jnp.asarray(True), curve, second)
     return Either(jnp.asarray(False), first, curve)
 
 
-def _padded(stacked: bool, pad: Any, trees: list[Any]) -> list[Any]:
+def _padded(stacked: bool, mode: str, trees: list[Any]) -> list[Any]:
     """Trees of one structure, with each leaf's last axis as long as it is in any of them."""
     columns = []
     for leaves in zip(*map(jax.tree.leaves, trees), strict=True):
         if leaves[0].ndim > stacked and len(lengths := {leaf.shape[-1] for leaf in leaves}) > 1:
             before = [(0, 0)] * (leaves[0].ndim - 1)
-            leaves = [pad(leaf, [*before, (0, max(lengths) - leaf.shape[-1])]) for leaf in leaves]
+            leaves = [jnp.pad(leaf, [*before, (0, max(lengths) - leaf.shape[-1])], mode) for leaf in leaves]
         columns.append(leaves)
     return [jax.tree.structure(trees[0]).unflatten(leaves) for leaves in zip(*columns, strict=True)]
-
-
-def _with_edge(array: Array, widths: list[tuple[int, int]]) -> Array:
-    return jnp.pad(array, widths, mode="edge")

@@ -1,5 +1,6 @@
-"""Step 2: find the distinct solves in a chain of contracts, and a method for each."""
+"""Step 2: group contracts into solves, and ask which methods accept each. Nothing else groups them."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,142 +9,169 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import STRIKE, check_size
-from rsjax.methods.base import Method
+from rsjax.inputs.checks import INSTANT, STRIKE, check_size
+from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.problem import unit_problem
 from rsjax.model import BaseModel
-from rsjax.options import Contract
-from rsjax.pricing.choice import able, takers
+from rsjax.options import Call, Contract, Put, PutOrCall
+from rsjax.pricing.check import MAX_PRICES
+from rsjax.pricing.tries import Tries
 from rsjax.runtime import at_once, is_traced, known_values
 
 # A maturity under this many years, a few nanoseconds, is expiry itself.
 EXPIRED = 1e-16
 # The most distinct solves in one call. Each keeps its curve, of tens of kilobytes.
 MAX_SOLVES = 100_000
-# Methods are picked for this many solves at a time, so that chains of every length share one program.
-_PICKED_AT_ONCE = 32
+# A chain's solve is read at this many strikes, so that one compiled program serves chains of every length.
+WIDTH = 256
+# Methods are asked about this many solves at a time, for the same reason.
+_ASKED = 32
 
 
 class Plan(NamedTuple):
-    """A batch of solves in one market. A single contract is a batch of one.
+    """A batch of solves in one market and one style. A single contract is a batch of one.
 
     Attributes:
+        tries: Those whose methods price this kind of contract in this kind of market.
         contracts: One for each solve, with terms of shape (solves,).
         which: For each of the caller's contracts, the solve that serves it.
-        allowed: The methods that the caller allows, in order of preference.
-        needed: Those of them that may have to run.
-        picks: For each solve, the place of its method in `allowed`, or −1 where all refuse it. Empty under
-            `jit` and `vmap`, where the values are not known, and the compiled program has to choose.
+        accepted: Whether each solve is taken by each first try. None under `jit` and `vmap`, where the
+            values are not known, and the compiled program has to ask.
     """
 
+    tries: Tries
     model: BaseModel
     contracts: Contract
     which: Any
-    allowed: tuple[Method, ...]
-    needed: tuple[Method, ...]
-    picks: list[int]
+    accepted: Any
 
 
-def plan(model: BaseModel, option: Contract, allowed: tuple[Method, ...]) -> Plan:
+def plan(tries: Tries, model: BaseModel, option: Contract) -> Plan:
     """Plan the solves. Raise ValueError if no method prices this kind of contract, or these plain values."""
-    needed, model = able(allowed, model, option), model._for_methods()
-    contracts, which = _distinct(model, option)
-    picks = _picks(needed, model, contracts)
-    places = [-1 if pick < 0 else allowed.index(needed[pick]) for pick in picks]
-    if len(set(picks)) == 1 and picks[0] >= 0:
-        picked = needed[picks[0]]
-        needed = (picked,) if picked._resolves_all else needed[picks[0] :]
-    return Plan(model, contracts, which, allowed, needed, places)
+    tries, model = tries.able(model.features | option.features), model.for_methods()
+    contracts, which = distinct(option, model.dividends)
+    return Plan(tries, model, contracts, which, _accepted(tries, model, contracts))
+
+
+class Chain(NamedTuple):
+    """Valid puts and calls in any styles and expiries, as plain arrays that broadcast to one length."""
+
+    is_call: Any
+    is_european: Any
+    strike: Any
+    maturity: Any
+
+
+def parts_of(chain: Chain, dividends: Array | None) -> Iterator[tuple[np.ndarray, PutOrCall]]:
+    """The rows that one plan can serve, and their options: of one style, and with a dividend due or none."""
+    groups = 2 * is_due(dividends, chain.maturity) + chain.is_european
+    for group in np.unique(groups):
+        rows, style = np.flatnonzero(groups == group), "european" if group % 2 else "american"
+        yield rows, PutOrCall.of(chain.is_call[rows], chain.strike[rows], chain.maturity[rows], style)
+
+
+class Job(NamedTuple):
+    """A chain's solve, with terms of shape (1,), and the rows and strikes that it serves, with repeats."""
+
+    contract: Contract
+    rows: np.ndarray
+    strikes: np.ndarray
+
+
+def jobs_of(contracts: Contract, which: np.ndarray, strikes: np.ndarray, width: int) -> list[Job]:
+    """The jobs of one width for a plain chain's `distinct` solves. A solve with more strikes is repeated."""
+    check_size("prices (solves × the strikes read for each)", len(contracts.maturity) * width, MAX_PRICES)
+    jobs, served = [], np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
+    for solve, alike in enumerate(served):
+        for part in np.array_split(alike, -(-len(alike) // width)):
+            rows = np.resize(part, width)
+            jobs.append(Job(rows_of(contracts, [solve]), rows, strikes[rows]))
+    return jobs
 
 
 def rows_of(contracts: Contract, rows: Any) -> Contract:
-    """Some of a plan's contracts, by an index or a slice."""
-    return contracts._with(**{name: term[rows] for name, term in contracts._terms.items()})
+    """Some of a plan's contracts."""
+    return contracts.with_fields(**{name: term[rows] for name, term in contracts.terms.items()})
 
 
-def batches_of(contracts: Contract, rows: np.ndarray, size: int) -> list[tuple[np.ndarray, Contract]]:
-    """Some rows of plain contracts in batches of one size. The last is filled up with expired ones."""
-    if len(rows) == size == len(contracts.maturity) == 1:
-        return [(rows, contracts)]
-    batches = []
-    for start in range(0, len(rows), size):
-        own = rows[start : start + size]
-        batch = rows_of(contracts, own[np.minimum(np.arange(size), len(own) - 1)])
-        batches.append((own, batch._with(maturity=batch.maturity * (np.arange(size) < len(own)))))
-    return batches
+def batch_of(contracts: Contract, rows: np.ndarray, size: int) -> Contract:
+    """The same, filled up to a size with expired ones."""
+    if size == len(contracts.maturity) == 1:
+        return contracts
+    batch = rows_of(contracts, np.resize(rows, size))
+    return batch.with_fields(maturity=batch.maturity * (np.arange(size) < len(rows)))
 
 
-def _picks(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -> list[int]:
-    """For each solve, the place of the first method that accepts it, or −1; empty if that is not known."""
+def _accepted(tries: Tries, model: BaseModel, contracts: Contract) -> np.ndarray | None:
     may_raise, known = not is_traced(model, contracts), known_values((model, contracts))
     if known is None or not len(contracts.maturity):
-        return []
-    if methods[0]._takes_all:
-        return [0] * len(contracts.maturity)
+        return None
+    if type(tries.first[0]) is FixedGrid:  # it has no conditions, and asking would slow a quick price
+        return np.ones((len(contracts.maturity), len(tries.first)), bool)
     model, contracts = known[0], jax.tree.map(np.asarray, known[1])
     live = ~(contracts.maturity < EXPIRED)
     with at_once():
-        batches = batches_of(contracts, np.arange(len(live)), _PICKED_AT_ONCE)
-        accepted = np.concatenate([_accepted(methods, model, batch) for _, batch in batches])[: len(live)]
-        picks = np.where(accepted.any(axis=1), accepted.argmax(axis=1), -1)
-        for row in np.flatnonzero(live & (picks < 0))[:may_raise]:
-            raise ValueError(methods[-1]._refusal(unit_problem(model, rows_of(contracts, row))))
+        parts = np.split(np.arange(len(live)), range(_ASKED, len(live), _ASKED))
+        accepted = np.concatenate([_ask(tries, model, batch_of(contracts, rows, _ASKED)) for rows in parts])
+        accepted = accepted[: len(live)]
+        if may_raise and (refused := np.flatnonzero(live & ~accepted.any(axis=1))).size:
+            raise ValueError(tries.first[-1].refusal(unit_problem(model, rows_of(contracts, refused[0]))))
     # An expired contract runs nothing, so it borrows a method that is compiled anyway.
-    return np.where(live, picks, picks[live][0] if live.any() else len(methods) - 1).tolist()
+    accepted[~live] = accepted[live.argmax()]
+    # Under a plain `grad`, the last method gives what it refuses a status.
+    accepted[:, -1] = True
+    return accepted
 
 
 @jax.jit
-def _accepted(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -> Array:
-    return jax.vmap(lambda terms: takers(methods, unit_problem(model, contracts._with(**terms))))(
-        contracts._terms
-    )
+def _ask(tries: Tries, model: BaseModel, contracts: Contract) -> Array:
+    ask = jax.vmap(lambda terms: tries.accept(unit_problem(model, contracts.with_fields(**terms))))
+    return ask(contracts.terms)
 
 
-def _distinct(model: BaseModel, option: Contract) -> tuple[Contract, Any]:
-    """`Plan.contracts` and `Plan.which`.
+def terms_of_a_solve(option: Contract, has_dividends: bool) -> list[str]:
+    """The terms on which a solve depends. One serves every strike, unless other amounts of money count."""
+    scales = not has_dividends and option.terms.keys() <= PutOrCall.limits.keys()
+    return [name for name in option.terms if name != "strike"] + ([] if scales else ["strike"])
 
-    Values scale with the strike, so there is one solve for each distinct maturity and ratio to the strike of
-    any further term, such as a barrier. Cash dividends do not scale, so with them the strike counts too.
-    """
-    terms = option._terms
-    if "cash dividends" not in model._features:
-        terms = _per_strike(terms)
-    shape = np.broadcast_shapes(*(term.shape for term in terms.values()))
-    backend: Any = jnp if is_traced(terms) else np
-    keys = backend.stack([backend.broadcast_to(term, shape).ravel() for term in terms.values()], axis=1)
+
+def is_due(dividends: Array | None, maturity: Any) -> Any:
+    """Whether a cash dividend may be paid by each maturity."""
+    if dividends is None or is_traced(dividends):
+        return np.full(np.shape(maturity), dividends is not None)
+    return maturity >= np.asarray(dividends)[:, 0].min() - INSTANT
+
+
+def distinct(option: Contract, dividends: Array | None) -> tuple[Contract, Any]:
+    """`Plan.contracts` and `Plan.which`. Amounts are relative to the strike, unless a dividend is due."""
+    names, terms = terms_of_a_solve(option, dividends is not None), option.terms
+    backend: Any = jnp if is_traced([terms[name] for name in names]) else np
+    terms = dict(zip(names, backend.broadcast_arrays(*(terms[name] for name in names)), strict=True))
+    if "strike" in terms:
+        scales = STRIKE.holds(terms["strike"]) & ~is_due(dividends, terms["maturity"])
+        unit = backend.where(scales, terms["strike"], 1.0)
+        terms |= {name: terms[name] / unit for name in names if name not in ("maturity", "mirrored")}
+    keys = backend.stack([term.ravel() for term in terms.values()], axis=1)
+    what = f"solves, one for each distinct {' and '.join(names).replace('mirrored', 'kind')}"
     if len(keys) <= 1:
         which = np.arange(len(keys))
     elif backend is np:
         # Comparing whole rows takes several times as long as comparing numbers.
-        distinct = partial(np.unique, axis=None if len(terms) == 1 else 0)
+        unique = partial(np.unique, axis=None if len(names) == 1 else 0)
         if len(keys) > 2 * MAX_SOLVES:  # a sample spares sorting millions, only to refuse them
-            _check_solves(len(distinct(keys[:: len(keys) // (2 * MAX_SOLVES)])), terms, "or more ")
-        keys, which = distinct(keys, return_inverse=True)
-        keys = keys.reshape(-1, len(terms))
-        _check_solves(len(keys), terms)
+            check_size(f"or more {what}", len(unique(keys[:: len(keys) // (2 * MAX_SOLVES)])), MAX_SOLVES)
+        keys, which = unique(keys, return_inverse=True)
+        keys = keys.reshape(-1, len(names))
     else:
-        _check_solves(len(keys), terms)
         which = _numbered(keys)
         # Shapes are static, so the places left over get an invalid contract, which costs no solve.
         keys = jnp.full_like(keys, -1.0).at[which].set(keys)
-    fields = {"strike": np.ones(len(keys))} | dict(zip(terms, keys.T, strict=True))
-    return option._with(**fields), which.reshape(shape).astype(np.int32)
-
-
-def _per_strike(terms: dict[str, Array]) -> dict[str, Array]:
-    """The terms but the strike, with amounts relative to it. An invalid strike is caught when it is read."""
-    amounts = {name: term for name, term in terms.items() if name not in ("strike", "maturity")}
-    backend: Any = jnp if is_traced(amounts, terms["strike"]) else np
-
-    def relative(amount: Array) -> Array:
-        amount, strike = backend.broadcast_arrays(amount, terms["strike"])
-        return amount / backend.where(STRIKE.holds(strike), strike, 1.0)
-
-    return {"maturity": terms["maturity"]} | {name: relative(amount) for name, amount in amounts.items()}
-
-
-def _check_solves(count: int, terms: dict[str, Array], at_least: str = "") -> None:
-    check_size(f"{at_least}solves, one for each distinct {' and '.join(terms)}", count, MAX_SOLVES)
+    check_size(what, len(keys), MAX_SOLVES)
+    fields = {"strike": np.ones(len(keys))} | dict(zip(names, keys.T, strict=True))
+    if type(option) in (Put, Call):
+        is_call = np.full(len(keys), option.mirrored)
+        option = PutOrCall.of(is_call, option.strike, option.maturity, option.style, option.exercise_times)
+    return option.with_fields(**fields), which.reshape(terms["maturity"].shape).astype(np.int32)
 
 
 @jax.custom_jvp

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.checks import SPOT
-from rsjax.methods.problem import unit_problem
+from rsjax.methods.curve import Curve
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel
-from rsjax.numerics.osculation import derivatives
+from rsjax.numerics.interpolation import derivatives
 from rsjax.options import Contract
 from rsjax.pricing.check import is_distribution
 from rsjax.pricing.plan import EXPIRED
@@ -49,10 +49,10 @@ class Solved(NamedTuple):
 
     model: BaseModel
     option: Contract
-    curves: Any
+    curves: Curve
     status: Array
     doubtful: Array
-    which: Array
+    which: Any
 
 
 class _Points(NamedTuple):
@@ -78,36 +78,36 @@ def poison(failed: Array, model: BaseModel, inputs: Any = 0.0) -> Array:
 def _points(solved: Solved, spot: Array) -> _Points:
     model, option = solved.model, solved.option
     # Two assets' spots keep their last axis, behind the column's two.
-    pair, pair_axis = ((), ()) if option._assets == 1 else ((2,), (2,))
-    shape = np.broadcast_shapes(spot.shape[: spot.ndim - len(pair)], *map(np.shape, option._terms.values()))
+    pair, pair_axis = ((), ()) if option.assets == 1 else ((2,), (2,))
+    shape = np.broadcast_shapes(spot.shape[: spot.ndim - len(pair)], option.shape)
 
     def column(array: Array, behind: tuple[int, ...] = ()) -> Array:
         return jnp.broadcast_to(array, shape + behind).reshape(-1, 1, *behind)
 
-    shared = sum(leaf.sum() for leaf in jax.tree.leaves(option._with(**dict.fromkeys(option._terms))))
-    option = option._with(**{name: column(term) for name, term in option._terms.items()})
+    shared = sum(leaf.sum() for leaf in jax.tree.leaves(option.with_fields(**dict.fromkeys(option.terms))))
+    option = option.with_fields(**{name: column(term) for name, term in option.terms.items()})
     spot, which = column(spot, pair), column(solved.which)
-    valid = option._valid() & SPOT.holds(spot).all(pair_axis)
+    valid = option.valid() & SPOT.holds(spot).all(pair_axis)
     # A bad spot or strike must not get a NaN gradient, which would spoil its neighbours'.
-    inputs = jnp.where(valid, spot.sum(pair_axis) + sum(option._terms.values()) + shared, 0.0)
+    inputs = jnp.where(valid, spot.sum(pair_axis) + sum(option.terms.values()) + shared, 0.0)
     nans = poison(valid & (solved.status[which] != Status.OK), model, inputs)
 
-    safe, expired = option._stand_in(), valid & (option.maturity < EXPIRED)
-    terms = select(valid, option._terms, safe._terms)
-    option = option._with(**terms | {"maturity": jnp.where(expired, safe.maturity, terms["maturity"])})
-    problem = unit_problem(select(model._valid(), model, model._stand_in()), option)
-    spot = jnp.where(jnp.expand_dims(valid, pair_axis), spot, 1.0)
-    if option._mirrored:
-        spot = jnp.where(spot < _LEAST_SPOT * option.strike, _LEAST_SPOT * option.strike, spot)
+    safe, expired = option.stand_in(), valid & (option.maturity < EXPIRED)
+    terms = select(valid, option.terms, safe.terms)
+    option = option.with_fields(**terms | {"maturity": jnp.where(expired, safe.maturity, terms["maturity"])})
+    spot, claim = jnp.where(jnp.expand_dims(valid, pair_axis), spot, 1.0), option.claim
+    if option.mirrored is not False:
+        least = jnp.where(option.mirrored, _LEAST_SPOT * option.strike, 0.0)
+        spot = jnp.where(spot < least, least, spot)
 
     def read(moneyness: Array) -> tuple[Array, Array]:
-        value, growth = solved.curves.read(problem, which[:, 0], moneyness)
-        return jnp.where(expired, problem.at_expiry(moneyness), value), jnp.where(expired, 0.0, growth)
+        value, growth = solved.curves.read(claim, which[:, 0], moneyness)
+        return jnp.where(expired, claim.at_expiry(moneyness), value), jnp.where(expired, 0.0, growth)
 
     def finish(result: Array) -> Array:
         return jnp.where(valid, result + nans, jnp.nan).reshape(*shape, model.regimes)
 
-    return _Points(option, spot, option._moneyness(spot), expired, read, finish)
+    return _Points(option, spot, option.moneyness(spot), expired, read, finish)
 
 
 @jax.jit(static_argnames="floored")
@@ -115,7 +115,7 @@ def prices(solved: Solved, spot: Array, regime: Any = None, floored: bool = True
     """Shape (*broadcast(terms, spot), regimes). Unless `floored`, the grid's error may break the payoff."""
     option, spot, moneyness, expired, read, finish = _points(solved, spot)
     value, _ = read(moneyness)
-    value *= spot if option._mirrored else option.strike
+    value *= option.unit(spot)
     floor = jnp.where(expired | (option.style == "american"), option.payoff(spot), 0.0)
     value = jnp.where(expired | (value <= floor * (1 + _ROUNDING)), floor, value) if floored else value
     return pick_regime(finish(value), regime)
@@ -127,20 +127,18 @@ def greeks(solved: Solved, spot: Array, regime: Any = None, floored: bool = True
     option, spot, y, _, read, finish = _points(solved, spot)
     # The value u and its growth w with the time to expiry, and their derivatives in the moneyness y.
     (u, w), (u1, w1), (u2, w2), (u3, _) = derivatives(read, y, 3)
-    if option._mirrored:
-        # The call is S·u(y) with y = K/S. Where it is exercised, delta is 1 exactly.
-        delta = jnp.where((u1 == -1) & (u == 1 - y), 1.0, u - y * u1)
-        in_spot = delta, y**2 * u2 / spot, -((y / spot) ** 2) * (3 * u2 + y * u3)
-        result = Greeks(*in_spot, -spot * w, y * w1 - w, -(y**2) * w2 / spot)
-    else:
-        strike = option.strike
-        result = Greeks(u1, u2 / strike, u3 / strike**2, -strike * w, -w1, -w2 / strike)
+    # A put is K·u(y) with y = S/K, and a call is S·u(y) with y = K/S. Exercised, its delta is 1 exactly.
+    unit, y = option.unit(spot), jnp.where(option.mirrored, y, 0.0)
+    delta = jnp.where((u1 == -1) & (u == 1 - y), 1.0, u - y * u1)
+    in_spot = delta, y**2 * u2 / unit, -((y / unit) ** 2) * (3 * u2 + y * u3)
+    call = *in_spot, -unit * w, y * w1 - w, -(y**2) * w2 / unit
+    put = u1, u2 / unit, u3 / unit**2, -unit * w, -w1, -w2 / unit
+    result = Greeks(*select(option.mirrored, call, put))
     # A peak or a barrier bends the value the other way, as does a dividend that can take a put's whole spot.
-    kinked = "cash dividends" in solved.model._features and not option._mirrored
-    convex = option._form.peak is None and option._levels is None and not kinked
-    if floored and convex:
-        # A negative gamma is then only the grid's error far out in a tail.
-        result = result._replace(gamma=jnp.where(result.gamma < 0, 0.0, result.gamma))
+    if floored and option.claim.payoff.peak is None and option.claim.levels is None:
+        # Otherwise a negative gamma is only the grid's error far out in a tail.
+        convex = jnp.logical_or(option.mirrored, solved.model.dividends is None)
+        result = result._replace(gamma=jnp.where(convex & (result.gamma < 0), 0.0, result.gamma))
     return Greeks(*(pick_regime(finish(each), regime) for each in result))
 
 

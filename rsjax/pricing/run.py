@@ -1,24 +1,27 @@
-"""Step 3: run a plan's solves, each by the first method that accepts it."""
+"""Step 3: run a plan's solves along its tries."""
 
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.methods.base import Method, Outcome
+from rsjax.methods.base import Outcome
 from rsjax.methods.problem import unit_problem
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import BaseModel
 from rsjax.options import Contract
-from rsjax.pricing.choice import may_try_again, next_try, takers
 from rsjax.pricing.outcomes import blank, same_shape, without_history
-from rsjax.pricing.plan import EXPIRED, Plan, batches_of, rows_of
+from rsjax.pricing.plan import EXPIRED, Plan, batch_of
+from rsjax.pricing.tries import Progress, Tries, walk
 from rsjax.runtime import (
     announced,
+    at_once,
     in_batches,
     is_staging,
     is_traced,
@@ -30,146 +33,129 @@ from rsjax.runtime import (
 
 # A traced batch has this many regimes over all its solves at most, which bounds a gradient's memory.
 _MOST_REGIMES = 96
+# What is read from some solves, their statuses, and whether each is doubtful.
+Reading = tuple[Any, Any, Any]
 
 
-class Run(NamedTuple):
-    """Outcomes stacked along a first axis, which may hold padding.
-
-    Attributes:
-        used: For each outcome, the place in `Plan.allowed` of the method that ran.
-        which: For each of the caller's contracts, the outcome that serves it.
-    """
-
-    outcome: Outcome
-    used: Any
-    which: Any
-
-
-class _Batch(NamedTuple):
-    """Some of a plan's solves, which one method has run together."""
-
-    rows: np.ndarray
-    used: int
-    outcome: Outcome
-
-
-def run(plan: Plan, history: bool = False) -> Run:
+def run(plan: Plan, history: bool = False) -> tuple[Outcome, Any, Any]:
     """Run the solves, and keep the size of each step only if their `history` is wanted.
 
+    Returns:
+        Outcomes stacked along a first axis, which may hold padding; for each of them the place in
+        `Tries.methods` of the method that ran; and for each of the caller's contracts, its outcome.
+
     Raises:
-        SolverError: If a solve fails and is not traced. A traced one has only its status.
+        SolverError: If a solve fails outside `jit`, `grad` and `vmap`. Under those it has only its status.
     """
-    if not plan.picks or is_traced(plan.model, plan.contracts) or is_staging():
-        return _run_traced(plan, history)
+    tries, model, contracts, which, accepted = plan
+    traced = is_traced(model, contracts)
+    if accepted is None or (traced and is_staging()):
+        return *solve_batch(tries, model, contracts, history), which
 
-    # Batches of one width serve chains of every length with one compiled program for each method in use.
-    jobs, picks = [], np.array(plan.picks)
-    for used in dict.fromkeys(plan.picks):
-        rows, method = np.flatnonzero(picks == used)[::-1], plan.allowed[used]
-        width = method._width if len(picks) > 1 else 1
-        jobs += [(used, method, part, terms) for part, terms in batches_of(plan.contracts, rows, width)]
-    batches = on_every_core(lambda job: _finish(plan, history, *job), jobs)
-    return _joined([batch for part in batches for batch in part], plan.which)
+    def width(one: Tries) -> int:
+        # Batches of one width serve chains of every length. A derivative cannot leave its thread.
+        return len(accepted) if traced or len(accepted) == 1 else one.first[0].width
 
+    def solve(one: Tries, rows: np.ndarray) -> Reading:
+        # Plain calls share one program, which has the history.
+        outcome, _ = solve_batch(one, model, batch_of(contracts, rows, width(one)), history or not traced)
+        return outcome if history else without_history(outcome), outcome.status, outcome.doubtful
 
-def _run_traced(plan: Plan, history: bool) -> Run:
-    """Run all solves as one program. A plain `grad` knows how they ended, and tries again as `price` does."""
-    methods, solve, sharpened = plan.needed, _solve_batch if history else _solve_batch_briefly, False
-    places = jnp.array([plan.allowed.index(method) for method in methods], jnp.int32)
-    while True:
-        outcome, chosen = solve(methods, plan.model, plan.contracts)
-        known = known_values((outcome.status, outcome.doubtful)) if may_try_again(plan.allowed) else None
-        codes = [] if known is None else np.asarray(known[0])[in_doubt(*known, sharpened)]
-        again = next(filter(None, (methods[-1]._after(Status(code)) for code in codes)), None)
-        if again is None:
-            return Run(outcome, places[chosen], plan.which)
-        methods, sharpened = (*methods[:-1], again), True
-
-
-def in_doubt(status: Any, doubtful: Any, is_retry: bool = False) -> np.ndarray:
-    """Which solves to try again. A true kink stays doubtful on any grid, so doubt earns only one more try."""
-    return (np.asarray(status) != Status.OK) | (np.asarray(doubtful) & (not is_retry))
-
-
-def _finish(
-    plan: Plan,
-    history: bool,
-    used: int,
-    method: Method,
-    rows: np.ndarray,
-    contracts: Contract,
-    is_retry: bool = False,
-) -> list[_Batch]:
-    """Run a batch, which must succeed. Unless the caller set the method, a solve may try another way."""
-    outcome = _solve_batch((method,), plan.model, contracts)[0]
-    batches = [_Batch(rows, used, outcome if history else without_history(outcome))]
-    codes = np.asarray(outcome.status)
-    for at in np.flatnonzero(in_doubt(codes, outcome.doubtful, is_retry)[: len(rows)]):
-        status, own = Status(codes[at]), slice(at, at + 1)
-        if again := next_try(plan.allowed, used, method, status):
-            batches += _finish(plan, history, *again, rows[own], rows_of(contracts, own), again[0] == used)
-        elif status != Status.OK:
-            raise SolverError(f"{method} failed at maturity {contracts.maturity[at]:g}: {status.message}")
-    return batches
-
-
-def _joined(batches: list[_Batch], which: np.ndarray) -> Run:
-    """One stack of all the batches. A later one overrules an earlier, whose solve failed or was doubtful."""
-    places, used = np.empty(which.max() + 1, np.int32), []
-    for batch in batches:
-        places[batch.rows] = len(used) + np.arange(len(batch.rows))
-        used += [batch.used] * len(batch.outcome.status)
-    outcome, *others = same_shape([batch.outcome for batch in batches])
+    found, progress = walk_in_batches(tries, solve, accepted, width)
+    if progress.status.any() and not (traced or is_staging()):
+        raise failure(tries, progress, contracts.maturity)
+    places, outcomes, used = np.empty(len(accepted), np.int32), [], []
+    for place, rows, outcome in found:
+        # A batch that was wholly overruled may hold NaN, which would reach a gradient.
+        if (progress.used[rows] == place).any():
+            places[rows] = len(used) + np.arange(len(rows))
+            outcomes.append(outcome)
+            used += [place] * len(outcome.status)
+    outcome, *others = outcomes = same_shape(outcomes)
     if others:
-        outcome = jax.tree.map(lambda *parts: np.concatenate(parts), outcome, *others)
-    return Run(outcome, np.array(used, np.int32), places[which])
+        join = jnp.concatenate if is_traced(outcomes) else np.concatenate
+        outcome = jax.tree.map(lambda *parts: join(parts), *outcomes)
+    return outcome, np.array(used, np.int32), places[known_values(which)]
+
+
+def walk_in_batches(
+    tries: Tries,
+    read: Callable[[Tries, np.ndarray], Reading],
+    accepted: np.ndarray,
+    width: Callable[[Tries], int] = lambda _: 1,
+    so_far: Progress | None = None,
+) -> tuple[list[tuple[int, np.ndarray, Any]], Progress]:
+    """`walk` where the values are known, as under a plain `grad` too. Each batch of a try takes a core.
+
+    Args:
+        read: Runs one try alone on some rows, at most its `width` of them. Its results may be padded.
+
+    Returns:
+        For each batch the place of its try, its rows and what was read; a later one overrules an earlier.
+    """
+    found, status, doubtful = [], np.zeros(len(accepted), int), np.zeros(len(accepted), bool)
+
+    def attempt(one: Tries, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def finish(rows: np.ndarray) -> tuple[int, np.ndarray, Any]:
+            reading, *ending = read(one, rows)
+            status[rows], doubtful[rows] = (np.asarray(known_values(each))[: len(rows)] for each in ending)
+            return tries.methods.index(one.first[0]), rows, reading
+
+        # The last rows have the longest maturities, and no core should be left with one of those at the end.
+        rows, size = np.flatnonzero(wanted)[::-1], width(one)
+        found.extend(on_every_core(finish, np.split(rows, range(size, len(rows), size))))
+        return status, doubtful
+
+    with at_once() if is_staging() else nullcontext():
+        return found, walk(tries, attempt, accepted, so_far)
+
+
+def last_places(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """For each row, where it stands last in some batches of rows that are joined end to end."""
+    joined = np.concatenate(rows)
+    places = np.zeros(joined.max() + 1, int)
+    np.maximum.at(places, joined, np.arange(len(joined)))
+    return places
+
+
+def failure(tries: Tries, progress: Progress, maturity: Any) -> SolverError:
+    """The error for the first of some solves that no try could mend."""
+    at = np.flatnonzero(progress.status)[0]
+    method, status = tries.methods[progress.used[at]], Status(progress.status[at])
+    return SolverError(f"{method} failed at maturity {maturity[at]:g}: {status.message}")
 
 
 @announced
-@jax.jit
-def _solve_batch(methods: tuple[Method, ...], model: BaseModel, contracts: Contract) -> tuple[Outcome, Array]:
+@jax.jit(static_argnums=3)
+def solve_batch(tries: Tries, model: BaseModel, contracts: Contract, history: bool) -> tuple[Outcome, Array]:
+    """The outcomes of a plan's contracts and their methods' places. One program holds the first tries."""
+
     def solve(terms: dict[str, Array]) -> tuple[Outcome, Array]:
-        return _solve_one(methods, model, contracts._with(**terms))
+        return _solve_one(tries, model, contracts.with_fields(**terms))
 
-    return in_batches(solve, contracts._terms, batch_size(model) if contracts._assets == 1 else 1)
-
-
-@announced
-@jax.jit
-def _solve_batch_briefly(*arguments: Any) -> tuple[Outcome, Array]:
-    outcome, chosen = _solve_batch(*arguments)
-    return without_history(outcome), chosen
+    size = max(_MOST_REGIMES // model.regimes, 1) if contracts.assets == 1 else 1
+    outcome, used = in_batches(solve, contracts.terms, size)
+    return outcome if history else without_history(outcome), used
 
 
-def batch_size(model: BaseModel) -> int:
-    """The most solves on one asset that a traced call runs together."""
-    return max(_MOST_REGIMES // model.regimes, 1)
-
-
-def _solve_one(methods: tuple[Method, ...], model: BaseModel, contract: Contract) -> tuple[Outcome, Array]:
-    """The outcome for scalar terms, and the method's place. What cannot be solved takes no steps."""
-    valid = model._valid() & contract._valid()
-    waiting = valid & (contract.maturity >= EXPIRED)
-    stand_ins = model._stand_in(), contract._stand_in()
+def _solve_one(tries: Tries, model: BaseModel, contract: Contract) -> tuple[Outcome, Array]:
+    """For scalar terms. What cannot be solved takes no steps."""
+    valid, expired = model.valid() & contract.valid(), contract.maturity < EXPIRED
+    stand_ins = model.stand_in(), contract.stand_in()
     problem, spare = unit_problem(*select(valid, (model, contract), stand_ins)), unit_problem(*stand_ins)
-    outcomes, ran = [], []
-    for method, takes in zip(methods, takers(methods, problem), strict=True):
+    outcomes = []
+
+    def attempt(one: Tries, wanted: Array) -> tuple[Array, Array]:
         # Under `vmap`, an element that does not need this method gets the harmless spare problem instead.
-        needed = waiting & takes
-        own, solve = replace(select(needed, problem, spare), wanted=needed), jax.jit(method._solve)
-        outcomes.append(_checked(run_if(needed, partial(solve, own), blank(solve.eval_shape(own)))))
-        passes_on = not method._resolves_all and method is not methods[-1]
-        ran.append(needed & (outcomes[-1].status == Status.OK) if passes_on else needed)
-        waiting &= ~ran[-1]
+        own = replace(select(wanted, problem, spare), wanted=wanted, accuracy=tries.accuracy)
+        solve = jax.jit(one.first[0].solve)
+        outcomes.append(outcome := run_if(wanted, partial(solve, own), blank(solve.eval_shape(own))))
+        diverged = (outcome.status == Status.OK) & ~outcome.curve.is_finite()
+        return jnp.where(diverged, Status.DIVERGED, outcome.status), outcome.doubtful
+
+    status, _, used = walk(tries, attempt, tries.accept(problem) & valid & ~expired)
     outcome, *others = same_shape(outcomes, stacked=False)
-    for other, chosen in zip(others, ran[1:], strict=True):
-        outcome = select(chosen, other, outcome)
-
-    status = jnp.where(valid, jnp.where(waiting, Status.NOT_COVERED, outcome.status), Status.INVALID_INPUT)
-    place = sum(index * chosen.astype(jnp.int32) for index, chosen in enumerate(ran))
-    return outcome._replace(status=status.astype(jnp.int32)), jnp.asarray(place)
-
-
-def _checked(outcome: Outcome) -> Outcome:
-    diverged = (outcome.status == Status.OK) & ~outcome.curve.finite
-    return outcome._replace(status=jnp.where(diverged, Status.DIVERGED, outcome.status))
+    for place, other in enumerate(others, 1):
+        outcome = select(used == place, other, outcome)
+    status = jnp.where(valid, jnp.where(expired, Status.OK, status), Status.INVALID_INPUT)
+    return outcome._replace(status=status.astype(jnp.int32)), used.astype(jnp.int32)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax, random
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import in_years
+from rsjax.inputs.years import in_years
 from rsjax.model import Model, TermStructure, check_model, drift_of
 from rsjax.model.generators import off_diagonal
 from rsjax.pricing.check import is_distribution, read_regime
@@ -60,8 +60,8 @@ def simulate(
         >>> spots.shape
         (1000, 2)
     """
-    check_model(model)
-    today = None if is_traced(model._day) else model.date
+    model = check_model(model)
+    today = None if is_traced(model.ordinal) else model.date
     spot, times = checks.SPOT.read(spot), _TIMES.read(in_years("times", times, today))
     if spot.ndim or times.ndim != 1 or times.size == 0:
         raise ValueError(
@@ -76,7 +76,7 @@ def simulate(
         raise ValueError("regime is None; give the starting regime, or the probability of each")
     start = jnp.asarray(regime)
     start = start if start.ndim else jax.nn.one_hot(start, model.regimes)
-    return _simulate(model._for_methods(), spot, times, start, _read_key(key), int(paths))
+    return _simulate(model.for_methods(), spot, times, start, _read_key(key), int(paths))
 
 
 def _read_key(key: Any) -> Array:
@@ -94,9 +94,9 @@ def _read_key(key: Any) -> Array:
 def _simulate(
     model: Model, spot: Array, times: Array, start: Array, key: Array, paths: int
 ) -> tuple[Array, Array]:
-    valid = model._valid() & checks.SPOT.holds(spot) & _TIMES.holds(times).all() & is_distribution(start)
+    valid = model.valid() & checks.SPOT.holds(spot) & _TIMES.holds(times).all() & is_distribution(start)
     # Invalid rates or times could switch for ever.
-    model, times = select(valid, (model, times), (model._stand_in(), jnp.zeros_like(times)))
+    model, times = select(valid, (model, times), (model.stand_in(), jnp.zeros_like(times)))
     when, amounts = (jnp.zeros((0, 2)) if model.dividends is None else model.dividends).T
     # A dividend comes before a record at the same time, and one after the last record needs no path.
     order = jnp.argsort(jnp.append(times, when - checks.INSTANT))
@@ -132,7 +132,7 @@ def _stay(model: Model, date: Array, chain: _Chain) -> _Chain:
     target = jnp.where(switches, _draw(for_target, switching[regime]), regime)
 
     pieces = model.term_structure or TermStructure([1.0])
-    lengths = pieces._lengths(end) - pieces._lengths(chain.time)
+    lengths = pieces.lengths(end) - pieces.lengths(chain.time)
     variance = model.volatility[regime] ** 2 * (lengths @ pieces.volatility_scale**2)
     growth = drift_of(model)[regime] * (end - chain.time) + lengths @ (pieces.rate_shift - pieces.yield_shift)
     mean = growth - variance / 2 + jnp.where(switches, jumps[regime, target], 0.0)

@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.frozen import Frozen
-from rsjax.methods.base import HISTORY, Method, Stats
+from rsjax.methods.base import HISTORY, Stats
 from rsjax.methods.status import Status
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing import boundaries, read
 from rsjax.pricing.check import read_regime, read_spot
 from rsjax.pricing.read import Greeks, Solved
+from rsjax.pricing.tries import Tries
 from rsjax.runtime import is_traced, shardable
 
 M = TypeVar("M")
@@ -25,32 +26,33 @@ _prices, _greeks = shardable(read.prices), shardable(read.greeks)
 class _Result(Frozen, Generic[M, C]):
     """What the solutions of one asset and of two share."""
 
-    _leaves = ("_solved", "_stats", "_used")
-    _static = ("_methods",)
-    _solved: Solved
+    leaf_names = ("solved", "_stats", "_used")
+    static_names = ("_tries",)
+    # What was solved, for the layers above.
+    solved: Solved
     _stats: Stats
     _used: Array
-    _methods: tuple[Method, ...]
+    _tries: Tries
 
-    def __init__(self, solved: Solved, stats: Stats, used: Array, methods: tuple[Method, ...]) -> None:
-        self._set(_solved=solved, _stats=stats, _used=used, _methods=methods)
+    def __init__(self, solved: Solved, stats: Stats, used: Array, tries: Tries) -> None:
+        vars(self).update(solved=solved, _stats=stats, _used=used, _tries=tries)
 
     @property
     def model(self) -> M:
         """The model that was solved."""
-        return cast(M, self._solved.model)
+        return cast(M, self.solved.model)
 
     @property
     def option(self) -> C:
         """The contracts that were solved."""
-        return cast(C, self._solved.option)
+        return cast(C, self.solved.option)
 
     def price(self, spot: Any, *, regime: Any = None) -> Array:
         """Prices in the strike's currency, shape `(*broadcast(terms, spot), regimes)`.
 
         `regime` picks one starting regime, or weights them by probabilities, and drops that axis.
         """
-        return _prices(self._solved, self._spot(spot), read_regime(regime, self._solved.model.regimes))
+        return _prices(self.solved, self._spot(spot), read_regime(regime, self.solved.model.regimes))
 
     @property
     def status(self) -> Array:
@@ -58,7 +60,7 @@ class _Result(Frozen, Generic[M, C]):
         function = _status
         for _ in range(self._used.ndim - 1):
             function = jax.vmap(function)
-        return function(self._solved)
+        return function(self.solved)
 
     @property
     def ok(self) -> Array:
@@ -71,11 +73,11 @@ class _Result(Frozen, Generic[M, C]):
 
         Text cannot be traced, so under `jit` or `vmap` return the `Solution` and read it outside.
         """
-        if is_traced(self._used, self._solved.which):
+        if is_traced(self._used, self.solved.which):
             raise ValueError(
                 "method is text, which jit cannot trace; return the Solution and read it outside"
             )
-        names = np.take([method._name for method in self._methods], self._each(self._used))
+        names = np.take([method.name for method in self._tries.methods], self._each(self._used))
         return names if names.ndim else str(names)
 
     @property
@@ -95,7 +97,7 @@ class _Result(Frozen, Generic[M, C]):
 
     def _each(self, per_solve: Array) -> Array:
         """Spread a value of each solve over the contracts that it serves, behind any batch axes."""
-        batch, which = self._used.ndim - 1, self._solved.which
+        batch, which = self._used.ndim - 1, self.solved.which
         rest = per_solve.shape[batch + 1 :]
         index = which.reshape(*which.shape[:batch], -1, *[1] * len(rest))
         backend = jnp if is_traced(per_solve, which) else np
@@ -109,7 +111,7 @@ class _Result(Frozen, Generic[M, C]):
 
     def _spot(self, spot: Any) -> Array:
         self._require_single()
-        return read_spot(self._solved.model, self.option, spot)
+        return read_spot(self.solved.model, self.option, spot)
 
     def __repr__(self) -> str:
         if is_traced(self) or not isinstance(self._used, jax.Array | np.ndarray):
@@ -120,7 +122,7 @@ class _Result(Frozen, Generic[M, C]):
         accepted, rejected = np.sum(self._stats.accepted_steps), np.sum(self._stats.rejected_steps)
         return (
             f"{type(self).__name__} of {self.option!r}\n"
-            f"  regimes  {self._solved.model.regimes}\n"
+            f"  regimes  {self.solved.model.regimes}\n"
             f"  method   {', '.join(np.unique(self.method))}\n"
             f"  status   {status}\n"
             f"  steps    {accepted} accepted, {rejected} rejected"
@@ -135,7 +137,7 @@ class Solution(_Result[Model, Option]):
 
     def greeks(self, spot: Any, *, regime: Any = None) -> Greeks:
         """Delta, gamma, speed, theta, charm and color, each shaped like `price`."""
-        return _greeks(self._solved, self._spot(spot), read_regime(regime, self._solved.model.regimes))
+        return _greeks(self.solved, self._spot(spot), read_regime(regime, self.solved.model.regimes))
 
     def boundary(self, time_to_expiry: Any) -> Array:
         """The spot at which exercise begins, in the strike's currency.
@@ -151,7 +153,7 @@ class Solution(_Result[Model, Option]):
             Shape `(*broadcast(terms, time_to_expiry), regimes)`.
         """
         lowest, highest = self.exercise_region(time_to_expiry)
-        return lowest if self.option._mirrored else highest
+        return lowest if self.option.mirrored else highest
 
     def exercise_region(self, time_to_expiry: Any) -> tuple[Array, Array]:
         """The lowest and the highest spot at which the holder exercises, each shaped like `boundary`.
@@ -160,7 +162,7 @@ class Solution(_Result[Model, Option]):
         exercises, both spots are 0 for a put, and infinity for a call.
         """
         self._require_single()
-        return boundaries.exercise_region(self._methods, self.model, self.option, time_to_expiry)
+        return boundaries.exercise_region(self._tries, self.model, self.option, time_to_expiry)
 
 
 class TwoAssetSolution(_Result[TwoAssetModel, Contract]):
@@ -171,12 +173,13 @@ class TwoAssetSolution(_Result[TwoAssetModel, Contract]):
     """
 
     def __init__(self, solved: Solved, *rest: Any) -> None:
-        shape = np.broadcast_shapes(*map(np.shape, solved.option._terms.values()))
         backend = jnp if is_traced(solved.which) else np
-        super().__init__(solved._replace(which=backend.broadcast_to(solved.which, shape)), *rest)
+        super().__init__(
+            solved._replace(which=backend.broadcast_to(solved.which, solved.option.shape)), *rest
+        )
 
 
 @jax.jit
 def _status(solved: Solved) -> Array:
-    valid = solved.option._valid()
+    valid = solved.option.valid()
     return jnp.where(valid, jnp.broadcast_to(solved.status[solved.which], valid.shape), Status.INVALID_INPUT)

@@ -3,9 +3,9 @@
 import jax
 
 from rsjax.runtime.batching import as_kernel, fused_loop, in_batches
+from rsjax.runtime.fusion import fused, own_loop, stored
 from rsjax.runtime.loops import march, march_forward
 from rsjax.runtime.notice import announced
-from rsjax.runtime.optional import fused, own_loop, stored
 from rsjax.runtime.sharding import shardable
 from rsjax.runtime.threads import cores, on_every_core, thread_pool
 from rsjax.runtime.tracing import (

@@ -9,7 +9,7 @@ from jax import lax
 from jax.sharding import PartitionSpec
 
 from rsjax.runtime.derivatives import differentiable, sealed
-from rsjax.runtime.optional import fused
+from rsjax.runtime.fusion import fused
 from rsjax.runtime.sharding import shared_mesh
 
 

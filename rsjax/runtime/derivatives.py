@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
-from rsjax.runtime.optional import linear_map
+from rsjax.runtime.linear_map import linear_map
 from rsjax.runtime.tracing import traced_once
 
 Function = Callable[..., Any]

@@ -1,14 +1,15 @@
 """Have XLA compile a whole loop into one CPU kernel.
 
 On small arrays the time goes into dispatching a loop body's many kernels. The attribute that avoids
-this is experimental, so only this file knows it. If it cannot be imported, `optional` does without.
+this is experimental, so only this file knows it. An operation that the single kernel lacks fails to compile,
+which is why rsjax allows only the versions of jax that it is tested on.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, wraps
 from operator import is_
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +22,7 @@ from jax.interpreters import mlir
 from rsjax.runtime.tracing import read, write
 
 T = TypeVar("T")
-
-if not (0, 10) <= jax.__version_info__[:2] <= (0, 12):
-    raise ImportError(
-        "an operation that the single kernel lacks fails to compile, so no untested jax uses it"
-    )
+F = TypeVar("F", bound=Callable[..., Any])
 
 _ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 # XLA hands reductions of this many elements to a library that the single kernel cannot call.
@@ -72,6 +69,11 @@ def stored(value: T) -> T:
     XLA would merge it into its users, and one gather or reduction there stops the whole from vectorising.
     """
     return lax.optimization_barrier(value)
+
+
+def own_loop(function: F) -> F:
+    """A decorator that has a function's results `stored`, which keeps that hint out of the equations."""
+    return cast(F, wraps(function)(lambda *args: stored(function(*args))))
 
 
 def _call_rewritten(function: Callable[..., Any], *args: Any) -> Any:

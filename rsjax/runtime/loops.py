@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from rsjax.runtime.batching import fused_loop
 from rsjax.runtime.derivatives import is_zero, merge, nonzero, pick, sealed
-from rsjax.runtime.optional import linear_map
+from rsjax.runtime.linear_map import linear_map
 from rsjax.runtime.tracing import batch_max, read, select, still_running, traced_once, write
 
 State = TypeVar("State")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rsjax.inputs import checks
-from rsjax.inputs.days import date_after, has_dates, in_years
+from rsjax.inputs.years import date_after, has_dates, in_years
 from rsjax.model.entries import MATRICES, PARAMETER_LIMITS, check_entry, is_diagonal, keyword_name, split_name
 from rsjax.model.generators import check_rows
 from rsjax.model.term_structure import PIECE_LIMITS

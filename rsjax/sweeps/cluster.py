@@ -65,13 +65,13 @@ def _exchange(value: np.ndarray) -> np.ndarray:
     # One device speaks for each process; `process_allgather` would need all to have equally many.
     speakers = [jax.local_devices(process)[0] for process in range(jax.process_count())]
     mesh = Mesh(np.array(speakers), ("processes",))
-    spread = jax.make_array_from_single_device_arrays(
+    split = jax.make_array_from_single_device_arrays(
         (len(speakers), *value.shape),
         NamedSharding(mesh, PartitionSpec("processes")),
         [jax.device_put(value[None], speakers[jax.process_index()])],
     )
     try:
-        everywhere = jax.jit(_same, out_shardings=NamedSharding(mesh, PartitionSpec()))(spread)
+        everywhere = jax.jit(_same, out_shardings=NamedSharding(mesh, PartitionSpec()))(split)
         return np.asarray(everywhere.addressable_data(0))
     except (jax.errors.JaxRuntimeError, ValueError) as error:
         raise LostError(
@@ -94,7 +94,7 @@ def follow(array: np.ndarray) -> None:
 def require_same(digest: str) -> None:
     """Raise in every process unless all have the same inputs."""
     digests = gather(np.frombuffer(digest.encode(), np.uint8))
-    for process in np.flatnonzero((digests != digests[0]).any(axis=1))[:1]:
+    if process := (digests != digests[0]).any(axis=1).argmax():
         raise ValueError(f"processes 0 and {process} have different inputs; give all the same sweep")
 
 

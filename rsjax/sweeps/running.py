@@ -12,7 +12,7 @@ from jax.sharding import Mesh
 from rsjax.runtime import cores, thread_pool
 from rsjax.sweeps import cluster
 from rsjax.sweeps.kernel import Request, batching, price_chunk
-from rsjax.sweeps.plan import Plan
+from rsjax.sweeps.layout import Layout
 
 # An accelerator's need of memory is measured on a program for this many scenarios.
 _SAMPLE = 8
@@ -21,7 +21,7 @@ _SMALL_MEMORY = 2**32
 
 
 def run(
-    plan: Plan, request: Request, pending: np.ndarray
+    layout: Layout, request: Request, pending: np.ndarray
 ) -> Generator[tuple[np.ndarray, np.ndarray], None, None]:
     """Yield chunks of the pending solves, which are sorted and share a style, with their results.
 
@@ -31,7 +31,7 @@ def run(
         return
     devices = jax.local_devices()
     mesh = Mesh(np.array(devices), ("scenarios",)) if len(devices) > 1 else None
-    model, *_ = sample = plan.inputs(pending[:1], _SAMPLE)
+    model, *_ = sample = layout.inputs(pending[:1], _SAMPLE)
     share, width = batching(request, sample, _memory(devices[0]))
     size = share * len(devices)
     # A compiled call releases the interpreter's lock. An accelerator needs one more, to prepare its input.
@@ -40,16 +40,11 @@ def run(
     ends = np.cumsum([0, *cluster.gather(np.array(size))])
     me = jax.process_index()
 
-    def compile_once() -> None:
-        model, option, spot = plan.inputs(pending[:1], size)
-        option.maturity[:] = np.nan  # pyright: ignore
-        price_chunk(request, width, mesh, (model, option, spot))
-
     def own_chunk(solves: np.ndarray) -> np.ndarray:
         own = solves[ends[me] : ends[me + 1]]
-        results = np.zeros((np.diff(ends).max(), plan.points, plan.regimes, request.columns(model)))
+        results = np.zeros((np.diff(ends).max(), layout.points, layout.regimes, request.columns(model)))
         if len(own):
-            results[:size] = price_chunk(request, width, mesh, plan.inputs(own, size))
+            results[:size] = price_chunk(request, width, mesh, layout.inputs(own, size))
         return results
 
     def collect(solves: np.ndarray, future: Future) -> tuple[np.ndarray, np.ndarray]:
@@ -57,8 +52,6 @@ def run(
         return solves, np.concatenate([part[:count] for part, count in parts])[: len(solves)]
 
     with thread_pool(threads) as pool:
-        # Threads that all met an uncompiled function would each compile it.
-        pool.submit(compile_once).result()
         queue: deque[tuple[np.ndarray, Future]] = deque()
         for start in range(0, len(pending), ends[-1]):
             solves = pending[start : start + ends[-1]]

@@ -10,10 +10,10 @@ import numpy as np
 
 from rsjax.inputs import numbers
 from rsjax.inputs.checks import check_names, check_size, length_of
-from rsjax.inputs.days import has_dates
 from rsjax.inputs.files import MEGABYTE, PathLike, decode, read_bytes
 from rsjax.inputs.numbers import parse_number
-from rsjax.market.reading.rows import Row, is_total, sheet_cells, split_text, tidy_rows
+from rsjax.inputs.tables import Row, is_total, sheet_cells, split_text, tidy_rows
+from rsjax.inputs.years import has_dates
 from rsjax.model.entries import split_name
 from rsjax.options import TERMS
 from rsjax.sweeps.axes import LIMITS, check_sizes

@@ -14,12 +14,12 @@ from rsjax.inputs.files import PathLike
 from rsjax.methods.base import Method
 from rsjax.model import Model
 from rsjax.options import Option
-from rsjax.pricing.choice import able
+from rsjax.pricing.tries import Use, choose
 from rsjax.runtime import is_traced
 from rsjax.sweeps import cluster, result_file, running
 from rsjax.sweeps.checkpoint import Checkpoint
 from rsjax.sweeps.kernel import Request
-from rsjax.sweeps.plan import Plan
+from rsjax.sweeps.layout import Layout
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -74,41 +74,43 @@ def sweep(
         raise ValueError("sweep got traced values; under jit, grad or vmap, use jax.vmap of rsjax.price")
     cluster.heed_sigterm()
     with cluster.together():
-        plan = Plan(model, option, spot, scenarios, axes)
-        request = Request(method, accuracy, resolution, bool(greeks), bool(sensitivities))
-        return _sweep(plan, request, output, progress)
+        layout = Layout(model, option, spot, scenarios, axes)
+        _check_size(layout, 2)
+        # The axes can give the model features, such as jumps, on which the tries depend.
+        model, _, _ = layout.inputs(np.array([0]), 1)
+        tries = choose(model, Use.NUMBERS, method, accuracy, resolution)
+        for each in layout.options:
+            tries.able(model.features | each.features)  # refuses a method before any work
+        request = Request(tries, bool(greeks), bool(sensitivities))
+        return _sweep(layout, request, _settings(method, accuracy, resolution), output, progress)
 
 
-def _sweep(plan: Plan, request: Request, output: PathLike | None, progress: bool | None) -> "xr.Dataset":
-    per_style = plan.solves // len(plan.options)
-    _check_size(plan, 2)
-    for first in range(0, plan.solves, per_style):
-        model, option, _ = plan.inputs(np.array([first]), 1)
-        able(request.methods(model), model, option)  # refuses a method before any work
-    model, _, _ = plan.inputs(np.array([0]), 1)
-    _check_size(plan, request.columns(model))
-    attributes = _attributes(plan, request)
-    cluster.require_same(attributes["inputs"] + "01"[output is None])
+def _sweep(layout: Layout, request: Request, how: dict, output: Any, progress: bool | None) -> "xr.Dataset":
+    (model, _, _), per_style = layout.inputs(np.array([0]), 1), layout.solves // len(layout.options)
+    _check_size(layout, request.columns(model))
+    digest = layout.digest(how, request.greeks, request.sensitivities)
+    attributes = {"base": layout.description(), **how, "inputs": digest}
+    cluster.require_same(digest + "01"[output is None])
 
-    results = np.zeros((plan.solves, plan.points, plan.regimes, request.columns(model)))
-    done = np.zeros(plan.solves, bool)
+    results = np.zeros((layout.solves, layout.points, layout.regimes, request.columns(model)))
+    done = np.zeros(layout.solves, bool)
     checkpoint = finished = None
     if output is not None:
         if cluster.leads():
-            checkpoint = Checkpoint(_output_path(output), attributes["inputs"])
-            finished = _finished(output, attributes["inputs"])
+            checkpoint = Checkpoint(_output_path(output), digest)
+            finished = _finished(output, digest)
             for solves, saved in checkpoint.restore() if finished is None else ():
                 results[solves], done[solves] = saved, True
             if finished is not None:
-                results[:], done[:] = _packed(plan, finished, request.variables(model)), True
+                results[:], done[:] = _packed(layout, finished, request.variables(model)), True
         cluster.follow(done)
         if done.any():
             cluster.follow(results)
 
-    with _progress_bar(progress, int(done.sum()), plan.solves) as advance:
-        for first in range(0, plan.solves, per_style):
+    with _progress_bar(progress, int(done.sum()), layout.solves) as advance:
+        for first in range(0, layout.solves, per_style):
             pending = first + np.flatnonzero(~done[first : first + per_style])
-            with closing(running.run(plan, request, pending)) as chunks:
+            with closing(running.run(layout, request, pending)) as chunks:
                 for solves, values in chunks:
                     results[solves] = values
                     if checkpoint is not None:
@@ -116,10 +118,10 @@ def _sweep(plan: Plan, request: Request, output: PathLike | None, progress: bool
                             checkpoint.save(solves, values)
                     advance(len(solves))
 
-    result = _labelled(plan, results, request.variables(model), attributes)
+    result = _labelled(layout, results, request.variables(model), attributes)
     if output is not None and checkpoint is not None:
         # Asked again, since a file may have appeared during a long run.
-        if finished is None and _finished(output, attributes["inputs"]) is None:
+        if finished is None and _finished(output, digest) is None:
             with _naming(output):
                 result_file.write_sweep(result, output)
         checkpoint.remove()
@@ -136,31 +138,29 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise
 
 
-def _check_size(plan: Plan, columns: int) -> None:
-    needed = 8 * plan.solves * plan.points * plan.regimes * columns
+def _check_size(layout: Layout, columns: int) -> None:
+    needed = 8 * layout.solves * layout.points * layout.regimes * columns
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
         memory = 2**40
     if needed > memory:
-        sizes = " × ".join(f"{dimension.size:,} {dimension.name}" for dimension in plan.dimensions)
+        sizes = " × ".join(f"{dimension.size:,} {dimension.name}" for dimension in layout.dimensions)
         raise ValueError(
             f"the result for {sizes} needs {needed / 1e9:,.0f} GB, and there are {memory / 1e9:,.0f}; "
             "shorten the axes, or sweep in parts"
         )
 
 
-def _attributes(plan: Plan, request: Request) -> dict[str, Any]:
+def _settings(method: Method | None, accuracy: float | None, resolution: float) -> dict[str, Any]:
     from importlib.metadata import version
 
     how = {
-        "method": "default" if request.method is None else repr(request.method),
-        "resolution": float(request.resolution),
+        "method": "default" if method is None else repr(method),
+        "resolution": float(resolution),
         "rsjax_version": version("rsjax"),
     }
-    how |= {} if request.accuracy is None else {"accuracy": float(request.accuracy)}
-    digest = plan.digest(how, request.greeks, request.sensitivities)
-    return {"base": plan.description(), **how, "inputs": digest}
+    return how if accuracy is None else how | {"accuracy": float(accuracy)}
 
 
 def _output_path(output: PathLike) -> Path:
@@ -188,28 +188,28 @@ def _finished(output: PathLike, digest: str) -> "xr.Dataset | None":
 
 
 def _labelled(
-    plan: Plan, results: np.ndarray, ranks: dict[str, int], attributes: dict[str, Any]
+    layout: Layout, results: np.ndarray, ranks: dict[str, int], attributes: dict[str, Any]
 ) -> "xr.Dataset":
     """A dataset of views into `results`."""
-    worked = [*plan.outer, *plan.inner]
-    order = [[other.name for other in worked].index(dimension.name) for dimension in plan.dimensions]
+    worked = [*layout.outer, *layout.inner]
+    order = [[other.name for other in worked].index(dimension.name) for dimension in layout.dimensions]
     results = results.reshape(*(dimension.size for dimension in worked), *results.shape[2:])
     results = results.transpose(*order, -2, -1)
     variables, start = {}, 0
     for name, rank in ranks.items():
-        moved = (plan.regimes,) * rank
+        moved = (layout.regimes,) * rank
         variables[name] = results[..., start : start + math.prod(moved)].reshape(results.shape[:-1] + moved)
         start += math.prod(moved)
-    coordinates = {dimension.name: dimension.coordinates for dimension in plan.dimensions}
-    coordinates["regime"] = {"regime": np.arange(plan.regimes)}
+    coordinates = {dimension.name: dimension.coordinates for dimension in layout.dimensions}
+    coordinates["regime"] = {"regime": np.arange(layout.regimes)}
     return result_file.make_dataset(coordinates, variables, attributes)
 
 
-def _packed(plan: Plan, result: "xr.Dataset", ranks: dict[str, int]) -> np.ndarray:
+def _packed(layout: Layout, result: "xr.Dataset", ranks: dict[str, int]) -> np.ndarray:
     """The inverse of `_labelled`."""
-    worked = [dimension.name for dimension in (*plan.outer, *plan.inner)]
+    worked = [dimension.name for dimension in (*layout.outer, *layout.inner)]
     result = result.assign(status=result["status"].broadcast_like(result["price"]))
-    shape = (plan.solves, plan.points, plan.regimes, -1)
+    shape = (layout.solves, layout.points, layout.regimes, -1)
     parts = [result[name].transpose(*worked, "regime", ...).values.reshape(shape) for name in ranks]
     return np.concatenate(parts, axis=-1)
 

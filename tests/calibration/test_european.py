@@ -33,13 +33,13 @@ def european(quotes):
 
 
 def test_prices_match_the_fourier_method(european, quotes):
-    np.testing.assert_allclose(european.prices(MODEL), quotes.mid, atol=1e-4)
+    np.testing.assert_allclose(european.prices(MODEL), quotes.mid, atol=5e-7, rtol=0)
 
 
 def test_the_jacobian_matches_differences(european):
     random = np.random.default_rng(0)
     direction = jax.tree.map(lambda leaf: random.normal(size=leaf.shape) * np.asarray(leaf), MODEL)
-    direction = direction._with(term_structure=direction.term_structure._with(times=np.zeros(3)))
+    direction = direction.with_fields(term_structure=direction.term_structure.with_fields(times=np.zeros(3)))
     expected = slope(lambda h: european.prices(jax.tree.map(lambda x, d: x + h * d, MODEL, direction)), 1e-4)
     found = european.jacobian(MODEL, jax.tree.map(lambda leaf: leaf[None], direction))
-    np.testing.assert_allclose(found[:, 0], expected, atol=1e-6)
+    np.testing.assert_allclose(found[:, 0], expected, atol=1e-9, rtol=0)

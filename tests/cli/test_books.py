@@ -35,7 +35,7 @@ def folder(tmp_path, monkeypatch):
 def test_risk_prints_rows_totals_and_units():
     code, out, err = run(RISK)
     total = float(next(line for line in out.splitlines() if line.startswith("  value")).split()[1])
-    assert total == pytest.approx(9 * quantlib.american(FLAT, rsjax.Put(95, 154 / 365), 100), abs=1e-3)
+    assert total == pytest.approx(9 * quantlib.american(FLAT, rsjax.Put(95, 154 / 365), 100), abs=3e-6)
     assert code == 0 and "Totals of 4 positions" in out and "per year" in out and "\a" not in out
     assert "the totals lack 1 row (5)" in err
 
@@ -99,11 +99,11 @@ def test_quotes_recovers_a_flat_market():
     assert (expired["calls"], expired["puts"], expired["forward"]) == (9, 9, None)
     assert [row["expiry"] for row in live] == ["2025-02-21", "2025-07-18", "2026-01-16"]
     for row in live:
-        assert row["forward"] == pytest.approx(100 * np.exp(0.03 * row["maturity"]), rel=2e-4)
-        assert row["volatility"] == pytest.approx(0.3, abs=3e-4)
+        assert row["forward"] == pytest.approx(100 * np.exp(0.03 * row["maturity"]), rel=7e-5)
+        assert row["volatility"] == pytest.approx(0.3, abs=1e-4)
     table = pd.read_excel("table.xlsx")
     near = table[table["strike"].between(90, 110) & (table["maturity"] > 0)]
-    assert len(table) == 72 and near["implied_volatility"].tolist() == pytest.approx([0.3] * 30, abs=1e-3)
+    assert len(table) == 72 and near["implied_volatility"].tolist() == pytest.approx([0.3] * 30, abs=2e-4)
     assert Path("smiles.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -112,8 +112,8 @@ def test_quotes_shows_what_it_read_even_without_a_rate():
     code, out, err = run("quotes puts.csv")
     assert code == 0 and "2 American quotes" in out and "rate  unknown" in out and "--rate" in err
     (row,) = rows("quotes puts.csv --rate 5% --dividend-yield 2%")["expiries"]
-    assert row["forward"] == pytest.approx(100 * np.exp(0.015))
-    assert row["volatility"] == pytest.approx(0.3, abs=0.01)
+    assert row["forward"] == pytest.approx(100 * np.exp(0.015), rel=1e-12)
+    assert row["volatility"] == pytest.approx(0.3, abs=6e-3)
 
 
 def test_probabilities_and_expiry_dates_in_a_table():
@@ -122,7 +122,7 @@ def test_probabilities_and_expiry_dates_in_a_table():
     assert {row["expiry"] for row in each} == {"2026-01-17"}
     for words in ("0.25 0.75", "25%,75%"):
         (mean,) = rows(f"greeks {dated} --regime {words}")
-        assert mean["price"] == pytest.approx(0.25 * each[0]["price"] + 0.75 * each[1]["price"])
+        assert mean["price"] == pytest.approx(0.25 * each[0]["price"] + 0.75 * each[1]["price"], rel=1e-12)
     assert run(f"price {dated} --output prices.json")[0] == 0
     assert json.loads(Path("prices.json").read_text()) == each
     assert "not probabilities" in refusal(f"sweep {dated} --regime 0.25 0.75")

@@ -27,8 +27,8 @@ def test_from_a_file_to_a_model_and_back(run):
     table, model = pd.read_csv("quotes.csv"), rsjax.Model.load("model.toml")
     assert f"Kept {len(table)} of 110 quotes" in out
     # The chain's own model has these values.
-    assert model.volatility[0] == pytest.approx(0.18, abs=0.01)
-    assert model.jumps[0, 1] == pytest.approx(-0.1, abs=0.02)
+    assert model.volatility[0] == pytest.approx(0.18, abs=4e-3)
+    assert model.jumps[0, 1] == pytest.approx(-0.1, abs=1e-2)
     assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
 
     code, out, _ = run(

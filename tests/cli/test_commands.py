@@ -65,7 +65,7 @@ def test_greeks(tmp_path):
 def test_boundary(tmp_path):
     found = rows(f"boundary {PUT} --time-to-expiry 0 1 --plot {tmp_path}/b.svg")
     today = rsjax.solve(MODEL, example.PUT, method=METHOD).boundary(1.0)
-    assert_allclose([row["boundary"] for row in found], [9, 9, *today])
+    assert_allclose([row["boundary"] for row in found], [9, 9, *today], rtol=1e-12)
     assert "<svg" in (tmp_path / "b.svg").read_text()
 
 

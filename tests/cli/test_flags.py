@@ -51,7 +51,7 @@ def test_a_dated_model_moves_to_the_date_and_gives_it(tmp_path):
 
 def test_a_curve_stands_for_the_rate():
     model = flags.read_model(parse(f"--volatility 30% --curve 0.5:4% 1:5% {CONTRACT}"))
-    assert model.rate[0] + model.term_structure.rate_shift == pytest.approx([0.04, 0.06])
+    assert model.rate[0] + model.term_structure.rate_shift == pytest.approx([0.04, 0.06], rel=1e-12)
 
 
 def test_dates_count_from_a_quote_date_that_rolls_back_from_the_weekend():

@@ -7,7 +7,7 @@ import QuantLib as ql
 import rsjax
 from rsjax import Call, ImpliedStatus, Put, implied_volatility
 from tests import quantlib
-from tests.comparing import slope, tolerance
+from tests.comparing import slope
 
 COARSE = rsjax.FixedGrid(128, 32)
 
@@ -60,7 +60,9 @@ def test_fixed_grid_takes_the_quotes_that_andersen_lake_refuses():
         {"rate": rate, "dividend_yield": income},
     )
     prices = [quantlib.finite_differences(model, Put(100, 1), 95) for model in models]
-    np.testing.assert_allclose(implied_volatility(prices, Put([100, 100], 1), 95, **market), 0.2, atol=2e-5)
+    np.testing.assert_allclose(
+        implied_volatility(prices, Put([100, 100], 1), 95, **market), 0.2, atol=4e-6, rtol=0
+    )
     named = {"method": rsjax.AndersenLake(), "return_status": True}
     _, status = implied_volatility(prices, Put([100, 100], 1), 95, **market, **named)
     assert status.tolist() == [ImpliedStatus.OK, ImpliedStatus.SOLVE_FAILED]
@@ -74,7 +76,7 @@ def test_european_volatilities_far_from_the_money_and_near_the_bounds():
     prices = [ql.blackFormula(ql.Option.Put, k, 1.0, width) for k, width in zip(strikes, widths, strict=True)]
     found = np.asarray(implied_volatility(prices, Put(strikes, maturity, "european"), 1.0, rate=0.0))
     resolved = np.array(prices) > 1e-9
-    np.testing.assert_allclose(found[resolved], volatility[resolved], rtol=1e-7)
+    np.testing.assert_allclose(found[resolved], volatility[resolved], rtol=6e-9)
 
 
 @pytest.mark.slow
@@ -96,10 +98,10 @@ def test_european_volatility_is_exact_under_jit_and_vmap():
         option = Call(strike, 2, "european")
         return implied_volatility(price, option, 100, rate=0.05, dividend_yield=0.02, return_status=True)
 
-    np.testing.assert_allclose(invert(prices, strikes)[0], 0.3, atol=1e-13)
-    np.testing.assert_allclose(jax.jit(lambda: invert(prices, strikes))()[0], 0.3, atol=1e-13)
+    np.testing.assert_allclose(invert(prices, strikes)[0], 0.3, atol=1e-13, rtol=1e-12)
+    np.testing.assert_allclose(jax.jit(lambda: invert(prices, strikes))()[0], 0.3, atol=1e-13, rtol=1e-12)
     volatility, status = jax.jit(jax.vmap(invert))(prices, strikes * np.array([1, -1, 1]))
-    np.testing.assert_allclose(volatility, [0.3, np.nan, 0.3], atol=1e-13)
+    np.testing.assert_allclose(volatility, [0.3, np.nan, 0.3], atol=1e-13, rtol=1e-12)
     assert status.tolist() == [0, ImpliedStatus.INVALID_INPUT, 0]
 
 
@@ -114,13 +116,13 @@ def test_gradients_match_differences_beside_bad_quotes(exercise):
 
     prices = np.array([9.0, 0.1, np.nan, 13.0])
     # A European's volatility comes from a formula, and an American's from a method's prices and gradients.
-    error = 1e-7 if exercise == "european" else tolerance("d_rate", rsjax.FixedGrid())
+    in_market, in_prices = (4e-8, 1e-11) if exercise == "european" else (1e-6, 1e-7)
     point = np.array([100.0, 0.05, 0.75])
     by_price, *others = jax.grad(total)((prices, *point))
     slopes = [slope(lambda move, way=way: total((prices, *(point + move * way))), 2e-3) for way in np.eye(3)]
-    np.testing.assert_allclose(others, slopes, rtol=error)
+    np.testing.assert_allclose(others, slopes, rtol=in_market)
     slopes = [slope(lambda move, way=way: total((prices + move * way, *point)), 1e-2) for way in np.eye(4)]
-    np.testing.assert_allclose(by_price, slopes, rtol=error)
+    np.testing.assert_allclose(by_price, slopes, rtol=in_prices)
 
 
 @pytest.mark.slow
@@ -138,16 +140,18 @@ def test_dividends_and_bermudan_exercise_round_trip(kind, exercise, dividends):
     model = rsjax.Model([[0]], volatility=0.27, dividends=dividends, **market)
     prices = rsjax.price(model, option, 100, regime=0, method=COARSE)
     found = implied_volatility(prices, option, 100, dividends=dividends, method=COARSE, **market)
-    np.testing.assert_allclose(found, 0.27, atol=1e-6)
+    np.testing.assert_allclose(found, 0.27, atol=1e-11, rtol=0)
 
 
-@pytest.mark.benchmark
+@pytest.mark.slow
 def test_american_under_jit_and_vmap_and_a_failed_solve():
     def invert(price, method=COARSE):
         return implied_volatility(price, Put(100, 1), 90, rate=0.05, method=method, return_status=True)
 
     prices = jnp.array([12.0, 5.0, 20.0])
-    np.testing.assert_allclose(jax.jit(jax.vmap(invert))(prices), np.transpose([invert(p) for p in prices]))
+    np.testing.assert_allclose(
+        jax.jit(jax.vmap(invert))(prices), np.transpose([invert(p) for p in prices]), rtol=1e-12
+    )
     assert invert(12.0, rsjax.FixedGrid(64, 16, max_steps=4))[1] == ImpliedStatus.SOLVE_FAILED
 
 
@@ -174,8 +178,10 @@ def test_a_curve_gives_the_volatility_that_its_zero_rate_misses():
     # From QuantLib's finite differences on 3,000 nodes, extrapolated from 2,000 and 4,000 steps.
     prices, puts = [5.28839, 9.77353, 23.17419], Put([90, 100, 120], 2)
     curve = rsjax.TermStructure.from_zero_rates([1, 2], [0.005, 0.025])
-    np.testing.assert_allclose(implied_volatility(prices, puts, 100, term_structure=curve), 0.2, atol=1e-5)
-    assert implied_volatility(prices, puts, 100, rate=0.025).max() == pytest.approx(0.2226, abs=1e-4)
+    np.testing.assert_allclose(
+        implied_volatility(prices, puts, 100, term_structure=curve), 0.2, atol=1e-6, rtol=0
+    )
+    assert implied_volatility(prices, puts, 100, rate=0.025).max() == pytest.approx(0.2226, abs=1e-6)
 
 
 def test_debug_nans_finds_no_fault():

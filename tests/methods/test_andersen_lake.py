@@ -54,12 +54,12 @@ def test_each_accuracy_is_reached():
         truth = rsjax.price(model, put, spots, method=METHOD, resolution=3)
         found = [rsjax.price(model, put, spots, method=METHOD, accuracy=each) for each in ACCURACIES]
         errors.append(np.abs(np.array(found) - np.array(truth)[None]).max(axis=(1, 2)) / ACCURACIES)
-    assert (np.quantile(errors, 0.95, axis=0) < 1).all()
+    assert (np.quantile(errors, 0.95, axis=0) < 0.3).all()
     assert np.max(errors) < 3
 
 
 def test_the_finest_accuracy_is_the_default():
-    assert METHOD._reaching(1e-7) == METHOD
+    assert METHOD.suited_to(Model.black_scholes(0.05, 0.3), 1e-7) == METHOD
 
 
 def test_spots_at_the_extremes_and_few_or_many():
@@ -80,9 +80,9 @@ def test_greeks_up_to_the_boundary(rate, volatility, income):
     spots = edge * (1 + np.array([1e-12, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 1]))
     found = rsjax.greeks(model, put, spots, regime=0, method=METHOD)
     # On the boundary the value touches the payoff and stands still, which fixes gamma.
-    assert abs(found.delta[0] + 1) < 1e-6
-    assert abs(found.theta[0]) < 1e-6
-    assert found.gamma[0] == pytest.approx(2 * (rate - income * edge) / (volatility * edge) ** 2, rel=2e-5)
+    assert abs(found.delta[0] + 1) < 8e-9
+    assert abs(found.theta[0]) < 1e-8
+    assert found.gamma[0] == pytest.approx(2 * (rate - income * edge) / (volatility * edge) ** 2, rel=4e-6)
 
     def later(move):
         return rsjax.greeks(model, Put(1, 1 - move), spots, regime=0, method=METHOD)
@@ -93,7 +93,7 @@ def test_greeks_up_to_the_boundary(rate, volatility, income):
     # Right beside the boundary, color needs the boundary's second derivative.
     assert relative(found.color[2:], in_time[1, 2:]) < 1e-2
     theta = slope(lambda move: rsjax.price(model, Put(1, 1 - move), spots, regime=0, method=METHOD), 1e-4)
-    assert relative(found.theta[2:], theta[2:]) < 2e-5
+    assert relative(found.theta[2:], theta[2:]) < 7e-7
 
 
 @pytest.mark.slow
@@ -105,7 +105,7 @@ def test_derivatives_match_differences():
     slopes = [slope(lambda move, way=way: value(point + move * way), 1e-3) for way in np.eye(5)]
     np.testing.assert_allclose(gradient(point), slopes, atol=1e-6)
     bends = [slope(lambda move, way=way: gradient(point + move * way), 2e-4) for way in np.eye(5)]
-    assert relative(jax.jit(jax.hessian(value))(point), np.array(bends)) < 1e-5
+    assert relative(jax.jit(jax.hessian(value))(point), np.array(bends)) < 1e-7
 
 
 def test_a_batch_mixes_european_and_refused_markets():
@@ -113,7 +113,7 @@ def test_a_batch_mixes_european_and_refused_markets():
         return rsjax.price(Model.black_scholes(rate, 0.3, -0.02), Put(1, 1), 1.0, regime=0, method=METHOD)
 
     found = jax.jit(jax.vmap(value))(np.array([0.05, -0.03, -0.01]))
-    np.testing.assert_allclose(found, [value(0.05), value(-0.03), np.nan], atol=1e-13)
+    np.testing.assert_allclose(found, [value(0.05), value(-0.03), np.nan], atol=1e-13, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def test_one_regime_against_quantlib():
     for seed in range(40):
         model, option, spots = random_black_scholes(seed, rates=(-0.03, 0.15))
         european = option.replace(exercise="european")
-        assert quantlib.error(model, european, spots, quantlib.european, method=Fourier()) < 1e-9, seed
+        assert quantlib.error(model, european, spots, quantlib.european, method=Fourier()) < 1e-12, seed
 
 
 @pytest.mark.slow
@@ -36,7 +36,7 @@ def test_the_gradient_matches_differences():
     direction = jax.tree.map(lambda leaf: random.normal(size=leaf.shape) * np.asarray(leaf), dated.model)
     expected = slope(lambda h: price(jax.tree.map(lambda x, d: x + h * d, dated.model, direction)), 1e-4)
     found = sum(jax.tree.leaves(jax.tree.map(np.vdot, jax.grad(price)(dated.model), direction)))
-    assert relative(found, expected) < 1e-6
+    assert relative(found, expected) < 4e-9
 
 
 def test_what_it_cannot_price_is_refused():

@@ -35,14 +35,16 @@ def test_a_model_without_a_calendar_has_the_leaves_that_it_had():
 def test_zero_rates_come_back_from_their_shifts():
     times, rates = np.array([0.25, 1, 2]), np.array([0.054, 0.05, 0.042])
     shifts = TermStructure.from_zero_rates(times, rates).rate_shift
-    np.testing.assert_allclose(np.cumsum(shifts * np.diff(times, prepend=0)) / times, rates)
+    np.testing.assert_allclose(np.cumsum(shifts * np.diff(times, prepend=0)) / times, rates, rtol=1e-12)
     by_date = TermStructure.from_zero_rates(["2026-01-17", "2027-01-17"], [0.05, 0.04])
-    np.testing.assert_allclose(MODEL.replace(term_structure=by_date).term_structure.rate_shift, [0.05, 0.03])
+    np.testing.assert_allclose(
+        MODEL.replace(term_structure=by_date).term_structure.rate_shift, [0.05, 0.03], rtol=1e-12
+    )
 
 
 def test_the_stays_and_the_long_run_shares():
-    np.testing.assert_allclose(PLAIN.mean_stay, [1 / 6, 1 / 9])
-    np.testing.assert_allclose(PLAIN.stationary, [0.6, 0.4])
+    np.testing.assert_allclose(PLAIN.mean_stay, [1 / 6, 1 / 9], rtol=1e-12)
+    np.testing.assert_allclose(PLAIN.stationary, [0.6, 0.4], rtol=1e-12)
     absorbing = PLAIN.replace(generator=[[-2, 2], [0, 0]])
     assert absorbing.mean_stay.tolist() == [0.5, np.inf]
     np.testing.assert_allclose(absorbing.stationary, [0, 1], atol=1e-12)

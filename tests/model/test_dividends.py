@@ -28,7 +28,7 @@ def test_a_dividend_at_time_0_is_paid_and_says_so_once():
         model = FLAT.replace(dividends=jnp.array([[0.0, 2.0]]), date="2025-01-17")
     assert [warning.filename for warning in caught] == [__file__]
     same = model.replace(rate=0.05, dividends=model.dividends).at("2025-01-17")
-    assert rsjax.price(same, CALL, 100)[0] == pytest.approx(3.549, abs=5e-4)
+    assert rsjax.price(same, CALL, 100)[0] == pytest.approx(3.549, abs=2e-4)
 
 
 def test_a_dividend_dated_today_has_been_paid():

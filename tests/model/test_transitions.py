@@ -26,14 +26,14 @@ def test_two_regimes_have_a_closed_form():
     for out in (6.0, 1e5):
         assert_allclose(stays(out), (9 + out * np.exp(-(9 + out) * times)) / (9 + out), atol=1e-12)
     slope = (-9 + (9 - 90 * times) * np.exp(-15 * times)) / 225
-    assert_allclose(jax.jit(jax.jacrev(stays))(6.0), slope, atol=1e-12)
+    assert_allclose(jax.jit(jax.jacrev(stays))(6.0), slope, atol=1e-12, rtol=1e-12)
 
 
 @pytest.mark.slow
 def test_a_time_may_be_a_timedelta_or_a_date():
     for time in (73 / 365, dt.timedelta(73), "2025-03-31"):
-        assert_allclose(MODEL.transition_matrix(time), expm(GENERATOR / 5), atol=1e-14)
-    assert_allclose(MODEL.transition_matrix(50), np.tile(MODEL.stationary, (3, 1)), atol=1e-14)
+        assert_allclose(MODEL.transition_matrix(time), expm(GENERATOR / 5), atol=1e-14, rtol=1e-12)
+    assert_allclose(MODEL.transition_matrix(50), np.tile(MODEL.stationary, (3, 1)), atol=1e-14, rtol=1e-12)
     with pytest.raises(ValueError, match="time is -1"):
         MODEL.transition_matrix(-1)
     assert np.isnan(jax.jit(MODEL.transition_matrix)(-1.0)).all()
@@ -73,7 +73,7 @@ def test_a_repair_is_the_nearest_and_says_how_near(matrix):
 
     rates, random = np.asarray(model.switching), np.random.default_rng(0)
     stated = float(re.search(r"at most (\S+)", str(caught[0].message))[1])
-    assert stated == pytest.approx(np.abs(miss(rates)).max(), rel=0.01)
+    assert stated == pytest.approx(np.abs(miss(rates)).max(), rel=4e-3)
     for _ in range(200):
         other = np.maximum(rates + random.normal(0, 0.01, (3, 3)), 0)
         assert np.linalg.norm(miss(other)) > np.linalg.norm(miss(rates))

@@ -49,7 +49,7 @@ def test_the_start_is_the_model_and_any_numbers_give_a_valid_one(model):
     random = np.random.default_rng(0)
     for scale in (1, 30, 1e300, np.inf):
         built = build({name: scale * random.normal() for name in parameters})
-        built._check()
+        built.check()
         assert not np.diag(built.jumps).any()
 
 
@@ -62,7 +62,7 @@ def test_only_what_is_free_moves():
     assert moved.date == MODEL.date
     assert moved.switching[0, 1] / 2 == pytest.approx(np.exp(0.1), rel=0.01)
     batch = jax.vmap(build)({name: jnp.stack([x, x + 0.1]) for name, x in parameters.items()})
-    assert_allclose(batch.volatility, [MODEL.volatility, moved.volatility])
+    assert_allclose(batch.volatility, [MODEL.volatility, moved.volatility], rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -105,5 +105,5 @@ def test_adam_recovers_a_model():
         updates, state = adam.update(gradient, state)
         parameters = optax.apply_updates(parameters, updates)
 
-    assert_allclose(build(parameters).volatility, truth.volatility, rtol=0.01)
-    assert_allclose(build(parameters).generator, truth.generator, rtol=0.05)
+    assert_allclose(build(parameters).volatility, truth.volatility, rtol=6e-4)
+    assert_allclose(build(parameters).generator, truth.generator, rtol=1e-3)

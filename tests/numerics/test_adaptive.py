@@ -39,7 +39,7 @@ def test_fifth_order():
 
 def test_the_error_estimate_of_one_step_is_of_fifth_order():
     errors = [np.abs(rk_step(CASH_KARP, field, 1.5, 0.3, START, dt)[1]).max() for dt in (0.02, 0.01)]
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=0.2)
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(5, abs=2e-2)
 
 
 class TheirCashKarp(diffrax.AbstractERK):
@@ -66,7 +66,7 @@ def test_agrees_with_diffrax():
     other = diffrax.diffeqsolve(
         term, diffrax.Tsit5(), 0, END, None, START, 1.5, stepsize_controller=controller
     )
-    np.testing.assert_allclose(adaptive(1.5)[0], other.ys[0], atol=2e-8)
+    np.testing.assert_allclose(adaptive(1.5)[0], other.ys[0], atol=9e-9, rtol=0)
 
 
 def test_rejected_steps_are_recorded_and_take_no_time():
@@ -87,13 +87,13 @@ def test_the_step_limit_and_a_stall_end_the_loop():
 def test_derivatives_are_those_of_the_exact_solution():
     for transform in (jax.jacfwd, jax.jacrev, jax.hessian):
         found = jax.jit(transform(lambda rate: adaptive(rate)[0]))(1.5)
-        np.testing.assert_allclose(found, transform(exact)(1.5), atol=1e-7)
+        np.testing.assert_allclose(found, transform(exact)(1.5), atol=7e-8, rtol=0)
 
 
 def test_the_slope_at_the_end_and_its_derivative():
     found = jax.jvp(lambda rate: adaptive(rate, part="slope")[0], (1.5,), (1.0,))
     expected = jax.jvp(lambda rate: field(rate, END, exact(rate)), (1.5,), (1.0,))
-    np.testing.assert_allclose(found, expected, atol=1e-7)
+    np.testing.assert_allclose(found, expected, atol=2e-8, rtol=0)
 
 
 def test_each_element_of_a_batch_takes_its_own_steps():

@@ -23,7 +23,7 @@ def test_a_floor():
     alpha, beta, floor = np.random.default_rng(0).uniform([0, -1, -1], 1, (3, 301, 3)).transpose(2, 0, 1)
     expected = tridiagonal.substitute(alpha, beta, floor)
     assert 0.1 < (expected == floor).mean() < 0.9
-    np.testing.assert_allclose(doubling.substitute(alpha, beta, floor), expected, atol=1e-14)
+    np.testing.assert_allclose(doubling.substitute(alpha, beta, floor), expected, atol=1e-14, rtol=1e-12)
 
 
 @pytest.mark.slow
@@ -39,4 +39,4 @@ def test_a_price_with_two_boundaries(monkeypatch):
     with jax.default_matmul_precision("highest"):
         found = rsjax.price(model, rsjax.Put(1, 1), spots, method=rsjax.FixedGrid())
     assert traced
-    np.testing.assert_allclose(found, expected, atol=1e-11)
+    np.testing.assert_allclose(found, expected, atol=1e-12, rtol=1e-12)

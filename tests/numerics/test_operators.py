@@ -6,8 +6,6 @@ from scipy.special import erfcx
 from rsjax.numerics.compact import SOFTENED_RADIUS, apply_stencil, compact_stencil, softened_stencil
 from rsjax.numerics.interpolation import hermite
 from rsjax.numerics.normal import mills_ratio
-from rsjax.numerics.obstacle import Complementarity, solve_complementarity
-from rsjax.numerics.stretching import Focus, stretched_grid
 from rsjax.numerics.tridiagonal import solve_tridiagonal
 
 
@@ -22,7 +20,7 @@ def test_compact_differences_are_of_fourth_order(derivative):
         found = apply_stencil(compact_stencil(len(x), derivative), np.exp(3 * x)) / x[1] ** derivative
         return np.abs(found / np.exp(3 * x) - 3**derivative)
 
-    np.testing.assert_allclose(orders(lambda x: errors(x)[len(x) // 2]), 4, atol=0.1)
+    np.testing.assert_allclose(orders(lambda x: errors(x)[len(x) // 2]), 4, atol=4e-2, rtol=0)
     assert (orders(lambda x: errors(x).max()) > 3.9).all()
 
 
@@ -43,7 +41,7 @@ def test_hermite_interpolation_is_of_fourth_order():
         found = hermite(np.sin(4 * x)[None], 4 * x[1] * np.cos(4 * x)[None], np.array([[0]]), at / x[1])
         return np.abs(found - np.sin(4 * at)).max()
 
-    np.testing.assert_allclose(orders(error), 4, atol=0.1)
+    np.testing.assert_allclose(orders(error), 4, atol=3e-3, rtol=0)
 
 
 def test_mills_ratio():
@@ -60,39 +58,7 @@ def system(size=30):
 def test_tridiagonal_solves_and_their_transposes():
     *bands, matrix = system()
     jacobian = jax.jacrev(lambda right: solve_tridiagonal(*bands, right))(np.ones(30))
-    np.testing.assert_allclose(solve_tridiagonal(*bands, np.ones(30)), np.linalg.solve(matrix, np.ones(30)))
-    np.testing.assert_allclose(jacobian, np.linalg.inv(matrix), atol=1e-14)
-
-
-@pytest.mark.parametrize(("peak", "two_sided"), [(0, False), (12, True)])
-def test_the_sweep_solves_the_complementarity_problem(peak, two_sided):
-    *bands, matrix = system()
-    floor, right = 1 - ((np.arange(30) - peak) / 8) ** 2, np.full(30, 0.05)
-    values = np.asarray(
-        solve_complementarity(Complementarity(*bands, right, floor, np.zeros(30)), np.asarray(two_sided))
+    np.testing.assert_allclose(
+        solve_tridiagonal(*bands, np.ones(30)), np.linalg.solve(matrix, np.ones(30)), rtol=1e-12
     )
-    assert 0 < (values == floor).sum() < 30
-    np.testing.assert_allclose(np.minimum(values - floor, matrix @ values - right), 0, atol=1e-13)
-
-
-def test_a_known_solution_may_be_off_by_a_rounding():
-    *bands, _ = system()
-    floor, one_sided = 1 - (np.arange(30) / 8) ** 2, np.asarray(False)
-
-    @jax.jit
-    def solve(right, known=None):
-        return solve_complementarity(Complementarity(*bands, right, floor, np.zeros(30)), one_sided, known)
-
-    right = np.full(30, 0.05)
-    expected = np.array([solve(right + 1e-6 * unit) - solve(right) for unit in np.eye(30)]).T / 1e-6
-    np.testing.assert_allclose(jax.jacrev(solve)(right, np.nextafter(solve(right), 2)), expected, atol=1e-8)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("outside", [-80.0, 80.0])
-def test_a_stretched_grid_covers_its_range_and_is_finest_at_its_foci(outside):
-    foci = [Focus(np.array([0.0, -2.0, outside]), np.array([0.01, 0.02, 0.01]), np.ones(3))]
-    x = np.asarray(stretched_grid(np.float64(-5), np.float64(3), foci, 200))
-    gaps = np.diff(x)
-    assert x[0] <= -5 and x[-1] >= 3 and gaps.min() > 0 and 0 in x[::2]
-    assert max(gaps[np.searchsorted(x, [0, -2])]) < gaps[np.searchsorted(x, -1)] / 10
+    np.testing.assert_allclose(jacobian, np.linalg.inv(matrix), atol=1e-14)

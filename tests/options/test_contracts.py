@@ -38,9 +38,9 @@ def test_payoffs_on_two_assets():
     ids=lambda contract: type(contract).__name__,
 )
 def test_a_problem_pays_what_its_contract_does(contract):
-    spots = np.random.default_rng(0).uniform(4, 14, (50, contract._assets)).squeeze()
-    model = Model([[0]], 0.05, 0.3) if contract._assets == 1 else TwoAssetModel([[0]], 0.05, 0.3, 0.5)
-    at_strike_1 = unit_problem(model, contract).payoff(jax.vmap(contract._moneyness)(spots))
+    spots = np.random.default_rng(0).uniform(4, 14, (50, contract.assets)).squeeze()
+    model = Model([[0]], 0.05, 0.3) if contract.assets == 1 else TwoAssetModel([[0]], 0.05, 0.3, 0.5)
+    at_strike_1 = unit_problem(model, contract).payoff(jax.vmap(contract.moneyness)(spots))
     unit = spots if isinstance(contract, Call) else 9
     np.testing.assert_allclose(unit * at_strike_1, contract.payoff(spots), rtol=0, atol=1e-13)
 

@@ -39,7 +39,7 @@ def knock_out(spot, width=10):
 @pytest.mark.slow
 def test_an_american_is_a_knock_out_with_a_rebate(spread):
     solution = rsjax.solve(MODEL, spread)
-    np.testing.assert_allclose(solution.price(SPOTS)[:, 0], [*map(knock_out, SPOTS)], rtol=0, atol=2e-6 * 100)
+    np.testing.assert_allclose(solution.price(SPOTS)[:, 0], [*map(knock_out, SPOTS)], rtol=0, atol=1e-5)
     assert solution.price(np.linspace(0, 100, 5))[:, 0].tolist() == [10] * 5
     assert [edge.item() for edge in solution.exercise_region(0.5)] == pytest.approx([0, 100])
 
@@ -49,7 +49,7 @@ def test_a_european_is_the_difference_of_two_puts(spread):
     spots, puts = SPOTS - 10, [rsjax.Put(strike, 1, "european") for strike in (110, 100)]
     long, short = np.array([[quantlib.european(MODEL, put, spot) for spot in spots] for put in puts])
     found = rsjax.price(MODEL, spread.replace(exercise="european"), spots, regime=0)
-    np.testing.assert_allclose(found, long - short, rtol=0, atol=2e-6 * 100)
+    np.testing.assert_allclose(found, long - short, rtol=0, atol=5e-6)
 
 
 @pytest.mark.slow
@@ -61,4 +61,4 @@ def test_its_term_is_checked_traced_and_swept(spread):
     batch = jax.vmap(lambda width: rsjax.price(MODEL, spread.replace(width=width), 105))(np.array([5.0, -1]))
     swept = rsjax.sweep(MODEL, spread, 105, width=[5, -1])["price"].values
     for prices in (batch, swept):
-        np.testing.assert_allclose(prices[:, 0], [knock_out(105, 5), np.nan], rtol=0, atol=2e-6 * 100)
+        np.testing.assert_allclose(prices[:, 0], [knock_out(105, 5), np.nan], rtol=0, atol=2e-6)

@@ -44,8 +44,8 @@ def test_prices_are_drawn_in_the_given_axes(solution):
     assert plots.prices(solution, ax=ax) is ax
     spot, value = lines(ax)["regime 1"].get_data()
     assert spot[0] < 9 < spot[-1]
-    assert_allclose(value[200], single(spot[200])[1])
-    assert_allclose(lines(ax)["payoff"].get_ydata(), np.maximum(9 - spot, 0))
+    assert_allclose(value[200], single(spot[200])[1], rtol=1e-12)
+    assert_allclose(lines(ax)["payoff"].get_ydata(), np.maximum(9 - spot, 0), rtol=1e-12)
 
 
 def test_a_regime_keeps_its_colour(solution):
@@ -77,8 +77,8 @@ def test_the_smile_of_equal_regimes_is_flat():
     model = MODEL.replace(rate=0.05, volatility=0.3, dividend_yield=0.02)
     ax = plots.smile(model, rsjax.Put([11, 7, 9], 1, "european"), 9)
     strikes, implied = lines(ax)["regime 1"].get_data()
-    assert_allclose(strikes, [7, 9, 11])
-    assert_allclose(implied, 0.3, atol=1e-5)
+    assert_allclose(strikes, [7, 9, 11], rtol=1e-12)
+    assert_allclose(implied, 0.3, atol=1e-12, rtol=1e-12)
 
 
 def test_the_smile_is_implied_at_the_rates_of_put_call_parity():
@@ -86,7 +86,7 @@ def test_the_smile_is_implied_at_the_rates_of_put_call_parity():
     rates, yields = _term_rates(model, 1.0)
     # So deep in the money, a European put is a bond less a share.
     deep = rsjax.price(model, rsjax.Put([3000, 4000, 5000], 1, "european"), 9)
-    assert_allclose(deep[2], 5000 * np.exp(-rates) - 9 * np.exp(-yields), rtol=0, atol=5e-3)
+    assert_allclose(deep[2], 5000 * np.exp(-rates) - 9 * np.exp(-yields), rtol=0, atol=1e-11)
 
 
 def test_the_heat_map_has_the_first_axis_across():
@@ -95,7 +95,7 @@ def test_the_heat_map_has_the_first_axis_across():
     lines(ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("scenario", "rate")
     cells = ax.collections[0].get_array()
-    assert_allclose(cells[0, 1], single(rate=0.01, volatility=0.4)[1])
+    assert_allclose(cells[0, 1], single(rate=0.01, volatility=0.4)[1], rtol=1e-12)
     assert cells.mask.tolist() == [[False] * 2] * 2 + [[True] * 2]
     with pytest.raises(ValueError, match="needs two"):
         plots.heat_map(result.isel(rate=0))
@@ -127,7 +127,7 @@ def test_each_step_of_a_path_has_its_regimes_colour(times):
         plots.paths(times, [[9, 8, 7], [9, 10, 11], [1, 1, 1]], [[0, 1, 1], [0, 0, 1], [2, 2, 2]], most=2)
     )
     assert list(drawn) == ["regime 0", "regime 1"]
-    assert_allclose(drawn["regime 1"].get_ydata(), [8, 7, np.nan])
+    assert_allclose(drawn["regime 1"].get_ydata(), [8, 7, np.nan], rtol=1e-12)
     assert drawn["regime 1"].get_xdata()[0] == (0.5 if times[0] == 0 else 20136)
     with pytest.raises(ValueError, match="have the shapes"):
         plots.paths(times, [[9, 8]], [[0, 0]])

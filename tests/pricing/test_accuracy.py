@@ -7,7 +7,7 @@ import pytest
 import rsjax
 from benchmarks import stated
 from rsjax import AndersenLake, Call, CashKarp, FixedGrid, Fourier, Model, Put
-from rsjax.pricing.choice import Use, candidates
+from rsjax.pricing.tries import Use, choose
 from tests.reference import case
 
 TWO = Model([[-6, 6], [9, -9]], [0.10, 0.05], [0.8, 0.3])
@@ -27,7 +27,7 @@ def test_an_accuracy_is_reached_with_less_work(accuracy):
 
 def test_a_harder_kind_of_market_gets_a_finer_grid():
     def nodes(model):
-        return candidates(model, Use.NUMBERS, FixedGrid(), 1e-5)[0].nodes
+        return choose(model, Use.NUMBERS, FixedGrid(), 1e-5).first[0].nodes
 
     three = Model(np.ones((3, 3)) - 3 * np.eye(3), 0.05, [0.2, 0.3, 0.4])
     assert nodes(TWO) < nodes(three) < nodes(TWO.replace(dividends=[(0.5, 0.1)]))
@@ -36,14 +36,23 @@ def test_a_harder_kind_of_market_gets_a_finer_grid():
 
 def test_a_copy_of_a_model_that_has_been_priced_is_checked_again():
     rsjax.price(TWO, Put(9, 1), 9, accuracy=1e-3)
-    for negative in (TWO._with(volatility=-TWO.volatility), jax.tree.map(np.negative, TWO)):
+    for negative in (TWO.with_fields(volatility=-TWO.volatility), jax.tree.map(np.negative, TWO)):
         with pytest.raises(ValueError, match=r"\] is -"):
             rsjax.price(negative, Put(9, 1), 9, accuracy=1e-3)
 
 
-@pytest.mark.benchmark
-def test_every_accuracy_holds_over_seeded_markets():
-    shares = stated.errors() / np.array(stated.ACCURACIES)[:, None]
+# A seed's remainder by 4 gives one to four regimes, and each number of them compiles its own programs.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seeds",
+    [
+        [seed for seed in range(28) if seed % 4 < 2],
+        pytest.param(range(stated.MARKETS), marks=pytest.mark.benchmark),
+    ],
+    ids=["some", "all"],
+)
+def test_every_accuracy_holds_over_seeded_markets(seeds):
+    shares = stated.errors(seeds) / np.array(stated.ACCURACIES)[:, None]
     assert (np.quantile(shares, 0.95, axis=1) < 1).all() and shares.max() < 3
 
 
@@ -98,7 +107,7 @@ def test_a_chain_may_mix_kinds_of_curve():
     solution = rsjax.solve(ONE, chain, accuracy=1e-7)
     assert solution.method.ravel().tolist() == ["AndersenLake", "FixedGrid", "AndersenLake"]
     alone = [rsjax.price(ONE, Put(9, time), spots, accuracy=1e-7) for time in chain.maturity.ravel()]
-    np.testing.assert_allclose(solution.price(spots), alone, atol=1e-12)
+    np.testing.assert_allclose(solution.price(spots), alone, atol=1e-12, rtol=1e-12)
 
 
 @pytest.mark.slow
@@ -110,7 +119,9 @@ def test_a_traced_default_falls_back_like_a_plain_one(model, option, calm):
         return rsjax.price(model.replace(volatility=volatility), option, 8.5)
 
     batch = np.array([model.volatility, calm])
-    np.testing.assert_allclose(jax.jit(jax.vmap(price))(batch), [price(each) for each in batch], atol=1e-11)
+    np.testing.assert_allclose(
+        jax.jit(jax.vmap(price))(batch), [price(each) for each in batch], atol=1e-12, rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(

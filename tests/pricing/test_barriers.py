@@ -70,13 +70,15 @@ def test_a_spot_at_or_past_a_level_is_dead_or_born():
     assert not np.any(solution.greeks(spots))
     assert not np.any(american.payoff(spots))
     # Just before it dies, the holder takes the payoff.
-    np.testing.assert_allclose(solution.price(83.3 + 1e-9), 103 - 83.3, atol=1e-6)
+    np.testing.assert_allclose(solution.price(83.3 + 1e-9), 103 - 83.3, atol=5e-9, rtol=0)
     lowest, highest = solution.exercise_region(np.array([0, 0.01]))
     assert (lowest >= 83.3 - 1e-9).all() and (highest > lowest).all()
 
     call = Call(103, 1, "european")
     born = rsjax.price(FLAT, Barrier(call, 83.3, 121.7, "in"), spots[1:], regime=0)
-    np.testing.assert_allclose(born, [quantlib.european(FLAT, call, spot) for spot in spots[1:]], atol=1e-4)
+    np.testing.assert_allclose(
+        born, [quantlib.european(FLAT, call, spot) for spot in spots[1:]], atol=3e-6, rtol=0
+    )
     expired = rsjax.price(FLAT, Barrier(call, 83.3, 121.7, "in").replace(maturity=0), [110, 125], regime=0)
     assert expired.tolist() == [0, 22]
 
@@ -94,7 +96,7 @@ def test_the_gradient_in_the_levels(style):
         for k, step in enumerate(np.eye(2)):
             expected = slope(lambda h, levels=levels, step=step: price(levels + h * step), 0.2)
             np.testing.assert_allclose(
-                found[..., k], expected, rtol=1e-3, atol=1e-3 * np.abs(expected).mean()
+                found[..., k], expected, rtol=8e-6, atol=8e-6 * np.abs(expected).mean()
             )
 
 
@@ -104,7 +106,7 @@ def test_delta_and_gamma_are_smooth_next_to_a_level(maturity):
     option, spots = Barrier(Put(100, maturity, "european"), lower=90), 90 + np.geomspace(1e-3, 3, 300)
     greeks = rsjax.greeks(FLAT, option, spots, regime=0)
     exact = [slope(lambda h, s=spot: quantlib.barrier(FLAT, option, s + h), 4e-4) for spot in spots]
-    np.testing.assert_allclose(greeks.delta, exact, rtol=0, atol=1e-4 * np.abs(exact).max())
+    np.testing.assert_allclose(greeks.delta, exact, rtol=0, atol=4e-5 * np.abs(exact).max())
     assert (np.diff(greeks.delta) < 0).all()
     assert (greeks.gamma < 0).all()
 
@@ -129,7 +131,7 @@ def test_a_dividend_across_the_level_kills(kind):
 
     expected = np.exp(-0.05 * time) * quad(weighted, np.log((level + amount) / spot), 1.5)[0]
     found = rsjax.price(FLAT.replace(dividends=[(time, amount)]), option, spot, regime=0)
-    assert found == pytest.approx(expected, abs=2e-6 * 100)
+    assert found == pytest.approx(expected, abs=3e-6)
 
 
 @pytest.mark.slow
@@ -140,7 +142,7 @@ def test_a_term_structure_is_a_change_of_clock():
     even = Model.black_scholes(0, 0.2 * (0.25 + 0.01 * 16 + 0.74 * 0.64) ** 0.5)
     option, spots = Barrier(Call(100, 1, "european"), upper=130), [90, 110, 129]
     expected = [quantlib.barrier(even, option, spot) for spot in spots]
-    np.testing.assert_allclose(rsjax.price(model, option, spots, regime=0), expected, atol=1e-6 * 100)
+    np.testing.assert_allclose(rsjax.price(model, option, spots, regime=0), expected, atol=1e-6, rtol=0)
 
 
 @pytest.mark.slow
@@ -154,7 +156,7 @@ def test_a_bermudan_with_one_date_by_quadrature():
 
     expected = np.exp(-0.05 * time) * quad(weighted, wall, 1.5, limit=200)[0]
     found = rsjax.price(FLAT, Barrier(Put(100, 1, [time]), level), spot, regime=0)
-    assert found == pytest.approx(expected, abs=2e-6 * 100)
+    assert found == pytest.approx(expected, abs=9e-6)
 
 
 @pytest.mark.slow
@@ -183,7 +185,7 @@ def test_a_level_is_dropped_only_where_it_changes_nothing():
 def test_each_ratio_of_level_to_strike_costs_one_solve():
     option = Barrier(Put([[50], [100]], 1), lower=[[40, 45], [80, 90]], upper=[[75], [150]])
     solution = rsjax.solve(TWO, option)
-    assert len(solution._solved.status) == 2
+    assert len(solution.solved.status) == 2
     halves, wholes = solution.price([[50], [100]])
     np.testing.assert_allclose(2 * halves, wholes, rtol=1e-13)
 
@@ -193,7 +195,7 @@ def test_a_sweep_over_the_levels_marks_those_that_cross():
     option = Barrier(Put(100, 1), 80, 120)
     result = rsjax.sweep(TWO, option, 100, lower=[80, 90, 125])
     np.testing.assert_allclose(
-        result.price[:2], rsjax.price(TWO, option.replace(lower=[80, 90]), 100), rtol=1e-9
+        result.price[:2], rsjax.price(TWO, option.replace(lower=[80, 90]), 100), rtol=1e-12
     )
     assert (result.status[2] == Status.INVALID_INPUT).all()
     assert '"kind": "Put", "knock": "out"' in str(result.attrs)
@@ -212,8 +214,8 @@ def test_sensitivities_with_jumps():
 
         return slope(price, 5e-3)
 
-    np.testing.assert_allclose(found.volatility[1], moved("volatility", np.array([0, 1])), rtol=2e-3)
-    np.testing.assert_allclose(found.jumps[0, 1], moved("jumps", np.array([[0, 1], [0, 0]])), rtol=2e-3)
+    np.testing.assert_allclose(found.volatility[1], moved("volatility", np.array([0, 1])), rtol=7e-7)
+    np.testing.assert_allclose(found.jumps[0, 1], moved("jumps", np.array([[0, 1], [0, 0]])), rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_each_element_of_a_batch_gets_its_own_method_and_status():
     assert solution.status.tolist() == [0, 0, Status.INVALID_INPUT, 0, Status.INVALID_INPUT]
     assert np.isnan(prices[np.array([2, 4])]).all() and solution.stats.accepted_steps[2] == 0
     for k in good:
-        np.testing.assert_allclose(prices[k], run(rates[k])[1], rtol=1e-10)
+        np.testing.assert_allclose(prices[k], run(rates[k])[1], rtol=1e-12)
 
 
 def test_the_step_history():
@@ -111,4 +111,4 @@ def test_a_drift_that_the_grid_cannot_follow_is_refined_or_refused():
         rsjax.price(model, Put(100, 1), spots, method=FixedGrid())
     found = rsjax.price(model.replace(dividend_yield=[0.01, 0.012]), Put(100, 1), spots)
     expected = np.maximum(100 - spots[:, None] * np.exp([[-0.01, -0.012]]), 0)
-    np.testing.assert_allclose(found, expected, atol=1e-4 * 100)
+    np.testing.assert_allclose(found, expected, atol=4e-4, rtol=0)

@@ -49,11 +49,11 @@ def test_gradients_match_the_reference(case, method):
     assert relative(option.maturity, -case.theta) < tolerance("theta", method, times=10)
     assert relative(spot[..., 0], case.delta) < tolerance("delta", method)
     greeks = rsjax.greeks(case.model, case.option, case.spot, method=method)
-    assert relative(spot[..., 0], greeks.delta) < 1e-9
+    assert relative(spot[..., 0], greeks.delta) < 1e-12
     assert relative(option.maturity, -greeks.theta) < tolerance("theta", method, times=10)
     # The price is homogeneous in the strike and the spot.
     price = rsjax.price(case.model, case.option, case.spot, method=method)
-    assert relative(case.strike * option.strike + case.spot[:, None] * spot[..., 0], price) < 1e-9
+    assert relative(case.strike * option.strike + case.spot[:, None] * spot[..., 0], price) < 1e-12
 
 
 @methods
@@ -62,7 +62,7 @@ def test_the_gradient_in_the_yield(method):
         return rsjax.price(TWO.model.replace(dividend_yield=[move, 0]), TWO.option, 9, method=method)[0]
 
     in_model, _, _ = at(method, TWO.model, TWO.option, 9)[1]
-    assert relative(in_model.dividend_yield[0], slope(price, 2e-3)) < tolerance("d_rate", method, times=1)
+    assert relative(in_model.dividend_yield[0], slope(price, 2e-3)) < 2e-5
 
 
 @pytest.mark.parametrize(
@@ -77,8 +77,8 @@ def test_gradients_on_a_moving_grid_and_between_two_boundaries(fields):
 
     in_model, in_option, _ = at(FixedGrid(), model, Put(9, 1), 8.3)[1]
     vega, growth = slope(lambda move: price(move, 0), 5e-3), slope(lambda move: price(0, move), 3e-2)
-    assert relative(in_model.volatility[0], vega) < tolerance("d_volatility", FixedGrid(), times=10)
-    assert relative(in_option.maturity, growth) < tolerance("theta", FixedGrid(), times=10)
+    assert relative(in_model.volatility[0], vega) < 1.5e-6
+    assert relative(in_option.maturity, growth) < 2e-5
 
 
 def test_gradients_are_finite_at_the_edges():
@@ -147,12 +147,14 @@ def test_gradients_in_dividends_and_jumps(kind):
 
     x = np.array([-0.1, 0.3, 0.5])
     expected = [slope(lambda move, way=way: price(x + move * way), 1e-2) for way in np.eye(3)]
-    assert relative(jax.grad(price)(x), np.array(expected)) < tolerance("d_generator", FixedGrid())
+    assert relative(jax.grad(price)(x), np.array(expected)) < 5e-6
 
 
 # docs/measurements.md has the measured errors.
 @pytest.mark.parametrize(
-    ("method", "error"), [(CashKarp(), 2.4e-5), (FixedGrid(), 7e-3)], ids=["CashKarp", "FixedGrid"]
+    ("method", "error"),
+    [pytest.param(CashKarp(), 2.4e-5, marks=benchmark), (FixedGrid(), 7e-3)],
+    ids=["CashKarp", "FixedGrid"],
 )
 def test_a_hessian_matches_differences_of_quantlib(method, error):
     point, put = np.array([0.05, 0.3]), Put(100, 1)
@@ -179,6 +181,21 @@ def price_of(x, method):
 INPUTS = np.array([6, 0.1, 0.8, 0.01, 9, 1, 8.5])
 
 
+def test_the_default_hessian_in_every_input():
+    def slopes(x):
+        model = Model([[-x[0], x[0]], [9, -9]], [x[1], 0.05], [x[2], 0.3], x[3])
+        model, put, spots = at(CashKarp(), model, Put(x[4], x[5]), x[6])[1]
+        fields = model.switching[0, 1], model.rate[0], model.volatility[0], model.dividend_yield.sum()
+        return np.array([*fields, put.strike, put.maturity, spots[0]])
+
+    # Per relative move of each input, so that no entry hides behind a larger one's units.
+    differences = np.array(
+        [slope(lambda move, way=way: slopes(INPUTS + move * way), 2e-2) for way in np.diag(INPUTS)]
+    )
+    found = INPUTS[:, None] * np.asarray(jax.hessian(price_of)(INPUTS, None))
+    assert relative(found * INPUTS[None], differences * INPUTS[None]) < 1e-4
+
+
 @benchmark
 @pytest.mark.parametrize("method", [CashKarp(), FixedGrid(), None], ids=repr)
 def test_the_hessian_and_batched_gradients(method):
@@ -194,4 +211,4 @@ def test_a_batch_that_mixes_methods_has_the_gradients_of_a_loop():
     batch = np.array([INPUTS, INPUTS * [1, -0.1, 1, 1, 1, 1, 1], INPUTS * np.nan])
     found = jax.vmap(jax.grad(price_of), (0, None))(batch, None)
     for row, method in enumerate([CashKarp(), FixedGrid()]):
-        np.testing.assert_allclose(found[row], jax.grad(price_of)(batch[row], method), rtol=1e-7)
+        np.testing.assert_allclose(found[row], jax.grad(price_of)(batch[row], method), rtol=1e-12)

@@ -53,7 +53,7 @@ def test_gamma_is_smooth_up_to_the_boundary_and_exact_past_it(name, kind, method
     solution = rsjax.solve(model, kind(9, 1), method=method)
     spots = 9 * np.exp(side * np.linspace(-2.5, 1.5, 4001))
     # What users get is floored at 0, so look at the method's own gamma.
-    greeks = read.greeks(solution._solved, spots, floored=False)
+    greeks = read.greeks(solution.solved, spots, floored=False)
     exercised = side * (spots[:, None] - np.asarray(solution.boundary(1))) < 0
     assert (np.asarray(greeks.delta)[exercised] == -side).all()
     assert not np.array(greeks[1:])[:, exercised].any()
@@ -121,7 +121,7 @@ def test_a_call_is_exercised_only_just_before_its_dividend():
     assert before == after == np.inf
     # At the boundary, exercise pays as much as the European call on what is left.
     kept = rsjax.price(Model.black_scholes(0.05, 0.3), Call(100, 0.5), at - 5).item()
-    assert kept == pytest.approx(at - 100, abs=1e-2)
+    assert kept == pytest.approx(at - 100, abs=2e-6)
 
 
 @pytest.mark.slow
@@ -129,7 +129,7 @@ def test_a_bermudans_boundary_is_where_the_european_meets_the_payoff():
     model = Model.black_scholes(0.05, 0.3)
     edge = rsjax.solve(model, Put(100, 1, [183 / 365])).boundary(182 / 365).item()
     assert quantlib.european(model, Put(100, 182 / 365, "european"), edge) == pytest.approx(
-        100 - edge, abs=1e-3
+        100 - edge, abs=1e-6
     )
 
 

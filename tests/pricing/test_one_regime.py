@@ -28,7 +28,7 @@ def test_american_at_negative_rates():
 def test_european():
     for seed in range(0, 120, 2):
         model, option, spots = random_black_scholes(seed, (-0.05, 0.15))
-        assert quantlib.error(model, option.replace(exercise="european"), spots, quantlib.european) < 1e-6, (
+        assert quantlib.error(model, option.replace(exercise="european"), spots, quantlib.european) < 1e-12, (
             seed
         )
 
@@ -58,7 +58,7 @@ def test_a_century_is_nearly_the_perpetual_put():
     boundary = 100 * power / (1 + power)
     expected = np.where(spots > boundary, (100 - boundary) * (spots / boundary) ** -power, 100 - spots)
     found = rsjax.price(Model.black_scholes(rate, volatility), Put(100, 100), spots)
-    np.testing.assert_allclose(found[:, 0], expected, atol=1e-5 * 100)
+    np.testing.assert_allclose(found[:, 0], expected, atol=1e-4, rtol=0)
 
 
 @pytest.mark.slow
@@ -69,11 +69,11 @@ def test_volatility_zero_gives_the_best_payoff_along_the_forward(seed):
     forwards = spots * np.exp(float(model.rate[0] - model.dividend_yield[0]) * times)
     expected = (np.exp(-float(model.rate[0]) * times) * np.asarray(option.payoff(forwards))).max(axis=0)
     found = rsjax.price(model.replace(volatility=0), option, spots)[:, 0]
-    assert (np.abs(found - expected) / np.maximum(spots, 100)).max() < 1e-5
+    assert (np.abs(found - expected) / np.maximum(spots, 100)).max() < 2e-10
 
 
 @pytest.mark.parametrize("volatility", [0, 0.3])
 def test_a_european_put_on_next_to_nothing_is_its_discounted_forward(volatility):
     model, spots = Model.black_scholes(0.08, volatility, 0.02), np.array([0, 1e-9, 0.1, 1, 5, 10])
     found = rsjax.price(model, Put(100, 0.5, "european"), spots)[:, 0]
-    np.testing.assert_allclose(found, 100 * np.exp(-0.04) - spots * np.exp(-0.01), rtol=0, atol=1e-5)
+    np.testing.assert_allclose(found, 100 * np.exp(-0.04) - spots * np.exp(-0.01), rtol=0, atol=4e-8)

@@ -16,22 +16,24 @@ SHARES = [0.25, 0.75]
 def test_results_are_the_mean_over_the_regimes(function):
     each, mean = (function(MODEL, PUT, 9.0, method=METHOD, regime=regime) for regime in (None, SHARES))
     for values, found in zip(jax.tree.leaves(each), jax.tree.leaves(mean), strict=True):
-        assert_allclose(found, 0.25 * values[0] + 0.75 * values[1], rtol=1e-9, atol=1e-14)
+        assert_allclose(found, 0.25 * values[0] + 0.75 * values[1], rtol=1e-12, atol=1e-14)
 
 
 def test_quotes_take_a_regime():
     quotes = rsjax.Quotes(["put", "call"], 9, 1, 0, 0, spot=9)
     each = rsjax.price_quotes(MODEL, quotes, method=METHOD)
-    assert_allclose(rsjax.price_quotes(MODEL, quotes, method=METHOD, regime=1), each[:, 1])
-    assert_allclose(rsjax.price_quotes(MODEL, quotes, method=METHOD, regime=SHARES), each @ np.array(SHARES))
+    assert_allclose(rsjax.price_quotes(MODEL, quotes, method=METHOD, regime=1), each[:, 1], rtol=1e-12)
+    assert_allclose(
+        rsjax.price_quotes(MODEL, quotes, method=METHOD, regime=SHARES), each @ np.array(SHARES), rtol=1e-12
+    )
 
 
 def test_traced_probabilities_and_indices():
     solution = rsjax.solve(MODEL, PUT, method=METHOD)
     each, price = solution.price(9.0), jax.jit(lambda regime: solution.price(9.0, regime=regime))
-    assert_allclose(jax.grad(price)(MODEL.stationary), each)
-    assert_allclose(price(SHARES), each @ np.array(SHARES))
-    assert_allclose(price(np.array([1, 0])), each[::-1])
+    assert_allclose(jax.grad(price)(MODEL.stationary), each, rtol=1e-12)
+    assert_allclose(price(SHARES), each @ np.array(SHARES), rtol=1e-12)
+    assert_allclose(price(np.array([1, 0])), each[::-1], rtol=1e-12)
     assert np.isnan([price([0.5, 0.6]), price([1.5, -0.5])]).all()
     with pytest.raises(ValueError, match="regime is one float"):
         price(1.0)

@@ -18,7 +18,7 @@ SLACK = 2 * 2e-6 * 100
 @seeds
 def test_before_the_floors_an_american_is_convex_and_at_least_its_payoff(seed):
     model, option, spots = random_market(seed, kind=(Put, Call)[seed % 2])
-    solved, spots = rsjax.solve(model, option)._solved, np.linspace(spots[0] / 2, 1.5 * spots[-1], 2001)
+    solved, spots = rsjax.solve(model, option).solved, np.linspace(spots[0] / 2, 1.5 * spots[-1], 2001)
     # Only rounding may take a price under the payoff.
     assert (read.prices(solved, spots, floored=False) - option.payoff(spots)[:, None]).min() > -1e-12
     gamma = read.greeks(solved, spots, floored=False).gamma
@@ -27,7 +27,7 @@ def test_before_the_floors_an_american_is_convex_and_at_least_its_payoff(seed):
 
 @pytest.mark.slow
 def test_the_floors_mend_a_curve_that_breaks_them():
-    solved, spots = rsjax.solve(*random_market(0)[:2])._solved, np.linspace(50, 150, 2001)
+    solved, spots = rsjax.solve(*random_market(0)[:2]).solved, np.linspace(50, 150, 2001)
     dent = 0.05 * np.sin(30 * solved.curves.nodes) ** 2
     solved = solved._replace(curves=solved.curves._replace(value=solved.curves.value - dent))
     for floored in (False, True):
@@ -62,7 +62,7 @@ def test_relabelling_regimes_permutes_the_prices(seed):
     fields = (np.asarray(field)[order] for field in (model.rate, model.volatility, model.dividend_yield))
     relabelled = Model(np.asarray(model.generator)[order][:, order], *fields)
     expected = rsjax.price(model, option, spots)[:, order]
-    np.testing.assert_allclose(rsjax.price(relabelled, option, spots), expected, atol=1e-7)
+    np.testing.assert_allclose(rsjax.price(relabelled, option, spots), expected, atol=4e-12, rtol=1e-12)
 
 
 @pytest.mark.slow
@@ -71,7 +71,7 @@ def test_equal_regimes_are_one_regime(seed):
     one, option, spots = random_market(seed, regimes=1)
     generator = random_market(seed, regimes=3)[0].generator
     three = Model(generator, one.rate[0], one.volatility[0], one.dividend_yield[0])
-    assert np.abs(rsjax.price(three, option, spots) - rsjax.price(one, option, spots)).max() < SLACK
+    assert np.abs(rsjax.price(three, option, spots) - rsjax.price(one, option, spots)).max() < 7e-5
 
 
 @pytest.mark.slow
@@ -80,7 +80,7 @@ def test_put_call_symmetry(seed):
     model, put, spots = random_market(seed)
     swapped = model.replace(rate=model.dividend_yield, dividend_yield=model.rate)
     calls = rsjax.price(swapped, Call(spots, put.maturity), 100, method=rsjax.FixedGrid())
-    np.testing.assert_allclose(calls, rsjax.price(model, put, spots), atol=SLACK)
+    np.testing.assert_allclose(calls, rsjax.price(model, put, spots), rtol=0, atol=1e-4)
 
 
 @seeds
@@ -89,7 +89,7 @@ def test_european_parity(seed):
     model, time = model.replace(rate=0.04, dividend_yield=0.01), float(put.maturity)
     call, put = (rsjax.price(model, kind(100, time, "european"), spots) for kind in (Call, Put))
     forward = spots * np.exp(-0.01 * time) - 100 * np.exp(-0.04 * time)
-    assert np.abs(call - put - forward[:, None]).max() < SLACK
+    assert np.abs(call - put - forward[:, None]).max() < 3e-12
 
 
 @pytest.mark.slow

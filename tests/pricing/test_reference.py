@@ -57,13 +57,13 @@ def test_cash_karp_is_right_or_names_fixed_grid(case):
 def test_jumps(case):
     european = rsjax.price(case.model, case.option.replace(exercise="european"), case.spot)
     assert case.error() < 2e-6
-    assert np.abs(european - case.european_price).max() < 2e-6 * case.strike
+    assert np.abs(european - case.european_price).max() < 3e-9  # the file holds nine decimals
 
 
 @pytest.mark.slow
 @named("butterflies")
 def test_butterflies(case):
-    assert case.error() < 1e-5
+    assert case.error() < 3e-7
 
 
 @pytest.mark.slow

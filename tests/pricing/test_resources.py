@@ -7,14 +7,14 @@ import pytest
 import rsjax
 from rsjax import Model, Put
 from rsjax.pricing import solve_by
-from rsjax.pricing.choice import Use, candidates
+from rsjax.pricing.tries import Use, choose
 
 MODEL = Model([[-6, 6], [9, -9]], rate=[0.10, 0.05], volatility=[0.8, 0.3])
 
 
 def test_only_solve_keeps_the_history_of_steps():
     put = Put(9, [0.5, 1.0])
-    brief = solve_by(candidates(MODEL, Use.NUMBERS, None), MODEL, put)
+    brief = solve_by(choose(MODEL, Use.NUMBERS, None), MODEL, put)
     assert sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(brief)) < 50_000
     stats = rsjax.solve(MODEL, put).stats
     tried = stats.accepted_steps + stats.rejected_steps
@@ -39,8 +39,8 @@ def test_a_sound_call_passes_under_debug_nans(style):
         prices = rsjax.price(MODEL, put, 9)
         read = rsjax.solve(MODEL, put).price(9)
         mapped = jax.vmap(lambda times: rsjax.price(MODEL, Put(9, times, style), 9))(put.maturity[None])
-    np.testing.assert_allclose(read, prices, atol=1e-5)
-    np.testing.assert_allclose(mapped[0], prices, atol=1e-5)
+    np.testing.assert_allclose(read, prices, atol=2e-6, rtol=0)
+    np.testing.assert_allclose(mapped[0], prices, atol=1e-12, rtol=1e-12)
 
 
 @pytest.mark.benchmark

@@ -63,7 +63,16 @@ def test_a_plain_derivative_is_refined_like_the_price(fine):
     def price(rate):
         return rsjax.price(CALM_AND_WILD.replace(rate=rate), Put(1, 3), SPOTS)
 
-    np.testing.assert_allclose(jax.jvp(price, (0.05,), (1.0,))[0], fine, atol=1e-5, rtol=0)
+    np.testing.assert_allclose(jax.jvp(price, (0.05,), (1.0,))[0], fine, atol=7e-7, rtol=0)
+
+
+def test_so_are_quotes_and_a_plain_model_inside_jit(fine):
+    quotes = rsjax.Quotes("put", 1 / SPOTS, 3, 1, 2, spot=1)
+    np.testing.assert_allclose(
+        rsjax.price_quotes(CALM_AND_WILD, quotes) * SPOTS[:, None], fine, atol=5e-7, rtol=0
+    )
+    inside = jax.jit(lambda spots: rsjax.price(CALM_AND_WILD, Put(1, 3), spots))(SPOTS)
+    np.testing.assert_allclose(inside, fine, atol=5e-7, rtol=0)
 
 
 def test_greeks_an_hour_before_a_dividend():
@@ -78,7 +87,7 @@ def test_greeks_an_hour_before_a_dividend():
     theta = (exact(elapsed=1e-7) - exact(elapsed=-1e-7)) / 2e-7
     np.testing.assert_allclose([greeks.gamma, greeks.theta], [gamma, theta], rtol=2e-3)
     table = rsjax.risk(model, pd.DataFrame({"type": ["call"], "strike": [100], "maturity": [1]}), spot)
-    np.testing.assert_allclose(table[["gamma", "theta"]].iloc[0], [gamma, theta], rtol=2e-3)
+    np.testing.assert_allclose(table[["gamma", "theta"]].iloc[0], [gamma, theta], rtol=4e-4)
 
 
 @pytest.mark.filterwarnings("ignore:.*time 0")
@@ -89,4 +98,4 @@ def test_the_derivative_in_the_time_of_a_dividend_that_is_due_today():
 
     step = 1e-3
     one_sided = (4 * price(step) - 3 * price(0.0) - price(2 * step)) / (2 * step)
-    np.testing.assert_allclose(jax.jvp(price, (0.0,), (1.0,))[1], [one_sided, 0.2008], rtol=1e-3)
+    np.testing.assert_allclose(jax.jvp(price, (0.0,), (1.0,))[1], [one_sided, 0.2008], rtol=5e-4)

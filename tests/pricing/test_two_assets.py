@@ -34,9 +34,9 @@ def test_a_worthless_second_asset_gives_the_one_asset_butterfly(label):
     spots = np.stack([example.spot, np.full(6, 5.0)], axis=1)
     solution = rsjax.solve(beside_another_asset(example.model, True), MaxButterfly(100, 0.5, 10))
     np.testing.assert_allclose(solution.price(spots), example.price, rtol=0, atol=1e-4 * 100)
-    assert solution.price([[100, 90], [100, 100]]) == pytest.approx(10, abs=1e-9)
+    assert solution.price([[100, 90], [100, 100]]) == pytest.approx(10, abs=1e-12)
     ax = rsjax.plots.surface(solution, regime=1)
-    assert ax.zz_dataLim.intervalx.max() == pytest.approx(10, abs=0.5)
+    assert ax.zz_dataLim.intervalx.max() == pytest.approx(10, abs=1e-12)
     pyplot.close(ax.figure)
 
 
@@ -62,7 +62,7 @@ def test_each_element_of_a_batch_gets_its_own_status():
     solution, prices = jax.vmap(run)(np.array([1, 0, -1, 1e-4]))
     assert solution.status[:, 0].tolist() == [0, 0, rsjax.Status.INVALID_INPUT, rsjax.Status.NOT_COVERED]
     assert solution.stats.accepted_steps.tolist() == [[32, 32], [0, 0], [0, 0], [0, 0]]
-    np.testing.assert_allclose(prices[0], run(1)[1], rtol=1e-10)
+    np.testing.assert_allclose(prices[0], run(1)[1], rtol=1e-12)
     assert prices[1].tolist() == [5, 15] and np.isnan(prices[2:]).all()
 
 
@@ -77,8 +77,8 @@ def test_a_chain_equals_its_contracts():
     np.testing.assert_allclose(chain[:, 0], [[0, 0], [7.5, 7.5]], rtol=0, atol=0)
 
 
-@benchmark
 @pytest.mark.parametrize("option", [BasketPut(100, 1, [0.6, 0.4]), MaxButterfly(100, 0.5, 20)])
+@benchmark
 def test_gradients_match_differences_in_a_batch(option):
     inputs = MODEL, option, jnp.array([92.0, 108.0])
     leaves, structure = jax.tree.flatten(inputs)
@@ -92,5 +92,5 @@ def test_gradients_match_differences_in_a_batch(option):
     # The last move takes the inputs out of range.
     prices, slopes = np.array(jax.jit(jax.vmap(jax.value_and_grad(price)))(jnp.array([-1e-3, 0, 1e-3, 50])))
     # A difference moves the grid too, and the derivative does not.
-    assert slopes[1] == pytest.approx((prices[2] - prices[0]) / 2e-3, rel=2e-2)
+    assert slopes[1] == pytest.approx((prices[2] - prices[0]) / 2e-3, rel=1e-2)
     assert np.isnan(prices[3])

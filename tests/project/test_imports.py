@@ -21,7 +21,8 @@ LAYERS = [
     "methods",
     "pricing",
     "market",
-    "calibration sweeps",
+    "reading",
+    "calibration books sweeps",
     "plots",
     "__init__",
     "cli",
@@ -29,6 +30,7 @@ LAYERS = [
 ]
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
+NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
 INSIDES = re.compile(r"jaxlib|jax\.(core|interpreters|extend|experimental|_src)\b")
 
 
@@ -76,6 +78,78 @@ def test_a_layer_imports_only_from_those_below_it():
     }
     # The API gives a fit a `plot` method, which imports the figure when it is called.
     assert upward == {("calibration.fit", "__init__")}
+
+
+def underscored(tree):
+    """The underscored names that some code reads, sets, passes or imports, and those that it defines."""
+    used, defined = set(), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            is_own = isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"
+            (defined if is_own else used).add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            used |= {*node.module.split("."), *(alias.name for alias in node.names)}
+        elif isinstance(node, ast.keyword) and node.arg:
+            used.add(node.arg)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "setattr", "hasattr"):
+            used |= {name.value for name in node.args[1:2] if isinstance(name, ast.Constant)}
+        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+    return [{name for name in names if re.fullmatch(r"_[^_].*", name)} for names in (used, defined)]
+
+
+def members_of(tree):
+    """For each class, the names of its bases and the underscored members that its body defines."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef):
+            bases = {re.split(r"\W", ast.unparse(base))[0] for base in node.bases}
+            yield node.name, bases, underscored(ast.Module(node.body, []))[1]
+
+
+def trespasses(sources):
+    """Each folder with an underscored name of another folder that it uses, or overrides in a subclass."""
+    trees = [(folder, ast.parse(text)) for folder, text in sources]
+    used, defined = ({folder: set() for folder, _ in trees} for _ in range(2))
+    for folder, tree in trees:
+        for names, found in zip((used, defined), underscored(tree), strict=True):
+            names[folder] |= found
+    anywhere = set().union(*defined.values()) - NAMED_TUPLES
+    found = {(folder, name) for folder in used for name in (used[folder] - defined[folder]) & anywhere}
+    classes = {name: (folder, *rest) for folder, tree in trees for name, *rest in members_of(tree)}
+
+    def ancestors(bases):
+        return [
+            each for base in bases & classes.keys() for each in (classes[base], *ancestors(classes[base][1]))
+        ]
+
+    for folder, bases, own in classes.values():
+        found |= {
+            (folder, name) for home, _, theirs in ancestors(bases) if home != folder for name in own & theirs
+        }
+    return found
+
+
+def test_no_folder_uses_the_underscored_names_of_another():
+    assert not trespasses([(module[0], path.read_text("utf-8")) for module, path in MODULES.items()])
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "model._during(0)",
+        "model._during = None",
+        "from rsjax.model.base import _during",
+        "getattr(model, '_during')",
+        "model.with_fields(_during=None)",
+        "class Mine(Model):\n def _during(self): pass",
+    ],
+)
+def test_such_a_use_is_found(code):
+    below = ("model", "class Base:\n def _during(self): pass\nclass Model(Base): pass")
+    assert trespasses([below, ("pricing", code)]) == {("pricing", "_during")}
+    assert not trespasses([below, ("model", code)])
 
 
 def test_only_the_runtime_knows_the_insides_of_jax():

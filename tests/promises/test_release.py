@@ -1,41 +1,50 @@
 """The two promises: a released program keeps working, and what a release stored keeps opening.
 
-`record.py`, run on the release, wrote the files beside the chain in the folder named after it.
+`record.py`, run on each release, wrote the files in the folder named after it.
 """
 
 import csv
 import importlib
+import inspect
 import json
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import rsjax
-from tests.promises import program
-from tests.promises.record import interface
+from tests.promises.record import folder_of, interface, program_of
 
-RELEASE = Path(__file__).with_name("92890ac")
+FIRST, SECOND = RELEASES = ("92890ac", "640b61a")
+releases = pytest.mark.parametrize("release", RELEASES)
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(release, name):
+    return json.loads((folder_of(release) / f"{name}.json").read_text())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("part", program.PARTS, ids=lambda part: part.__name__)
-def test_a_released_program_gives_its_results(part):
-    for found, expected in zip(part(), map(np.array, recorded("results")[part.__name__]), strict=True):
+@pytest.mark.parametrize(
+    ("release", "part"),
+    [(release, part) for release in RELEASES for part in program_of(release).PARTS],
+    ids=lambda value: getattr(value, "__name__", value),
+)
+def test_a_released_program_gives_its_results(release, part):
+    results = map(np.array, recorded(release, "results")[part.__name__])
+    for found, expected in zip(part(), results, strict=True):
         assert np.shape(found) == expected.shape
-        np.testing.assert_allclose(found, expected, rtol=0, atol=program.PARTS[part])
+        np.testing.assert_allclose(found, expected, rtol=0, atol=program_of(release).PARTS[part])
 
 
-def test_every_released_name_argument_and_flag_remains():
-    today = interface()
-    for name, released in recorded("interface").items():
+@releases
+def test_every_released_name_argument_and_flag_remains(release):
+    # The releases recorded some attributes that the API page does not list.
+    today = interface(
+        lambda cls: [pair for pair in inspect.getmembers(cls) if not hasattr(Exception, pair[0])]
+    )
+    for name, released in recorded(release, "interface").items():
         assert name in today
         now = {
             parameter: (place, kind, default) for place, (parameter, kind, default) in enumerate(today[name])
@@ -55,14 +64,15 @@ def test_the_modules_that_stay_importable(path):
     assert getattr(importlib.import_module(f"rsjax.{module}"), name) is getattr(rsjax, name)
 
 
+@releases
 @pytest.mark.parametrize("name", ["model.toml", "model.json"])
-def test_a_released_model_file_opens(name):
-    assert rsjax.Model.load(RELEASE / name) == program.FULL
+def test_a_released_model_file_opens(release, name):
+    assert rsjax.Model.load(folder_of(release) / name) == program_of(release).FULL
 
 
 def test_a_released_sweep_file_opens_whole():
-    result = rsjax.read_sweep(RELEASE / "sweep.csv")
-    rows = list(csv.DictReader((RELEASE / "sweep.csv").read_text().splitlines()))
+    result = rsjax.read_sweep(folder_of(FIRST) / "sweep.csv")
+    rows = list(csv.DictReader((folder_of(FIRST) / "sweep.csv").read_text().splitlines()))
     assert dict(result.sizes) == {"scenario": 2, "generator_0_1": 2, "spot": 2, "regime": 2}
     assert result["scenario"].values.tolist() == ["=base", "bad"]
     assert result["status"].sel(generator_0_1=3, spot=6).values.tolist() == [0, rsjax.Status.INVALID_INPUT]
@@ -73,9 +83,38 @@ def test_a_released_sweep_file_opens_whole():
     assert json.loads(result.attrs["base"])["rate"] == [0.1, 0.05]
 
 
-def test_released_pickles_load_and_price():
-    loaded = pickle.loads((RELEASE / "values.pickle").read_bytes())
-    assert loaded == program.values() and repr(loaded) == repr(program.values())
+def test_a_released_sweep_of_a_dated_model_opens_whole():
+    result, (prices, status) = (
+        rsjax.read_sweep(folder_of(SECOND) / "sweep.csv"),
+        recorded(SECOND, "results")["sweep"],
+    )
+    assert (result["price"].values.tolist(), result["status"].values.tolist()) == (prices, status)
+    assert result["expiry"].values.tolist() == ["2025-03-21", "2025-06-20"]
+    assert json.loads(result.attrs["base"])["date"] == "2025-01-17"
+
+
+def unpickled(release):
+    return pickle.loads((folder_of(release) / "values.pickle").read_bytes())
+
+
+@releases
+def test_released_pickles_load(release):
+    loaded, values = unpickled(release), program_of(release).values()
+    assert loaded == values and repr(loaded) == repr(values)
+    assert all(vars(model).keys() <= {*model.leaf_names} for model in loaded["models"])
+
+
+@pytest.mark.slow
+def test_a_pickled_calendar_and_barrier_price_as_new_ones():
+    def prices(values):
+        (plain, *_, later), (barrier, _, put) = values["models"], values["contracts"]
+        return [rsjax.price(plain, barrier, 100), rsjax.price(later.at("2025-03-01"), put, 100)]
+
+    np.testing.assert_array_equal(prices(unpickled(SECOND)), prices(program_of(SECOND).values()))
+
+
+def test_the_first_releases_pickles_price():
+    loaded = unpickled(FIRST)
     (model, _, pair), (put, *_), (basket, _) = loaded["models"], loaded["contracts"], loaded["two assets"]
     np.testing.assert_allclose(rsjax.price(model, put, 9), [1.971997, 1.882453], atol=9e-6)
     assert rsjax.price(pair, basket, [10, 10], method=rsjax.PenaltyETD(nodes=64, steps=32)).tolist() == [
@@ -88,6 +127,6 @@ def test_released_pickles_load_and_price():
 def test_a_pickle_from_a_moved_module_loads_before_rsjax_is_imported():
     code = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).correlation.tolist())"
     done = subprocess.run(
-        [sys.executable, "-c", code, RELEASE / "two_assets.pickle"], capture_output=True, text=True
+        [sys.executable, "-c", code, folder_of(FIRST) / "two_assets.pickle"], capture_output=True, text=True
     )
     assert done.stdout.strip() == "[0.3, -0.2]", done.stderr

@@ -99,7 +99,7 @@ def test_jax_own_settings_move_the_cache_or_turn_it_off(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "mine"]
 
 
-@pytest.mark.benchmark
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing_even_for_other_values(tmp_path):
     command = QUICK.replace("-1", "9")
     first = run(command, tmp_path)

@@ -74,7 +74,7 @@ def test_second_derivatives_survive_an_enclosing_scan():
         return jax.lax.map(lambda count: marched(params, count), np.array([70, 150])).sum()
 
     expected = jax.hessian(lambda params: marched(params, 70) + marched(params, 150))(POINT)
-    np.testing.assert_allclose(jax.jit(jax.hessian(total))(POINT), expected, rtol=1e-9)
+    np.testing.assert_allclose(jax.jit(jax.hessian(total))(POINT), expected, rtol=1e-12)
 
 
 def test_reads_from_tables_differentiate_like_plain_code():

@@ -35,6 +35,11 @@ expected = np.array([price(each) for each in batch])
 for mesh in (automatic, explicit):
     check(jax.jit(jax.vmap(price))(jax.device_put(batch, NamedSharding(mesh, P("d")))), expected, rtol=1e-12)
 
+# The model is plain here, so it is solved at once, and only the reading is sharded.
+at_spots = lambda spots: rsjax.price(model, rsjax.Put(10, 1), spots, regime=0, method=method)
+by_device = jax.shard_map(at_spots, mesh=automatic, in_specs=P("d"), out_specs=P("d"))
+check(jax.jit(by_device)(30 * batch[:, 0]), at_spots(30 * batch[:, 0]), rtol=1e-12)
+
 mapped = jax.shard_map(jax.vmap(jax.value_and_grad(price)), mesh=automatic, in_specs=P("d"), out_specs=P("d"))
 prices, vegas = jax.jit(mapped)(batch)
 check(prices, expected, rtol=1e-12)

@@ -12,8 +12,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rsjax
+from rsjax.pricing.tries import Use, choose
 from rsjax.sweeps import kernel, running
-from rsjax.sweeps.plan import Plan
+from rsjax.sweeps.layout import Layout
 from tests.cli import running as cli
 from tests.sweeps.example import METHOD, MODEL, PUT, ROUNDING, sweep
 from tests.sweeps.worker import AXES
@@ -56,7 +57,7 @@ def free_port():
 def test_two_processes_on_three_devices_resume_a_sweep_and_match_one(tmp_path, monkeypatch):
     output, port, expected = tmp_path / "out.csv", free_port(), sweep(**AXES)
     run = running.run
-    monkeypatch.setattr(running, "run", lambda plan, request, pending: run(plan, request, pending[5:25]))
+    monkeypatch.setattr(running, "run", lambda layout, request, pending: run(layout, request, pending[5:25]))
     monkeypatch.setattr(rsjax.sweeps.result_file, "write_sweep", lambda *_: sys.exit())
     with pytest.raises(SystemExit):
         sweep(output=output, **AXES)
@@ -142,17 +143,17 @@ def lowered_for_cuda(function, *args):
 def test_price_and_sweep_lower_for_cuda():
     # Traced, the default holds both CashKarp and FixedGrid.
     assert lowered_for_cuda(rsjax.price, MODEL, PUT, 9.0).out_avals[0].shape == (2,)
-    request = kernel.Request(None, None, 1, greeks=False, sensitivities=False)
+    request = kernel.Request(choose(MODEL, Use.NUMBERS, None), greeks=False, sensitivities=False)
     size = width = 1024
-    inputs = Plan(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(SOLVES), size)
+    inputs = Layout(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(SOLVES), size)
     mesh = jax.sharding.Mesh(np.array(jax.local_devices()[:1]), ("scenarios",))
     exported = lowered_for_cuda(lambda inputs: kernel._solve_chunk(request, width, mesh, inputs), inputs)
     assert exported.out_avals[0].shape == (size, 1, 2, 2)
 
 
 def test_an_accelerators_chunks_follow_its_memory():
-    request = kernel.Request(METHOD, None, 1, greeks=False, sensitivities=False)
-    sample = Plan(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(8), 8)
+    request = kernel.Request(choose(MODEL, Use.NUMBERS, METHOD), greeks=False, sensitivities=False)
+    sample = Layout(MODEL, PUT, 9.0, None, AXES).inputs(np.arange(8), 8)
     (tiny, _), (small, width), (large, _) = (
         kernel.batching(request, sample, 2**power) for power in (1, 24, 26)
     )

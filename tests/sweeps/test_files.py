@@ -54,7 +54,9 @@ def test_the_file_opens_as_the_same_dataset_and_text_stays_text(tmp_path):
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text("utf-8").splitlines()))
     assert [row["scenario"] for row in rows[:12:4]] == ["'=1+1", "'-5% shock", "''quoted"]
     assert (rows[4]["rate"], rows[12]["price"], rows[12]["status"]) == ("-0.01", "", "INVALID_INPUT")
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")["price"], result["price"].values.ravel())
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "out.csv")["price"], result["price"].values.ravel(), rtol=1e-12
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
 
 

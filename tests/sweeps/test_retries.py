@@ -13,7 +13,7 @@ def test_a_scenario_that_runs_out_of_steps_is_solved_again():
     model, put = Model([[-8000, 8000], [1, -1]], 0.05, [0.2, 0.4]), Put(9, 1, "european")
     result = rsjax.sweep(model, put, 9, rate=[0.05], accuracy=1e-5)
     assert (result.status == Status.OK).all()
-    np.testing.assert_allclose(result.price.values.ravel(), rsjax.price(model, put, 9), atol=9e-5)
+    np.testing.assert_allclose(result.price.values.ravel(), rsjax.price(model, put, 9), atol=3e-6, rtol=0)
 
 
 def test_a_doubtful_scenario_is_refined_and_its_bad_points_stay_marked():

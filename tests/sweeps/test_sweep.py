@@ -56,7 +56,7 @@ def test_strikes_and_spots_cost_no_solve_and_greeks_match(monkeypatch):
     solution = rsjax.solve(MODEL.replace(rate=[0.03, 0.05]), PUT.replace(strike=10), method=METHOD)
     expected = {"price": solution.price(12.0)} | solution.greeks(12.0)._asdict()
     for name, values in expected.items():
-        assert_allclose(result[name].sel(strike=10, rate_0=0.03, spot=12), values, rtol=1e-6)
+        assert_allclose(result[name].sel(strike=10, rate_0=0.03, spot=12), values, rtol=1e-12)
 
 
 def test_a_table_varies_its_columns_together_and_crosses_the_axes():
@@ -142,15 +142,15 @@ def test_sensitivities_match_single_calls(tmp_path):
     model = MODEL.replace(jumps=[[0, 0.05], [-0.1, 0]])
     result = sweep(model=model, jumps_1_0=[-0.1, -0.2], sensitivities=True, output=tmp_path / "s.csv")
     for name, values in rsjax.sensitivities(model, PUT, 9.0, method=METHOD)._asdict().items():
-        assert_allclose(result[f"d_{name}"].sel(jumps_1_0=-0.1), values, atol=1e-7)
+        assert_allclose(result[f"d_{name}"].sel(jumps_1_0=-0.1), values, atol=1e-12, rtol=1e-12)
     xr.testing.assert_identical(rsjax.read_sweep(tmp_path / "s.csv"), result)
 
 
-@pytest.mark.benchmark
+@pytest.mark.slow
 def test_the_default_method_is_chosen_for_each_scenario():
     result = sweep(method=None, rate=[0.05, -0.01])
     expected = [rsjax.price(MODEL.replace(rate=rate), PUT, 9.0) for rate in (0.05, -0.01)]
-    assert_allclose(result["price"], expected, atol=1e-7)  # the two methods are 4e-6 apart
+    assert_allclose(result["price"], expected, atol=1e-12, rtol=1e-12)  # the two methods are 4e-6 apart
     named = sweep(method=rsjax.CashKarp(), rate=[0.05, -0.01])
     assert named["status"].values.tolist() == [Status.OK, Status.NOT_COVERED]
 

@@ -15,10 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rsjax.methods.andersen_lake.gaussian import density, tail
-from rsjax.methods.andersen_lake.market import Market
 from rsjax.methods.andersen_lake.rules import Collocation, collocation
+from rsjax.methods.andersen_lake.scales import Scales
 from rsjax.numerics.dense import solve_dense
+from rsjax.numerics.normal import density, tail
 from rsjax.runtime import fused_loop
 
 # Newton's method ends at a step under this share of every depth, which leaves about its square. Each share
@@ -47,9 +47,9 @@ def between(depth: Array, basis: np.ndarray) -> Array:
     return jnp.sqrt(jnp.maximum(combine(depth**2, basis), _TINY))
 
 
-def _equations(rule: Collocation, market: Market, depth: Array) -> tuple[Array, Array]:
+def _equations(rule: Collocation, scales: Scales, depth: Array) -> tuple[Array, Array]:
     """The logarithm of each equation's left side over its right, and the Jacobian of that in the depths."""
-    (r, q, v), start = market, market.start
+    (r, q, v), start = scales, scales.start
     drift = r - q + v * v / 2
     later = between(depth, rule.basis)
     per_width = (1 / rule.roots) * (1 / v)
@@ -74,9 +74,9 @@ def _equations(rule: Collocation, market: Market, depth: Array) -> tuple[Array, 
     return jnp.log(left / right), others + own[:, None] * np.eye(len(depth))
 
 
-def first_guess(times: np.ndarray, market: Market) -> Array:
+def first_guess(times: np.ndarray, scales: Scales) -> Array:
     """The depth's growth near expiry, blended into the perpetual put's depth. It is usually within 3 %."""
-    (r, q, v), start = market, market.start
+    (r, q, v), start = scales, scales.start
     drift = r - q - v * v / 2
     larger = jnp.abs(drift) + jnp.sqrt(drift**2 + 2 * r * v * v)
     power = jnp.where(drift > 0, larger / v**2, 2 * r / larger)
@@ -96,9 +96,9 @@ class _Iterate(NamedTuple):
     steps: Array
 
 
-def _newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> Array:
+def _newton(rule: Collocation, scales: Scales, guess: Array, wanted: Array) -> Array:
     def step(last: _Iterate) -> _Iterate:
-        residual, jacobian = _equations(rule, market, last.depth)
+        residual, jacobian = _equations(rule, scales, last.depth)
         change = -solve_dense(jacobian, residual[None])[0] / last.depth
         depth = last.depth * (1 + jnp.clip(change, -_SHRINK, _GROW))
         return _Iterate(depth, jnp.abs(change * np.sqrt(rule.times)).max(), last.steps + 1)
@@ -109,13 +109,13 @@ def _newton(rule: Collocation, market: Market, guess: Array, wanted: Array) -> A
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def solve_depth(points: int, nodes: int, market: Market, guess: Array, wanted: Array) -> Array:
+def solve_depth(points: int, nodes: int, scales: Scales, guess: Array, wanted: Array) -> Array:
     """The depth at the collocation times, from a guess, for a put with one boundary; NaN on failure.
 
     It is differentiated through its equations, to any order. Unless wanted, it is the guess.
     """
     rule = collocation(points, nodes)
-    return fused_loop(lambda given: _newton(rule, *given))((market, guess, wanted))
+    return fused_loop(lambda given: _newton(rule, *given))((scales, guess, wanted))
 
 
 @solve_depth.defjvp

@@ -9,13 +9,13 @@ from jax import Array, lax
 
 from rsjax.inputs.checks import check_count
 from rsjax.methods.andersen_lake.boundary import combine, first_guess, solve_depth
-from rsjax.methods.andersen_lake.market import Market
 from rsjax.methods.andersen_lake.premium import Premium, premium
 from rsjax.methods.andersen_lake.rules import collocation_times, interpolation
+from rsjax.methods.andersen_lake.scales import Scales
 from rsjax.methods.base import Method, Outcome, fixed_step_outcome
 from rsjax.methods.problem import Problem
 
-# The range in which the defaults were measured to be within 1e-7 of the strike, in the units of `Market`.
+# The range in which the defaults were measured to be within 1e-7 of the strike, in the units of `Scales`.
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_WIDTH_BORROWED = 1e-5, 12, 4
 _MOST_RATE, _MOST_RATE_BY_WIDTH, _MOST_DRIFT, _LEAST_GAIN = 1.5, 4, 7, 1e-20
 
@@ -37,9 +37,9 @@ class AndersenLake(Method):
     nodes: int = 16
     price_nodes: int = 40
 
-    _width: ClassVar[int] = 16
+    width: ClassVar[int] = 16
     # Fewer than the first of these save little time, and can fail to converge.
-    _table: ClassVar[dict[str, tuple[int, ...]]] = {
+    table: ClassVar[dict[str, tuple[int, ...]]] = {
         "points": (6, 6, 9, 12, 16),
         "nodes": (8, 8, 12, 14, 16),
         "price_nodes": (18, 18, 28, 34, 40),
@@ -50,53 +50,51 @@ class AndersenLake(Method):
         check_count("nodes", self.nodes, 2, 256)
         check_count("price_nodes", self.price_nodes, 2, 1024)
 
-    def _conditions(self, problem: Problem) -> dict[str, Any]:
-        r, q, v = market = Market.of(problem)
-        rate, income = ("dividend_yield", "rate") if problem.mirrored else ("rate", "dividend_yield")
+    def conditions(self, problem: Problem) -> dict[str, Any]:
+        r, q, v = scales = Scales.of(problem)
         width = "volatility × √maturity"
 
         def within(factor: Any, most: float) -> Any:
             return (abs(r) * factor <= most) & (abs(q) * factor <= most)
 
         early = {
-            f"one exercise boundary, which {income} < {rate} < 0 does not give": r >= 0,
+            "one exercise boundary, which dividend_yield < rate < 0 does not give": r >= 0,
             f"|rate − dividend_yield| × √maturity ≤ {_MOST_DRIFT} × volatility": abs(r - q)
             <= _MOST_DRIFT * v,
             f"|rate| and |dividend_yield| ≤ {_MOST_RATE} / maturity": within(1, _MOST_RATE),
             f"|rate| and |dividend_yield| ≤ {_MOST_RATE_BY_WIDTH} / (volatility × maturity^1.5)": within(
                 v, _MOST_RATE_BY_WIDTH
             ),
-            f"{width} ≤ {_MOST_WIDTH_BORROWED} if {income} < 0": (q >= 0) | (v <= _MOST_WIDTH_BORROWED),
-            f"{rate} × maturity to be 0 or at least {_LEAST_GAIN:g}": (r >= _LEAST_GAIN)
-            | (q <= -_LEAST_GAIN),
+            f"{width} ≤ {_MOST_WIDTH_BORROWED} if dividend_yield < 0": (q >= 0) | (v <= _MOST_WIDTH_BORROWED),
+            f"rate × maturity to be 0 or at least {_LEAST_GAIN:g}": (r >= _LEAST_GAIN) | (q <= -_LEAST_GAIN),
         }
         return {
             "one regime": np.bool_(problem.model.regimes == 1),
             f"{width} between {_LEAST_WIDTH:g} and {_MOST_WIDTH}": (v >= _LEAST_WIDTH) & (v <= _MOST_WIDTH),
-        } | {condition: holds | market.european for condition, holds in early.items()}
+        } | {condition: holds | scales.european for condition, holds in early.items()}
 
-    def _solve(self, problem: Problem) -> Outcome:
-        return fixed_step_outcome(self._solve_near(problem, jnp.ones(self.points))[0], 0, 0)
+    def solve(self, problem: Problem) -> Outcome:
+        return fixed_step_outcome(self.solve_near(problem, jnp.ones(self.points))[0], 0, 0)
 
-    def _solve_near(self, problem: Problem, correction: Array) -> tuple[Premium, Array]:
+    def solve_near(self, problem: Problem, correction: Array) -> tuple[Premium, Array]:
         """The curve, and its boundary's depth over the first guess.
 
         That ratio changes little with the market. Given as the correction of a like problem, it saves steps.
         """
-        market = Market.of(problem)
-        guess = first_guess(collocation_times(self.points), lax.stop_gradient(market.early))
-        wanted = problem.wanted & ~market.european
-        depth = solve_depth(self.points, self.nodes, market.early, guess * correction, wanted)
-        return premium(market, problem.maturity, depth, self.price_nodes), depth / guess
+        scales = Scales.of(problem)
+        guess = first_guess(collocation_times(self.points), lax.stop_gradient(scales.early))
+        wanted = problem.wanted & ~scales.european
+        depth = solve_depth(self.points, self.nodes, scales.early, guess * correction, wanted)
+        return premium(scales, problem.maturity, depth, self.price_nodes), depth / guess
 
-    def _correction_from(self, other: Array) -> Array:
-        """The correction for `_solve_near`, from that of a solve with another number of points."""
+    def correction_from(self, other: Array) -> Array:
+        """The correction for `solve_near`, from that of a solve with another number of points."""
         wanted = collocation_times(self.points)
         # The interpolation takes the value at expiry for 0, so it gets the change from the earliest point's.
         return other[0] + combine(other - other[0], interpolation(len(other), wanted))
 
-    def _refined(self, factor: float) -> Self:
+    def refined(self, factor: float) -> Self:
         def scaled(name: str, count: int) -> int:
-            return max(round(count * factor), min(count, self._table[name][0]))
+            return max(round(count * factor), min(count, self.table[name][0]))
 
         return replace(self, **{name: scaled(name, count) for name, count in vars(self).items()})

@@ -10,7 +10,7 @@ parts, which leaves a term at its end and an integral of φ(d) times a line in d
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,12 +18,12 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.methods.andersen_lake.boundary import between
-from rsjax.methods.andersen_lake.gaussian import density, tail
-from rsjax.methods.andersen_lake.market import Market
 from rsjax.methods.andersen_lake.rules import NEAR, differentiation, interpolation, last_stretch, price_rule
+from rsjax.methods.andersen_lake.scales import Scales
 from rsjax.methods.black_scholes import normal_cdf
 from rsjax.methods.curve import NOWHERE
-from rsjax.methods.problem import Problem
+from rsjax.numerics.normal import density, tail
+from rsjax.options import Claim
 
 # Smaller spots have this one's logarithm, at which a European put is linear in the spot.
 _LEAST_SPOT = 1e-70
@@ -40,19 +40,18 @@ class _Nodes(NamedTuple):
 
 
 class Premium(NamedTuple):
-    """A solved `Problem` in one regime, which is read like a `Curve`.
+    """The `Curve` of a put in one regime.
 
     Attributes:
-        market, maturity: Scalars; the maturity is in years.
-        lower, upper: As in `Curve`, shape (1,). `upper` is today's boundary.
+        scales, maturity: Scalars; the maturity is in years.
+        upper: Today's boundary in ln S, shape (1,).
         rise, bend: Over the first stretch the boundary's logarithm is upper + rise·s + bend·s·(s − NEAR²).
         end, last: That logarithm at the start of the last stretch, and its mean over it.
         nodes: The terms of the quadrature.
     """
 
-    market: Market
+    scales: Scales
     maturity: Array
-    lower: Array
     upper: Array
     rise: Array
     bend: Array
@@ -60,18 +59,17 @@ class Premium(NamedTuple):
     last: Array
     nodes: Any
 
-    @property
-    def finite(self) -> Array:
-        """Whether the boundary was found."""
+    def edges(self) -> tuple[Array, Array]:
+        return jnp.full_like(self.upper, NOWHERE), self.upper
+
+    def is_finite(self) -> Array:
         return jnp.isfinite(self.upper).all()
 
-    def blank(self) -> "Premium":
-        """From a curve of zeros, one that can be read without making a NaN."""
-        market, nowhere = self.market._replace(width=self.market.width + 1), self.lower + NOWHERE
-        return self._replace(market=market, maturity=self.maturity + 1, lower=nowhere, upper=nowhere)
+    def blank(self) -> Self:
+        scales, nowhere = self.scales._replace(width=self.scales.width + 1), self.upper + NOWHERE
+        return self._replace(scales=scales, maturity=self.maturity + 1, upper=nowhere)
 
-    def read(self, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
-        """Like `Curve.read`. The curve holds all that it needs of the problem."""
+    def read(self, claim: Claim, which: Array, spot: Array) -> tuple[Array, Array]:
         scalars = self._replace(nodes=None)
         own = jax.tree.map(lambda leaf: leaf.reshape(len(leaf), 1)[which], scalars)
         x = jnp.log(jnp.where(spot < _LEAST_SPOT, _LEAST_SPOT, spot))
@@ -81,13 +79,13 @@ class Premium(NamedTuple):
         closed = jax.jvp(lambda wait: own._closed(spot, x, wait), (jnp.zeros(()),), (jnp.ones(()),))
         value, growth = (
             part + summed
-            for part, summed in zip(closed, _summed(own.market, self.nodes, which, x), strict=True)
+            for part, summed in zip(closed, _summed(own.scales, self.nodes, which, x), strict=True)
         )
         return jnp.where(exercised, 1 - spot, value), jnp.where(exercised, 0.0, growth / own.maturity)
 
     def _closed(self, spot: Array, x: Array, wait: Array) -> Array:
         """The terms in closed form, `wait` maturities before today."""
-        r, q, v = self.market
+        r, q, v = self.scales
 
         def legs(
             above: Callable[[Array], Array], edge: Any, time: float, cash: Array, shares: Array
@@ -110,7 +108,7 @@ class Premium(NamedTuple):
         Beside the boundary the integrand turns within a time too short for any fixed rule, and gamma comes
         from that turn.
         """
-        (r, q, v), span = self.market, NEAR**2 + wait
+        (r, q, v), span = self.scales, NEAR**2 + wait
         y = (x - self.upper + self.rise * wait) / (v * jnp.sqrt(span))
         # The integrals of φ(y/t), t²·φ(y/t) and t⁴·φ(y/t) over 0 < t < 1.
         zeroth = density(y) - y * tail(y)
@@ -128,9 +126,9 @@ class Premium(NamedTuple):
         return leg(r, r - q - v * v / 2) - spot * leg(q, r - q + v * v / 2)
 
 
-def _summed(market: Market, nodes: _Nodes, which: Array, x: Array) -> tuple[Array, Array]:
+def _summed(scales: Scales, nodes: _Nodes, which: Array, x: Array) -> tuple[Array, Array]:
     """The sum over stacked nodes, and its growth by Black and Scholes' equation. x has shape (n, 1)."""
-    (r, q, v), per_root = market, 1 / price_rule(nodes.level.shape[1])[0][None]
+    (r, q, v), per_root = scales, 1 / price_rule(nodes.level.shape[1])[0][None]
 
     def terms(nodes: _Nodes, per_root: Any) -> tuple[Array, Array]:
         level, constant, linear = (field[which] for field in nodes)
@@ -157,9 +155,9 @@ def _accrued(rate: Array, since: float, until: Any) -> Array:
     return jnp.exp(-rate * since) - jnp.exp(-rate * until)
 
 
-def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premium:
+def premium(scales: Scales, maturity: Array, depth: Array, nodes: int) -> Premium:
     """The put whose boundary has a depth at the collocation times. A European one ignores the depth."""
-    (r, q, v), start = market.early, market.early.start
+    (r, q, v), start = scales.early, scales.early.start
     (roots, weights), (last_times, last_shares) = price_rule(nodes), last_stretch()
     s, drift = roots**2, r - q - v * v / 2
     times = np.concatenate([1 - s, [1 - NEAR**2 / 2, 1 - NEAR**2], last_times])
@@ -173,15 +171,13 @@ def premium(market: Market, maturity: Array, depth: Array, nodes: int) -> Premiu
         (net * (drift * weights + deepening) / v - paid * v * weights / 2) / roots,
         -net * (weights / (2 * s)),
     )
-    nowhere = jnp.full(1, NOWHERE)
     return Premium(
-        market,
+        scales,
         maturity,
-        lower=nowhere,
-        upper=jnp.where(market.european, nowhere, start - depth[-1]),
+        upper=jnp.where(scales.european, jnp.full(1, NOWHERE), start - depth[-1]),
         rise=(depth[-1] - soon) / NEAR**2,
         bend=2 * (2 * halfway - depth[-1] - soon) / NEAR**4,
         end=start - end,
         last=start - (last * last_shares).sum(),
-        nodes=_Nodes(start - later - drift * s, *(jnp.where(market.european, 0.0, part) for part in line)),
+        nodes=_Nodes(start - later - drift * s, *(jnp.where(scales.european, 0.0, part) for part in line)),
     )

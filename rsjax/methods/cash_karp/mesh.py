@@ -105,9 +105,9 @@ def grid_at(mesh: Mesh, u: Array) -> Grid:
     """The grid at u = ln(τ/T)."""
     mesh = lax.stop_gradient(mesh)
     theta = mesh.maturity * jnp.exp(mesh.power * u)
-    damping, spread = 1 / (1 + mesh.decay * theta), mesh.reach * jnp.sqrt(theta)
-    near, length = mesh.focus * jnp.sqrt(theta * damping), spread + mesh.widest**2 * theta / 2
-    return Grid(near, length, damping * mesh.power / 2, (2 - spread / length) * mesh.power / 2)
+    damping, deviation = 1 / (1 + mesh.decay * theta), mesh.reach * jnp.sqrt(theta)
+    near, length = mesh.focus * jnp.sqrt(theta * damping), deviation + mesh.widest**2 * theta / 2
+    return Grid(near, length, damping * mesh.power / 2, (2 - deviation / length) * mesh.power / 2)
 
 
 def nodes_of(grid: Grid, count: int) -> Nodes:

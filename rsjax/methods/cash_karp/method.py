@@ -19,9 +19,10 @@ from rsjax.methods.base import (
     given_grid,
     one_boundary,
 )
-from rsjax.methods.cash_karp import mesh, paper, scaled
+from rsjax.methods.cash_karp import mesh, scaled
+from rsjax.methods.papers.cash_karp import solve_on_uniform_grid
+from rsjax.methods.papers.uniform_grid import grid_conditions
 from rsjax.methods.problem import Problem
-from rsjax.methods.uniform_grid import grid_conditions
 from rsjax.numerics.adaptive import Integrator, integrate
 from rsjax.numerics.runge_kutta import CASH_KARP
 from rsjax.runtime import fused
@@ -56,7 +57,7 @@ class CashKarp(Method):
     x_max: float | None = None
 
     # Measured on 207 seeded markets of one to four regimes, at 201 spots each.
-    _table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (24, 40, 64, 120, 216)}
+    table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (24, 40, 64, 120, 216)}
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 24, 1024)
@@ -71,42 +72,41 @@ class CashKarp(Method):
     def _uniform(self) -> Given | None:
         return given_grid(self.h, self.x_max, Given(0.025, 3.0))
 
-    def _conditions(self, problem: Problem) -> dict[str, Array]:
+    def conditions(self, problem: Problem) -> dict[str, Array]:
         if self._uniform:
             return grid_conditions(problem, *self._uniform)
         # Past these limits the boundary, and then the price, lose accuracy; docs/methods.md has the figures.
         sigma, root = problem.model.volatility, problem.maturity**0.5
-        rate = "dividend_yield" if problem.mirrored else "rate"
         return one_boundary(problem) | {
             "volatility >= 1e-4 in every regime": sigma.min() >= 1e-4,
             "maturity >= 1e-8": problem.maturity >= 1e-8,
-            f"{rate} * sqrt(maturity) / volatility >= 1e-4": problem.model.rate.min() * root
+            "rate * sqrt(maturity) / volatility >= 1e-4": problem.model.rate.min() * root
             >= 1e-4 * sigma.max(),
             "volatility * sqrt(maturity) <= 8": sigma.max() * root <= 8,
             "volatilities within a factor of 20 of each other": sigma.max() <= 20 * sigma.min(),
         }
 
-    def _preferred(self, problem: Problem) -> Array:
+    def prefers(self, problem: Problem) -> Array:
         sigma = problem.model.volatility
         quick = mesh.expected_steps(problem, self.nodes) <= _PREFERRED_STEPS * self.max_steps
         return quick & (sigma.max() <= _PREFERRED_RATIO * sigma.min())
 
-    def _solve(self, problem: Problem) -> Outcome:
+    def solve(self, problem: Problem) -> Outcome:
         if self._uniform:
-            return paper.solve_on_uniform_grid(problem, *self._uniform, self.tolerance, self.max_steps)
-        market = scaled.market_of(problem, self.tolerance)
+            return solve_on_uniform_grid(problem, *self._uniform, self.tolerance, self.max_steps)
+        coeffs = scaled.coefficients_of(problem, self.tolerance)
         u = jnp.float64(math.log(_START * (_START_NODES / self.nodes)))
         system = scaled.velocity, scaled.error_ratio, scaled.largest_step
         integrator = Integrator(CASH_KARP, *system, self.max_steps)
         span = u, jnp.where(problem.wanted, 0.0, u), 0 * u + _FIRST_STEP
-        start = fused(partial(scaled.start, nodes=self.nodes))(lax.stop_gradient(market), u)
-        end, steps = integrate(integrator, market, start, span)
+        start = fused(partial(scaled.start, nodes=self.nodes))(lax.stop_gradient(coeffs), u)
+        end, steps = integrate(integrator, coeffs, start, span)
         times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)
         # The history is long, and `exp` vectorises where `expm1` does not.
         sizes = times * (jnp.exp(jnp.abs(steps.sizes)) - 1)
-        return adaptive_outcome(scaled.today(market, end), steps, times, sizes)
+        return adaptive_outcome(scaled.today(coeffs, end), steps, times, sizes)
 
-    def _refined(self, factor: float) -> Self:
+    def refined(self, factor: float) -> Self:
         steps = min(math.ceil(self.max_steps * max(factor, 1) ** 2), MAX_STEPS)
         if self._uniform:
             return replace(self, h=self._uniform.h / factor, max_steps=steps)

@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from rsjax.methods.cash_karp.european import Excess, Horizon, edge_excess, european_at
 from rsjax.methods.cash_karp.mesh import Grid, Mesh, grid_at, mesh_of, nodes_of
-from rsjax.methods.curve import Curve, front_fixed_curve
+from rsjax.methods.grid_curve import GridCurve, Known, front_fixed_curve
 from rsjax.methods.problem import Problem
 from rsjax.model.generators import rotations
 from rsjax.numerics.adaptive import End
@@ -45,7 +45,7 @@ _LEAST_GRIP, _TOP_SPEED = 1e-4, 10
 _BOUNDARY_WEIGHT = 0.01
 
 
-class Market(NamedTuple):
+class Coefficients(NamedTuple):
     """What the system needs of a problem. Fields that differ by regime have shape (regimes, 1).
 
     Attributes:
@@ -63,7 +63,7 @@ class Market(NamedTuple):
     tolerance: Array
 
 
-def market_of(problem: Problem, tolerance: float) -> Market:
+def coefficients_of(problem: Problem, tolerance: float) -> Coefficients:
     """Lay out a problem for `velocity`."""
     model = problem.model
     r, d, sigma = model.rate[:, None], model.dividend_yield[:, None], model.volatility[:, None]
@@ -71,16 +71,16 @@ def market_of(problem: Problem, tolerance: float) -> Market:
     switching = model.switching[rows[:1], rows[1:], None]
     fading = (switching * jnp.maximum(1 - (_FAR_WILDER * sigma[None] / sigma[rows[1:]]) ** 2, 0)).sum(axis=0)
     still = lax.stop_gradient(fading), mesh_of(problem), jnp.asarray(tolerance)
-    return Market(problem.maturity, r, d, sigma, switching, *still)
+    return Coefficients(problem.maturity, r, d, sigma, switching, *still)
 
 
-def _horizon(market: Market, tau: Array) -> Horizon:
+def _horizon(coeffs: Coefficients, tau: Array) -> Horizon:
     return Horizon(
-        tau, market.rate, market.dividend_yield, market.volatility, lax.stop_gradient(market.fading)
+        tau, coeffs.rate, coeffs.dividend_yield, coeffs.volatility, lax.stop_gradient(coeffs.fading)
     )
 
 
-def _coupling(market: Market, grid: Grid, log_spot: Array, spot: Array, v: Array, v_y: Array) -> Array:
+def _coupling(coeffs: Coefficients, grid: Grid, log_spot: Array, spot: Array, v: Array, v_y: Array) -> Array:
     """Σ q_ml·(V_l − V_m), with each other regime read at the nodes of regime m."""
     v, v_y = stored((v, v_y))
     rows, last, interpolant = rotations(len(v))[1:], v.shape[1] - 1, hermite_reader(v, v_y)
@@ -97,22 +97,22 @@ def _coupling(market: Market, grid: Grid, log_spot: Array, spot: Array, v: Array
         return total + rate * (jnp.where(held, other, 1 - spot) - v), None
 
     # Turn k reads regime (m + k + 1) mod I for every m. One turn at a time stays in the cache.
-    turns = jnp.asarray(rows[..., None], jnp.int32), market.switching, *maps
+    turns = jnp.asarray(rows[..., None], jnp.int32), coeffs.switching, *maps
     return lax.scan(add, jnp.zeros_like(v), turns)[0]
 
 
 @jax.jit
-def velocity(market: Market, u: Array, state: Array) -> Array:
+def velocity(coeffs: Coefficients, u: Array, state: Array) -> Array:
     """d(state)/du: the semi-discrete system of all regimes."""
     regimes, nodes = state.shape
     last, index = nodes - 1, np.arange(nodes)[None]
-    tau, b = market.maturity * jnp.exp(u), state[:, :1]
-    r, d, a = market.rate, market.dividend_yield, market.volatility**2 / 2
+    tau, b = coeffs.maturity * jnp.exp(u), state[:, :1]
+    r, d, a = coeffs.rate, coeffs.dividend_yield, coeffs.volatility**2 / 2
 
-    grid = grid_at(market.mesh, u)
+    grid = grid_at(coeffs.mesh, u)
     x, x_u, y_x, curving = nodes_of(grid, nodes)
 
-    log_spot, horizon = b + x, _horizon(market, tau)
+    log_spot, horizon = b + x, _horizon(coeffs, tau)
     european = european_at(log_spot, horizon)
     g = edge_excess(european, horizon, _SLOPE.size)
 
@@ -122,12 +122,12 @@ def velocity(market: Market, u: Array, state: Array) -> Array:
     growth = a * e_xx + (r - d - a) * e_x - r * e
     if regimes > 1:
         known, known_x = european.faded_put()
-        coupling = _coupling(market, grid, log_spot, european.spot, e + known, e_y + known_x / y_x)
-        growth += coupling + market.fading * known
+        coupling = _coupling(coeffs, grid, log_spot, european.spot, e + known, e_y + known_x / y_x)
+        growth += coupling + coeffs.fading * known
 
     growth, e_x = stored((tau * growth, e_x))
     moving = growth + x_u * e_x
-    b_u = _boundary_speed(market, tau, x[:, 1:2], g, *(f[:, : _SLOPE.size] for f in (x_u, e, e_x, moving)))
+    b_u = _boundary_speed(coeffs, tau, x[:, 1:2], g, *(f[:, : _SLOPE.size] for f in (x_u, e, e_x, moving)))
     return jnp.where(index == 0, b_u, jnp.where(index == last, 0.0, moving + b_u * e_x))
 
 
@@ -140,62 +140,63 @@ def _with_ends(first: Array, state: Array) -> Array:
 
 @own_loop
 def _boundary_speed(
-    market: Market, tau: Array, h: Array, g: Excess, x_u: Array, e: Array, e_x: Array, e_u: Array
+    coeffs: Coefficients, tau: Array, h: Array, g: Excess, x_u: Array, e: Array, e_x: Array, e_u: Array
 ) -> Array:
     """db/du, from the first nodes. `e_u` is dE/du on a grid whose boundary stands still.
 
     Smooth pasting asks for a zero slope c of P at the boundary, so this is the speed that makes dc/du = −λ·c.
     """
-    width = market.volatility * jnp.sqrt(tau)
-    stiffness = lax.stop_gradient(tau * (market.volatility**2 / 2) / h**2)
-    least, top = lax.stop_gradient((_LEAST_GRIP * h / width, _TOP_SPEED * market.mesh.widest * tau**0.5))
+    width = coeffs.volatility * jnp.sqrt(tau)
+    stiffness = lax.stop_gradient(tau * (coeffs.volatility**2 / 2) / h**2)
+    least, top = lax.stop_gradient((_LEAST_GRIP * h / width, _TOP_SPEED * coeffs.mesh.widest * tau**0.5))
     pull = e_u + g.growth + x_u * g.slope + stiffness * (e + g.value)
     push, grip = (_SLOPE[None] * stored(jnp.stack([pull, e_x + g.slope]))).sum(axis=-1, keepdims=True)
     return -push / jnp.sqrt(jnp.maximum(grip, 0.0) ** 2 + least**2 + (push / top) ** 2)
 
 
-def _boundary_excess(market: Market, tau: Array, b: Array) -> Excess:
-    horizon = _horizon(market, tau)
+def _boundary_excess(coeffs: Coefficients, tau: Array, b: Array) -> Excess:
+    horizon = _horizon(coeffs, tau)
     return edge_excess(european_at(b, horizon), horizon, 1)
 
 
-def start(market: Market, u: Array, nodes: int) -> Array:
+def start(coeffs: Coefficients, u: Array, nodes: int) -> Array:
     """A rough state shortly before expiry, from the boundary's asymptote.
 
     Smooth pasting is enforced at each step, so the errors in this start decay.
     """
-    tau, r = market.maturity * jnp.exp(u), market.rate
-    width, x = market.volatility * jnp.sqrt(tau), nodes_of(grid_at(market.mesh, u), nodes).x
-    pull = (r - market.dividend_yield + 2 * r * width) * tau
+    tau, r = coeffs.maturity * jnp.exp(u), coeffs.rate
+    width, x = coeffs.volatility * jnp.sqrt(tau), nodes_of(grid_at(coeffs.mesh, u), nodes).x
+    pull = (r - coeffs.dividend_yield + 2 * r * width) * tau
     # The asymptote holds only for a tiny τ, so keep the boundary 2 to 5 standard deviations under the strike.
     b = -width * jnp.sqrt(jnp.clip(jnp.log(width**2 / (8 * math.pi * pull**2)), 4.0, 25.0))
-    g, g_x, _ = _boundary_excess(market, tau, b)
+    g, g_x, _ = _boundary_excess(coeffs, tau, b)
     return jnp.where(x == 0, b, -(g + x * g_x) * jnp.exp(-((x / width) ** 2) / 6)).at[:, -1].set(0.0)
 
 
 @jax.checkpoint
-def today(market: Market, end: End) -> Curve:
+def today(coeffs: Coefficients, end: End) -> GridCurve:
     """The curve at u = 0."""
     b, b_u, count = end.y[:, :1], end.slope[:, :1], end.y.shape[1]
-    nodes = nodes_of(grid_at(market.mesh, jnp.zeros(())), count)
-    g = _boundary_excess(market, market.maturity, b)
+    nodes = nodes_of(grid_at(coeffs.mesh, jnp.zeros(())), count)
+    g = _boundary_excess(coeffs, coeffs.maturity, b)
     e = _with_ends(-g.value, end.y)
     # The slope follows the moving nodes, and theta is at a fixed spot.
     carried = (nodes.x_u + b_u) * nodes.y_x * apply_stencil(compact_stencil(count, 1), e)
-    growth = _with_ends(-g.growth, end.slope - carried) / market.maturity
-    return front_fixed_curve(b + nodes.x, e, growth, market.fading[:, 0])
+    growth = _with_ends(-g.growth, end.slope - carried) / coeffs.maturity
+    known = (coeffs.rate, coeffs.dividend_yield, coeffs.volatility, coeffs.fading)
+    return front_fixed_curve(b + nodes.x, e, growth, Known(*(column[:, 0] for column in known)))
 
 
-def largest_step(market: Market, u: Array, state: Array) -> Array:
+def largest_step(coeffs: Coefficients, u: Array, state: Array) -> Array:
     """A step in u just inside the stability limit, which spares rejections and keeps noise out of gamma."""
-    h = grid_at(market.mesh, u).near / (state.shape[1] - 1)
+    h = grid_at(coeffs.mesh, u).near / (state.shape[1] - 1)
     fastest = (
-        SOFTENED_RADIUS / 2 * market.volatility**2 / h**2 + 2 * market.switching.sum(axis=0) + market.rate
+        SOFTENED_RADIUS / 2 * coeffs.volatility**2 / h**2 + 2 * coeffs.switching.sum(axis=0) + coeffs.rate
     )
-    return CASH_KARP_STABLE / (market.maturity * jnp.exp(u) * fastest.max())
+    return CASH_KARP_STABLE / (coeffs.maturity * jnp.exp(u) * fastest.max())
 
 
-def error_ratio(market: Market, u: Array, error: Array) -> Array:
+def error_ratio(coeffs: Coefficients, u: Array, error: Array) -> Array:
     """The largest error in E and b, relative to a tolerance that shrinks with the price as expiry nears."""
     weights = np.where(np.arange(error.shape[1]) == 0, _BOUNDARY_WEIGHT, 1.0)[None]
-    return jnp.abs(weights * error).max() / (market.tolerance * jnp.exp(u / 2))
+    return jnp.abs(weights * error).max() / (coeffs.tolerance * jnp.exp(u / 2))

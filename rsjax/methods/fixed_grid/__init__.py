@@ -1,3 +1,3 @@
 """Finite differences on one stretched grid for all regimes, which need no exercise boundary."""
 
-from rsjax.methods.fixed_grid.method import FixedGrid, OnlyGrid
+from rsjax.methods.fixed_grid.method import FixedGrid

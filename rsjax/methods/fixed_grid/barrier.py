@@ -1,14 +1,13 @@
 """The condition at a barrier. The grid ends at each level, and the value there is given."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from rsjax.methods.curve import Curve
-from rsjax.methods.problem import Problem
-from rsjax.options import Levels
+from rsjax.options import Claim, Levels
 
 # A level is blurred over this share of itself at most, since the cells beside S = 0 are far wider.
 _WIDEST = 0.1
@@ -25,10 +24,10 @@ class Walls(NamedTuple):
         index = jnp.arange(size)[None]
         return (index > (self.first or -1)) & (index < (size if self.last is None else self.last))
 
-    def surviving(self, spots: Array, targets: Array, spread: Array | bool) -> Array:
+    def surviving(self, spots: Array, targets: Array, blurred: Array | bool) -> Array:
         """The share of each node's surroundings that stays alive when the node moves to its target.
 
-        A landing that is merely alive or dead would give an error of first order. So, if it may be `spread`,
+        A landing that is merely alive or dead would give an error of first order. So, if it may be `blurred`,
         the share falls smoothly over a cell on each side.
         """
         gaps = jnp.diff(targets, axis=-1)
@@ -38,7 +37,7 @@ class Walls(NamedTuple):
             if wall is not None:
                 depth = inward * (targets - spots[wall])
                 cells = jnp.clip(depth / jnp.maximum(jnp.minimum(cell, _WIDEST * spots[wall]), 1e-100), -1, 1)
-                share *= jnp.where(spread, 0.5 + cells - cells * jnp.abs(cells) / 2, depth > 0)
+                share *= jnp.where(blurred, 0.5 + cells - cells * jnp.abs(cells) / 2, depth > 0)
         return share
 
 
@@ -73,30 +72,24 @@ def lowest_run(exercised: Array) -> Array:
 
 
 class BarrierCurve(NamedTuple):
-    """A knock-out's curve and, for a knock-in, the plain option's. It is used like a `Curve`."""
+    """A `Curve` made of a knock-out's and, for a knock-in, the plain option's."""
 
     out: Curve
     plain: Curve | None
 
-    @property
-    def lower(self) -> Array:
-        return self.out.lower
+    def edges(self) -> tuple[Array, Array]:
+        return self.out.edges()
 
-    @property
-    def upper(self) -> Array:
-        return self.out.upper
+    def is_finite(self) -> Array:
+        return self.out.is_finite() & (self.plain is None or self.plain.is_finite())
 
-    @property
-    def finite(self) -> Array:
-        return self.out.finite & (self.plain is None or self.plain.finite)
+    def blank(self) -> Self:
+        return self._make((self.out.blank(), self.plain and self.plain.blank()))
 
-    def blank(self) -> "BarrierCurve":
-        return BarrierCurve(self.out.blank(), self.plain and self.plain.blank())
-
-    def read(self, problem: Problem, which: Array, spot: Array) -> tuple[Array, Array]:
-        touched = problem.levels is not None and problem.levels.touched(spot)
-        value, growth = (jnp.where(touched, 0.0, each) for each in self.out.read(problem, which, spot))
+    def read(self, claim: Claim, which: Array, spot: Array) -> tuple[Array, Array]:
+        touched = claim.levels is not None and claim.levels.touched(spot)
+        value, growth = (jnp.where(touched, 0.0, each) for each in self.out.read(claim, which, spot))
         if self.plain is None:
             return value, growth
-        whole, whole_growth = self.plain.read(problem, which, spot)
+        whole, whole_growth = self.plain.read(claim, which, spot)
         return whole - value, whole_growth - growth

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.methods.curve import NOWHERE, Curve
+from rsjax.methods.curve import NOWHERE
+from rsjax.methods.grid_curve import GridCurve
 from rsjax.methods.problem import Problem
 from rsjax.numerics.interpolation import polynomial, take
 
@@ -14,7 +15,7 @@ _NEAR = 2.0
 _QUINTIC_ERROR = 5 / 1024
 
 
-def hidden(problem: Problem, curve: Curve) -> Array:
+def hidden(problem: Problem, curve: GridCurve) -> Array:
     """The most by which the curve falls under the floor that prices are given, which would hide that error.
 
     It can do so at a node, and where the polynomial of the held side reaches the exercise region.
@@ -33,7 +34,7 @@ def hidden(problem: Problem, curve: Curve) -> Array:
     return jnp.maximum(at_nodes, jnp.where(jnp.abs(curve.upper) < _NEAR, dip, 0.0).max())
 
 
-def roughness(curve: Curve) -> Array:
+def roughness(curve: GridCurve) -> Array:
     """The largest error of reading between the nodes, away from the exercise region.
 
     An event soon after today leaves a kink that has had no time to spread over a cell.

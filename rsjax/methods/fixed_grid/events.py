@@ -10,7 +10,7 @@ from jax import Array, lax
 from rsjax.inputs.checks import INSTANT
 from rsjax.methods.fixed_grid.barrier import Walls
 from rsjax.methods.fixed_grid.operator import resampler
-from rsjax.methods.fixed_grid.stepping import STEP_SPREAD, Obstacle
+from rsjax.methods.fixed_grid.stepping import LONGEST_STEP, Obstacle
 from rsjax.methods.problem import Problem
 
 # The extrapolated coupling is stable while q·Δτ < 2/3, and this leaves a tenth to spare.
@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
 
 def difficulty(problem: Problem) -> Array:
     """The steps that a market needs for some error, relative to those of a typical one."""
-    model = problem.model._between(0.0, problem.maturity)
+    model = problem.model.between(0.0, problem.maturity)
     wildest, calmest = lax.stop_gradient((model.volatility.max(), model.volatility.min()))
     width = wildest * jnp.sqrt(lax.stop_gradient(problem.maturity))
     contrast = jnp.clip(wildest / (calmest + 1e-100), 1, _MOST_CONTRAST)
@@ -69,8 +69,8 @@ def schedule(problem: Problem, speed: Array, steps: Array | int) -> Schedule:
     starts = jnp.append(0.0, ends[:-1])
     lengths = ends - starts
 
-    switching = STEP_SPREAD / _STABLE * model.switching.sum(axis=1).max() * lengths
-    during = jax.vmap(model._during)(maturity - starts - lengths / 2)
+    switching = LONGEST_STEP / _STABLE * model.switching.sum(axis=1).max() * lengths
+    during = jax.vmap(model.during)(maturity - starts - lengths / 2)
     variance, share = during.volatility.max(axis=1) ** 2, jnp.abs(lengths) / maturity
     if model.term_structure is not None:
         # A burst of volatility is as much work as the time that it stands for.
@@ -103,9 +103,8 @@ def apply_event(
     diffuses = tau < problem.maturity - INSTANT
     if problem.model.dividends is not None:
         # A mirrored call is worth S·U(1/S), so the drop in S scales U as well as moving its argument.
-        inverted = problem.model._is_inverted
-        kept = jnp.where(inverted, 1 - part.dividend * spots, 1.0)
-        dropped = jnp.where(inverted, spots / jnp.where(kept > 0, kept, 1.0), spots - part.dividend)
+        kept = jnp.where(problem.mirrored, 1 - part.dividend * spots, 1.0)
+        dropped = jnp.where(problem.mirrored, spots / jnp.where(kept > 0, kept, 1.0), spots - part.dividend)
         rows = np.arange(len(values))[:, None]
         read = resampler(spots[0], jnp.where(dropped > 0, dropped, 0.0), rows, walls, diffuses)
         paid = jnp.where(kept > 0, kept * read(values), 0.0)

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.methods.fixed_grid.stretching import Focus, stretched_grid
 from rsjax.methods.problem import Problem, expiry_region
 from rsjax.model import Model, drift_of
 from rsjax.numerics.dense import solve_dense
-from rsjax.numerics.stretching import Focus, stretched_grid
 from rsjax.options import Levels
 
 # Under this ln S a put is linear in S, to within about 1e-7 of the strike.
@@ -53,8 +53,8 @@ class Grid(NamedTuple):
 def make_grid(problem: Problem, cells: int) -> Grid:
     """A grid of `cells` cells, fine wherever the value bends sharply and long enough to forget its ends."""
     # The nodes suit the mean of a term structure, and the ends allow for its extremes.
-    time, (lengths, pieces) = problem.maturity, problem.model._pieces(problem.maturity)
-    model = problem.model._between(0.0, time)
+    time, (lengths, pieces) = problem.maturity, problem.model.pieces(problem.maturity)
+    model = problem.model.between(0.0, time)
     problem = replace(problem, model=model)
     speed = _speed(problem)
     drift, shift = _lasting_drift(problem) - speed, speed * time
@@ -62,10 +62,10 @@ def make_grid(problem: Problem, cells: int) -> Grid:
     variance = model.volatility**2
     outflow = model.switching.sum(axis=1)
     decay = outflow + 2 * jnp.abs(model.rate) + 2 * drift**2 / jnp.maximum(variance, 1e-20)
-    spread = jnp.maximum(jnp.sqrt(variance.max() * time), _CALMEST * jnp.sqrt(time))
+    deviation = jnp.maximum(jnp.sqrt(variance.max() * time), _CALMEST * jnp.sqrt(time))
     scale = _FOCUS * jnp.sqrt(variance * time / (1 + _NARROWING * decay * time)).min()
-    scale = jnp.clip(scale, jnp.maximum(_LEAST_FOCUS * spread, _CALMEST * jnp.sqrt(time)), 0.5)
-    margin, high = _reach(model, drift, spread, time)
+    scale = jnp.clip(scale, jnp.maximum(_LEAST_FOCUS * deviation, _CALMEST * jnp.sqrt(time)), 0.5)
+    margin, high = _reach(model, drift, deviation, time)
     detour = jnp.abs(jnp.cumsum(lengths * (jax.vmap(drift_of)(pieces)[:, 0] - drift_of(model)[0]))).max()
     margin, high = margin - detour, high + detour
     low, foci = margin, [_focus(jnp.zeros(1), scale, 1.0)]
@@ -92,17 +92,17 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         # Paying the dividends carries the kink away from the strike.
         times, amounts = model.dividends.T
         amounts = jnp.where(times <= time, amounts, 0.0)
-        moved = jnp.log1p(amounts.sum()) * jnp.where(model._is_inverted, -1, 1)
+        moved = jnp.log1p(amounts.sum()) * jnp.where(problem.mirrored, -1, 1)
         foci.append(_focus(moved[None], scale, moved != 0))
         low, high = jnp.minimum(low, moved + margin), high + jnp.maximum(moved, 0)
         # A put has a further kink wherever the dividends up to some date take the whole spot.
         paid = jnp.where(times[:, None] >= times[None], amounts[None], 0.0).sum(axis=1)
         kinks = jnp.where(amounts > 0, jnp.log(jnp.maximum(paid, 1e-6)) + shift, 0.0)
-        weights = jnp.where(model._is_inverted, 0.0, jnp.minimum(10 * amounts, 1.0))
+        weights = jnp.where(problem.mirrored, 0.0, jnp.minimum(10 * amounts, 1.0))
         some = slice(None, None, -(-len(kinks) // _MOST_KINKS))
         foci.append(_focus(kinks[some], scale, weights[some] / jnp.maximum(weights[some].sum(), 1.0)))
         lowest = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
-        low = jnp.where(model._is_inverted, low, lowest)
+        low = jnp.where(problem.mirrored, low, lowest)
     low, high = jnp.maximum(low, _DEEPEST + jnp.minimum(shift, 0)), jnp.minimum(high, 200.0)
     if problem.levels is not None:
         low, high, at_levels = _between(problem.levels, low, high, margin, scale)
@@ -158,11 +158,12 @@ def _speed(problem: Problem) -> Array:
     return jnp.minimum(speed, 0.0) if problem.payoff.peak is None else 0 * speed
 
 
-def _reach(model: Model, drift: Array, spread: Array, time: Array) -> tuple[Array, Array]:
+def _reach(model: Model, drift: Array, deviation: Array, time: Array) -> tuple[Array, Array]:
     """How far under and over a kink, in ln S, it can still be felt."""
-    spread += 0.05 * jnp.abs(drift).max() * time  # allows for the diffusion that `operator` adds to a drift
-    low = -_REACH_DOWN * spread - jnp.maximum(drift.max(), 0) * time
-    high = _REACH_UP * spread + spread**2 / 2 - jnp.minimum(drift.min(), 0) * time
+    # Allows for the diffusion that `operator` adds to a drift.
+    deviation += 0.05 * jnp.abs(drift).max() * time
+    low = -_REACH_DOWN * deviation - jnp.maximum(drift.max(), 0) * time
+    high = _REACH_UP * deviation + deviation**2 / 2 - jnp.minimum(drift.min(), 0) * time
     if model.jumps is not None:
         jumps = jnp.where(model.switching > 0, model.jumps, 0.0)
         scatter = jnp.sqrt((model.switching * jumps**2).sum(axis=1).max() * time)

@@ -13,17 +13,17 @@ from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
-from rsjax.methods.curve import Curve, obstacle_curve
 from rsjax.methods.fixed_grid import doubt
 from rsjax.methods.fixed_grid.barrier import BarrierCurve, Walls, following, lowest_run, walls_of
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, make_grid
+from rsjax.methods.fixed_grid.obstacle import ROUNDING
 from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
+from rsjax.methods.grid_curve import GridCurve, obstacle_curve
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel, Model, drift_of
-from rsjax.numerics.obstacle import ROUNDING
 from rsjax.runtime import as_kernel, march, march_forward
 
 # The error, relative to the strike, that the default settings stay under even in hard markets.
@@ -33,8 +33,6 @@ _STATED = 1e-5
 _SMEARED, _HIDDEN, _HIDDEN_AT_KINKS = 10, 5, 50
 # A bend that is read between nodes with this share of the stated error already puts gamma off by 1 %.
 _ROUGH = 0.1
-# A doubtful solve gets this many times the nodes and the steps, unless it has this many nodes already.
-_SHARPER_NODES, _SHARPER_STEPS, _SHARP = 8, 2, 4096
 # For one accuracy, the nodes that more than two regimes need, whose boundaries share them; and the nodes and
 # the steps that jumps or cash dividends need, which carry kinks to coarser cells.
 _CROWDED, _KINKED_NODES, _KINKED_STEPS = 1.35, 2.5, 2
@@ -67,7 +65,7 @@ class FixedGrid(Method):
     steps: int = 176
     max_steps: int = 16384
 
-    _features: ClassVar[frozenset[str]] = frozenset(
+    features: ClassVar[frozenset[str]] = frozenset(
         {
             "American exercise",
             "European exercise",
@@ -79,8 +77,7 @@ class FixedGrid(Method):
             "a term structure",
         }
     )
-    _takes_all: ClassVar[bool] = True
-    _table: ClassVar[dict[str, tuple[int, ...]]] = {
+    table: ClassVar[dict[str, tuple[int, ...]]] = {
         "nodes": (88, 128, 208, 424, 1100),
         "steps": (12, 24, 48, 108, 320),
     }
@@ -90,7 +87,7 @@ class FixedGrid(Method):
         check_count("steps", self.steps, 4, MAX_STEPS)
         check_count("max_steps", self.max_steps, 1, MAX_STEPS)
 
-    def _solve(self, problem: Problem) -> Outcome:
+    def solve(self, problem: Problem) -> Outcome:
         outcome = self._solve_on_grid(problem)
         if problem.levels is None:
             return outcome
@@ -147,78 +144,39 @@ class FixedGrid(Method):
         steps = 3 * allowed.steps.sum(dtype=jnp.int32)
         return Outcome(curve, status, stats._replace(accepted_steps=steps), doubtful)
 
-    def _judge(self, problem: Problem, curve: Curve, smear: Array) -> tuple[Array, Array]:
+    def _judge(self, problem: Problem, curve: GridCurve, smear: Array) -> tuple[Array, Array]:
         """Whether a solve is doubtful, and whether it is too wrong to return."""
-        model, hidden, for_nodes = problem.model, doubt.hidden(problem, curve), _stated_for(self.nodes)
+        # Whoever asks for a coarser grid than the default accepts more error.
+        for_nodes = _STATED * max(FixedGrid.nodes / self.nodes, 1) ** 2
+        model, hidden, stated = problem.model, doubt.hidden(problem, curve), problem.accuracy or for_nodes
         # With jumps the added diffusion is taken back.
         smear *= model.jumps is None
-        doubtful = jnp.stack([hidden, smear, doubt.roughness(curve) / _ROUGH]).max() > self._stated
+        doubtful = jnp.stack([hidden, smear, doubt.roughness(curve) / _ROUGH]).max() > stated
         most = _HIDDEN if model.jumps is None and model.dividends is None else _HIDDEN_AT_KINKS
-        return doubtful, (hidden > most * max(for_nodes, self._stated)) | (smear > _SMEARED * for_nodes)
-
-    @property
-    def _stated(self) -> float:
-        """The error that the caller expects at worst."""
-        return _stated_for(self.nodes)
+        return doubtful, (hidden > most * max(for_nodes, stated)) | (smear > _SMEARED * for_nodes)
 
     def _coarse_steps(self, problem: Problem) -> Array | int:
-        return self.steps // 2
-
-    def _reaching(self, accuracy: float) -> Method:
-        settings: Any = super()._reaching(accuracy)
-        return _GradedGrid(settings.nodes, settings.steps, settings.max_steps, accuracy)
-
-    def _after(self, status: Status) -> Self | None:
-        if status == Status.OUT_OF_STEPS and FixedGrid.max_steps <= self.max_steps < MAX_STEPS:
-            return replace(self, max_steps=MAX_STEPS)
-        if status in (Status.OK, Status.UNRESOLVED) and self.nodes < (MAX_NODES if status else _SHARP):
-            nodes = min(_SHARPER_NODES * self.nodes, MAX_NODES)
-            steps, limit = (min(_SHARPER_STEPS * count, MAX_STEPS) for count in (self.steps, self.max_steps))
-            return replace(self, nodes=nodes, steps=steps, max_steps=limit)
-        return None
-
-    def _refined(self, factor: float) -> Self:
-        limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
-        nodes, steps = round(self.nodes * factor), round(self.steps * factor)
-        return replace(self, nodes=nodes, steps=steps, max_steps=limit)
-
-
-class OnlyGrid(FixedGrid):
-    """The default where no other method suits. Unlike one that the caller names, it may be refined."""
-
-    _adapts = True
-
-
-@dataclass(frozen=True)
-class _GradedGrid(FixedGrid):
-    """What `accuracy` picks. Its settings are for a typical market, and a harder one gets more."""
-
-    accuracy: float = _STATED
-    _adapts: ClassVar[bool] = True
-
-    @property
-    def _stated(self) -> float:
-        return self.accuracy
-
-    def _refined(self, factor: float) -> Self:
-        return replace(super()._refined(factor), accuracy=self.accuracy / min(factor, 1) ** 2)
-
-    def _for(self, model: BaseModel) -> Self:
-        nodes, steps = self.nodes * (_CROWDED if model.regimes > 2 else 1), self.steps
-        if model._features & {"jumps", "cash dividends"}:
-            nodes, steps = nodes * _KINKED_NODES, steps * _KINKED_STEPS
-        return replace(self, nodes=round(nodes), steps=steps)
-
-    def _coarse_steps(self, problem: Problem) -> Array:
+        if problem.accuracy is None:
+            return self.steps // 2
         factor = difficulty(problem)
         if problem.levels is not None:
             factor = _BARRIER_STEPS * jnp.maximum(factor, 1)
         return self.steps // 2 * factor
 
+    def suited_to(self, model: BaseModel, accuracy: float | None) -> Self:
+        """The table is for a typical market, and a harder kind gets more."""
+        if accuracy is None:
+            return self
+        grid = super().suited_to(model, accuracy)
+        nodes, steps = grid.nodes * (_CROWDED if model.regimes > 2 else 1), grid.steps
+        if model.features & {"jumps", "cash dividends"}:
+            nodes, steps = nodes * _KINKED_NODES, steps * _KINKED_STEPS
+        return replace(grid, nodes=round(nodes), steps=steps)
 
-def _stated_for(nodes: int) -> float:
-    """Whoever asks for a coarser grid than the default accepts more error."""
-    return _STATED * max(FixedGrid.nodes / nodes, 1) ** 2
+    def refined(self, factor: float) -> Self:
+        limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
+        nodes, steps = round(self.nodes * factor), round(self.steps * factor)
+        return replace(self, nodes=nodes, steps=steps, max_steps=limit)
 
 
 def _run(
@@ -226,8 +184,8 @@ def _run(
 ) -> _Today:
     """March one grid from expiry to today."""
     model, maturity = problem.model, problem.maturity
-    lengths, pieces = model._pieces(maturity)
-    today = model._during(jnp.asarray(INSTANT))
+    lengths, pieces = model.pieces(maturity)
+    today = model.during(jnp.asarray(INSTANT))
     operator = make_operator(today, grid.x, grid.speed, walls)
     two_sided = _two_sided(problem, lengths, pieces)
     obstacle = _obstacle(problem, today, grid, operator, two_sided)
@@ -239,7 +197,7 @@ def _run(
     def span(values: Array, part: Schedule) -> Array:
         own, floor = operator, obstacle
         if model.term_structure is not None:
-            piece = model._during(part.middle(maturity))
+            piece = model.during(part.middle(maturity))
             own = operator_of(piece)
             floor = _obstacle(problem, piece, grid, own, two_sided)
         return advance(own, floor if problem.style == "american" else None, values, part, loop)

@@ -35,15 +35,15 @@ class Resampler(NamedTuple):
 
 
 def resampler(
-    spots: Array, targets: Array, rows: np.ndarray, walls: Walls | None = None, spread: Array | bool = True
+    spots: Array, targets: Array, rows: np.ndarray, walls: Walls | None = None, blurred: Array | bool = True
 ) -> Resampler:
     """Prepare to read the given rows of a table over `spots` at `targets`.
 
-    Past the last node it reads 0, and past any wall too; `Walls.surviving` explains `spread`.
+    Past the last node it reads 0, and past any wall too; `Walls.surviving` explains `blurred`.
     """
     size = len(spots)
     inside = targets < spots[-1] if walls is None or walls.last is None else True
-    inside *= 1.0 if walls is None else walls.surviving(spots, targets, spread)
+    inside *= 1.0 if walls is None else walls.surviving(spots, targets, blurred)
     targets = jnp.where(inside > 0, targets, spots[-1])
     cell = jnp.searchsorted(spots, targets, side="right").astype(jnp.int32) - 1
     last = size - 1

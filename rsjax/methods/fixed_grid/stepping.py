@@ -7,15 +7,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT
+from rsjax.methods.fixed_grid.obstacle import Complementarity, solve_complementarity
 from rsjax.methods.fixed_grid.operator import Operator
-from rsjax.numerics.obstacle import Complementarity, solve_complementarity
 from rsjax.numerics.tridiagonal import solve_tridiagonal
 from rsjax.options import Payoff
 
 # Shortens the last steps: 0 would make them the longest, and 2 would shrink them to nothing.
 _EASING = 1.4
 # A bound on the largest step, relative to the mean one, that follows from it.
-STEP_SPREAD = 1.5
+LONGEST_STEP = 1.5
 
 
 class Obstacle(NamedTuple):

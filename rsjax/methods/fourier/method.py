@@ -10,8 +10,9 @@ from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import ACCURACIES, MAX_NODES, Method, Outcome, fixed_step_outcome
-from rsjax.methods.curve import NOWHERE, Curve
+from rsjax.methods.curve import NOWHERE
 from rsjax.methods.fourier.moments import carried, exponent
+from rsjax.methods.grid_curve import GridCurve
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
 from rsjax.model import Model
@@ -45,25 +46,24 @@ class Fourier(Method):
 
     nodes: int = 1024
 
-    _features: ClassVar[frozenset[str]] = frozenset({"European exercise", "jumps", "a term structure"})
-    _table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (nodes,) * len(ACCURACIES)}
-    _resolves_all: ClassVar[bool] = False
+    features: ClassVar[frozenset[str]] = frozenset({"European exercise", "jumps", "a term structure"})
+    table: ClassVar[dict[str, tuple[int, ...]]] = {"nodes": (nodes,) * len(ACCURACIES)}
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes, 16, MAX_NODES)
 
-    def _preferred(self, problem: Problem) -> Array:
-        model = problem.model._between(0.0, problem.maturity)
+    def prefers(self, problem: Problem) -> Array:
+        model = problem.model.between(0.0, problem.maturity)
         return model.volatility.max() * jnp.sqrt(problem.maturity) >= _NARROWEST
 
-    def _solve(self, problem: Problem) -> Outcome:
+    def solve(self, problem: Problem) -> Outcome:
         model = problem.model
-        lengths, pieces = model._pieces(problem.maturity)
+        lengths, pieces = model.pieces(problem.maturity)
         low, high = _ends(*lax.stop_gradient((lengths, pieces)))
         spacing = 2 * np.pi / (high - low)
         w = jnp.append(np.array([0, 1]), 0.5 + 1j * spacing * np.arange(self.nodes))
         moments = _moments(lengths, pieces, w)
-        growth = product(exponent(model._during(jnp.asarray(INSTANT)), w), moments[:, None])[:, 0]
+        growth = product(exponent(model.during(jnp.asarray(INSTANT)), w), moments[:, None])[:, 0]
         x = jnp.linspace(low, high, _SPOTS * self.nodes, endpoint=False)
         values, growths = (_invert(each, w, x, high - low) for each in (moments, growth))
 
@@ -72,12 +72,12 @@ class Fourier(Method):
         values = jnp.where(x[None] > _TAIL, jnp.clip(values, 0, bond[:, None]), values)
         zero = jnp.zeros(model.regimes, jnp.int32)
         nodes, at_zero = jnp.broadcast_to(x, values.shape), (bond, growth[:, 0].real)
-        curve = Curve(nodes, values, growths, *at_zero, None, nowhere, nowhere, zero, zero, zero + len(x))
+        curve = GridCurve(nodes, values, growths, *at_zero, None, nowhere, nowhere, zero, zero, zero + len(x))
         left_out = jnp.abs(lax.stop_gradient(moments[:, -self.nodes // 8 :])).max() / (np.pi * w[-1].imag)
         status = jnp.where(left_out > _TRUNCATION, Status.UNRESOLVED, Status.OK).astype(jnp.int32)
         return fixed_step_outcome(curve, 0, 0)._replace(status=status)
 
-    def _refined(self, factor: float) -> Self:
+    def refined(self, factor: float) -> Self:
         return replace(self, nodes=round(self.nodes * factor))
 
 

@@ -1,0 +1,3 @@
+"""The value and the risks of a book of positions."""
+
+from rsjax.books.risks import risk

@@ -1,3 +1,0 @@
-"""Front-fixing with compact differences and Crank–Nicolson steps, for price, delta, gamma and speed."""
-
-from rsjax.methods.crank_nicolson.method import CompactCrankNicolson

@@ -1,3 +1,0 @@
-"""A penalty for early exercise, and L-stable exponential time differencing, after Yousuf, Khaliq and Liu."""
-
-from rsjax.methods.penalty_etd.method import PenaltyETD

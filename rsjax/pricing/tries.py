@@ -1,0 +1,186 @@
+"""The order in which methods try a solve, and the one walk along it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rsjax.inputs.checks import check_number
+from rsjax.methods.andersen_lake import AndersenLake
+from rsjax.methods.base import ACCURACIES, MAX_NODES, MAX_STEPS, Method
+from rsjax.methods.cash_karp import CashKarp
+from rsjax.methods.fixed_grid import FixedGrid
+from rsjax.methods.fourier import Fourier
+from rsjax.methods.papers.penalty_etd import PenaltyETD
+from rsjax.methods.problem import Problem
+from rsjax.methods.status import Status
+from rsjax.model import BaseModel, TwoAssetModel
+from rsjax.runtime import is_traced
+
+# With more regimes than these, FixedGrid is quicker: their costs grow with the square and with the cube.
+_MOST_FOR_CASH_KARP, _MOST_FOR_FOURIER = 4, 8
+# Down to this accuracy, a coarse grid prices a European sooner than Fourier does.
+_GRID_IS_QUICKER = 1e-6
+# A second try has this many times the nodes and the steps. Mere doubt earns none for a grid this fine.
+_SHARPER_NODES, _SHARPER_STEPS, _SHARP = 8, 2, 4096
+
+
+class Use(Enum):
+    """What the caller wants, which decides the defaults."""
+
+    SOLUTION = auto()
+    NUMBERS = auto()
+    QUOTES = auto()
+
+
+def _defaults(model: BaseModel, use: Use, accuracy: float | None) -> list[Method]:
+    """In order of preference. A new method joins here. The last takes every kind of contract."""
+    if isinstance(model, TwoAssetModel):
+        return [PenaltyETD()]
+    if use is Use.SOLUTION and accuracy is None:
+        return [CashKarp(), FixedGrid()]
+    suited = {
+        AndersenLake(): model.regimes == 1,
+        CashKarp(): use is Use.NUMBERS and accuracy is None and 2 <= model.regimes <= _MOST_FOR_CASH_KARP,
+        Fourier(): (accuracy is None or accuracy < _GRID_IS_QUICKER) and model.regimes <= _MOST_FOR_FOURIER,
+        FixedGrid(): True,
+    }
+    return [method for method, suits in suited.items() if suits]
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Tries:
+    """The methods that may run, with their settings, in order.
+
+    Attributes:
+        first: Each gets what those before it declined, failed at or doubted.
+        second: Dearer settings of the last of those, each with the statuses that it may mend. `OK` stands
+            for a doubt. A compiled program leaves them out, since it would have to hold them all.
+        accuracy: As in `Problem`.
+    """
+
+    first: tuple[Method, ...]
+    second: tuple[tuple[Method, tuple[Status, ...]], ...] = ()
+    accuracy: float | None = None
+
+    @property
+    def methods(self) -> tuple[Method, ...]:
+        """The first tries and then the second."""
+        return (*self.first, *(method for method, _ in self.second))
+
+    def able(self, features: set[str]) -> "Tries":
+        """Without the methods that lack one of the features of a model and a contract; one must be left."""
+        if first := tuple(method for method in self.first if features <= method.features):
+            return Tries(first, self.second, self.accuracy)
+        named, missing = self.first[0].name, " or ".join(sorted(features - self.first[0].features))
+        fallback = "PenaltyETD" if "two assets" in features else "FixedGrid"
+        raise ValueError(f"{named} cannot price {missing}; use {fallback}(), or leave method out")
+
+    def ending_on_a_grid(self) -> "Tries":
+        """With `FixedGrid` behind a named method, for what that one does not cover."""
+        if isinstance(self.first[-1], FixedGrid):
+            return self
+        return Tries((*self.first, FixedGrid()), _second_tries(FixedGrid()))
+
+    def accept(self, problem: Problem) -> Array:
+        """Whether each first try takes a problem. All but the last leave a costly one to those behind."""
+        problem = jax.lax.stop_gradient(problem)
+
+        def takes(method: Method) -> Array:
+            preferred = method is self.first[-1] or method.prefers(problem)
+            return jnp.array([preferred, *method.conditions(problem).values()]).all()
+
+        return jnp.stack([takes(method) for method in self.first])
+
+
+def check_method(method: object) -> Method:
+    """Return the method, or raise if it is none."""
+    if not isinstance(method, Method):
+        raise ValueError(
+            f"method is {method!r:.80}; give a method such as rsjax.FixedGrid(), or leave it out"
+        )
+    return method
+
+
+def choose(
+    model: BaseModel, use: Use, method: Method | None, accuracy: float | None = None, resolution: float = 1
+) -> Tries:
+    """The tries for a caller's arguments. A named method's own settings stand, and get no second try."""
+    check_number("resolution", resolution, 0.25, 8)
+    if accuracy is not None:
+        check_number("accuracy", accuracy, min(ACCURACIES), max(ACCURACIES))
+        if isinstance(model, TwoAssetModel) and accuracy < max(ACCURACIES):
+            raise ValueError(
+                f"accuracy is {accuracy:g}, and two assets reach {max(ACCURACIES):g} at best; "
+                "leave it out, and raise the resolution"
+            )
+    methods = _defaults(model, use, accuracy) if method is None else [check_method(method)]
+    first = tuple(each.suited_to(model, accuracy) for each in methods)
+    if resolution != 1:
+        first = tuple(each.refined(resolution) for each in first)
+        # Whoever asks for a coarser grid accepts more error.
+        accuracy = accuracy and accuracy / min(resolution, 1) ** 2
+    may_change = isinstance(first[-1], FixedGrid) and (method is None or accuracy is not None)
+    return Tries(first, _second_tries(first[-1]) if may_change else (), accuracy)
+
+
+@lru_cache(maxsize=256)
+def _second_tries(grid: FixedGrid) -> tuple[tuple[Method, tuple[Status, ...]], ...]:
+    """No limit on the steps, and a finer grid; and so on from that one. A limit that was lowered stands."""
+    tries = []
+    if FixedGrid.max_steps <= grid.max_steps < MAX_STEPS:
+        tries.append((replace(grid, max_steps=MAX_STEPS), (Status.OUT_OF_STEPS,)))
+    if grid.nodes < MAX_NODES:
+        steps, limit = (min(_SHARPER_STEPS * count, MAX_STEPS) for count in (grid.steps, grid.max_steps))
+        finer = replace(grid, nodes=min(_SHARPER_NODES * grid.nodes, MAX_NODES), steps=steps, max_steps=limit)
+        mends = (Status.UNRESOLVED, Status.OK) if grid.nodes < _SHARP else (Status.UNRESOLVED,)
+        tries += [(finer, mends), *_second_tries(finer)]
+    return tuple(tries)
+
+
+class Progress(NamedTuple):
+    """How the last try of each solve ended, and its place in `Tries.methods`."""
+
+    status: Any = int(Status.NOT_COVERED)
+    doubtful: Any = False
+    used: Any = 0
+
+
+def walk(
+    tries: Tries,
+    attempt: Callable[[Tries, Any], tuple[Any, Any]],
+    accepted: Any,
+    so_far: Progress | None = None,
+) -> Progress:
+    """Take some solves along the tries, each until it succeeds beyond doubt or no try is left.
+
+    Args:
+        attempt: Runs one try alone on the solves of a mask, keeps the results in place of any earlier ones,
+            and returns every solve's status and doubt. Those outside the mask are ignored. Where the mask is
+            known to be empty it is not called, so that nothing is compiled in vain.
+        accepted: Whether each solve is taken by each first try, on a last axis. It may be traced.
+        so_far: How the solves stand, if some tries have been made elsewhere.
+    """
+    progress = so_far or Progress()
+    for place, method in enumerate(tries.methods):
+        wanted, is_first = (progress.status != Status.OK) | progress.doubtful, place < len(tries.first)
+        if is_first:
+            wanted = wanted & accepted[..., place]
+        elif is_traced(wanted) or not np.any(wanted):
+            break
+        else:
+            wanted = wanted & np.isin(progress.status, tries.second[place - len(tries.first)][1])
+        if is_traced(wanted) or wanted.any():
+            status, doubtful = attempt(Tries((method,), (), tries.accuracy), wanted)
+            where = jnp.where if is_traced(wanted, status) else np.where
+            # A true kink stays doubtful on any grid, so doubt earns only one second try.
+            ended = status, doubtful & is_first, place
+            progress = Progress(*(where(wanted, new, old) for new, old in zip(ended, progress, strict=True)))
+    return progress

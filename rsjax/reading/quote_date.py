@@ -1,0 +1,152 @@
+"""Find the trading day of the quotes."""
+
+import datetime as dt
+import re
+from collections import Counter
+
+from rsjax.inputs import numbers
+from rsjax.inputs.messages import counted, listing, option
+from rsjax.reading import unused
+from rsjax.reading.contracts import Contract
+from rsjax.reading.date_spellings import Dates, readings, zone
+from rsjax.reading.snapshots import note_small, one_snapshot, terms_of
+
+_US_OPEN = dt.time(9, 30)
+# With the market or the zone unknown, only the small hours are surely before the open.
+_EARLIEST_OPEN = dt.time(6)
+_US_ZONES = {f"{region}{season}T" for region in "ECMP" for season in "SD"}
+_FRIDAY = 4
+
+
+def trading_day(moment: dt.datetime, market: str) -> tuple[dt.date, str]:
+    """The last weekday on which the market had opened by a moment, and why it is not the date written."""
+    if market == "coin":  # These trade at all hours.
+        return moment.date(), ""
+    day, reason = moment.date(), ""
+    if moment.time() != dt.time(0):
+        in_us = moment.tzinfo is not None and (market == "us" or moment.tzname() in _US_ZONES)
+        local = moment.astimezone(zone("America/New_York")) if in_us else moment
+        day = local.date() - dt.timedelta(days=local.time() < (_US_OPEN if in_us else _EARLIEST_OPEN))
+        reason = "before that day's open" if day < moment.date() else ""
+    if moment.weekday() > _FRIDAY:
+        reason = "on a weekend"
+    return day - dt.timedelta(days=max(day.weekday() - _FRIDAY, 0)), reason
+
+
+def choose_date(
+    contracts: list[Contract], given: dt.datetime | None, dates: Dates, notes: list[str]
+) -> tuple[list[Contract], dt.date | None]:
+    """The contracts of one quote date, and that date; None if it is unknown and maturities need none."""
+    market = contracts[0].market
+    texts = [c.record.cells.get("date") or c.record.titles.get("date", "") for c in contracts]
+    if given and given.time() != dt.time(0) and len(set(map(terms_of, contracts))) < len(contracts):
+        texts = [
+            _with_time(contract, text or str(given.date()))
+            for contract, text in zip(contracts, texts, strict=True)
+        ]
+    if given and len(set(texts)) == 1:
+        day = _rolled(given, market, "the date given", notes)
+        stated = {trading_day(moment, market)[0] for moment in readings(texts[0]).values()}
+        if stated and day not in stated:
+            notes.append(f"the file is dated {texts[0]!r:.60}; using {day}, as given")
+        return contracts, day
+
+    near = _counted_back(contracts)
+    stamps = [dates.read(text, "date", c.record.line, near) for c, text in zip(contracts, texts, strict=True)]
+    for contract, text, stamp in zip(contracts, texts, stamps, strict=True):
+        # A column of mere times of day says nothing, but a stray cell may hide another day.
+        if text and not stamp and any(stamps):
+            raise ValueError(
+                f"line {contract.record.line}: the date {text!r:.40} is no date; write it like 2024-01-19"
+            )
+    if not any(stamps):
+        if given:
+            return contracts, _rolled(given, market, "the date given", notes)
+        return contracts, _inferred(contracts, near, dates, notes)
+    day_of = {stamp: trading_day(stamp, market)[0] for stamp in set(stamps) if stamp}
+    days = sorted(set(day_of.values()))
+    if len(days) > 1:
+        if given is None:
+            raise ValueError(
+                f"there are {len(days)} quote dates ({listing(days)}); choose one with {option('date')}"
+            )
+        day = trading_day(given, market)[0]
+        if day not in days:
+            raise ValueError(f"date is {given.date()}; give one of the file's ({listing(days)})")
+        if None in stamps:
+            notes.append(f"left out {counted(stamps.count(None), 'quote')} with no quote date")
+        dated = [
+            (c, stamp) for c, stamp in zip(contracts, stamps, strict=True) if stamp and day_of[stamp] == day
+        ]
+        sizes = Counter(
+            on for on, _ in {(day_of[s], terms_of(c)) for c, s in zip(contracts, stamps, strict=True) if s}
+        )
+        note_small(sizes[day], max(sizes.values()), "date", "the fullest date's", notes)
+    else:
+        dated = list(zip(contracts, stamps, strict=True))
+    dated = one_snapshot(dated, given, notes)
+    latest = max((stamp for _, stamp in dated if stamp), key=lambda stamp: stamp.replace(tzinfo=None))
+    if given and len(days) == 1 and trading_day(given, market)[0] != days[0]:
+        notes.append(f"the file is dated {days[0]}; using the date given")
+        return [c for c, _ in dated], _rolled(given, market, "the date given", notes)
+    return [c for c, _ in dated], _rolled(latest, market, "the file's date", notes)
+
+
+def _with_time(contract: Contract, date: str) -> str:
+    """A row's date with its column "time", which elsewhere is taken for the time of the last trade."""
+    time = contract.record.cells.get("traded", "") if contract.record.name("traded") == "time" else ""
+    if ":" in date:
+        return date
+    return f"{date} {time}" if re.match(r"\d\d?:\d\d", time) else time if readings(time) else date
+
+
+def _rolled(moment: dt.datetime, market: str, source: str, notes: list[str]) -> dt.date:
+    day, reason = trading_day(moment, market)
+    if reason:
+        shown = f"{moment:%Y-%m-%d %H:%M %Z}".removesuffix(" 00:00 ").strip()
+        notes.append(f"{source}, {shown}, is {reason}; the quote date is taken as {day:%A} {day}")
+    elif moment.tzinfo is None and _EARLIEST_OPEN <= moment.time() < _US_OPEN and market != "coin":
+        notes.append(
+            f"{source}, {moment:%Y-%m-%d %H:%M}, may be before the open; "
+            f"if so, give the day before as {option('date')}"
+        )
+    return day
+
+
+def _counted_back(contracts: list[Contract]) -> dt.date | None:
+    """The day that most of the stated days to expiry count from."""
+    days = Counter()
+    for contract in contracts:
+        count = numbers.readings(contract.record.cells.get("days") or contract.record.titles.get("days", ""))
+        if contract.expiry and 0 <= (value := min(count.values(), default=-1)) < 36_500:
+            days[contract.expiry - dt.timedelta(days=int(value))] += 1
+    return days.most_common(1)[0][0] if days else None
+
+
+def _inferred(
+    contracts: list[Contract], near: dt.date | None, dates: Dates, notes: list[str]
+) -> dt.date | None:
+    """The best stand-in for a quote date that the file does not state."""
+    expiries = {contract.expiry for contract in contracts} - {None}
+    if not expiries:
+        return None
+    market, record = contracts[0].market, contracts[0].record
+    heading = record.titles.get("heading", "")
+    unstated = unused.unstated("quote date", "date", unused.date_columns(contracts))
+    if expiries & {moment.date() for moment in readings(heading).values()}:
+        heading = ""
+    traded = {c.record.cells["traded"]: c.record.line for c in contracts if "traded" in c.record.cells}
+    # Days to expiry come late: some sources count whole days from the hour of the download, and so one less.
+    for source, field, texts in (
+        ("the date above the table", "date", {heading: record.line}),
+        ("the latest trade", "trade date", traded),
+        ("the days to expiry", "date", {str(near): record.line}),
+        ("the date the file was saved", "date", {record.titles.get("saved", ""): record.line}),
+    ):
+        moments = [dates.read(text, field, line) for text, line in texts.items()]
+        if days := [trading_day(moment, market)[0] for moment in moments if moment]:
+            notes.append(f"{unstated}; taken as {max(days)} from {source}; {option('date')} overrides this")
+            return max(days)
+    if all(contract.maturity is not None for contract in contracts):
+        return None
+    raise record.header.lacks("date", f"{unstated}; give it as {option('date')}")

@@ -1,0 +1,24 @@
+import textwrap
+import warnings
+
+import pytest
+
+from rsjax.reading import QuoteWarning, read_quotes
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read text, bytes, a path or a DataFrame; return the quotes, and the notes as one string."""
+
+    def read(source, name="chain.csv", **options):
+        if isinstance(source, str):
+            source = textwrap.dedent(source).removeprefix("\n").encode()
+        if isinstance(source, bytes):
+            (tmp_path / name).write_bytes(source)
+            source = tmp_path / name
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", QuoteWarning)
+            quotes = read_quotes(source, **options)
+        return quotes, "\n".join(str(warning.message) for warning in caught)
+
+    return read
