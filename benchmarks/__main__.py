@@ -4,7 +4,18 @@ import argparse
 import subprocess
 import sys
 
-PARTS = ("ratios", "accuracy", "stated", "methods", "papers", "two_assets", "barriers", "calibration")
+PARTS = (
+    "ratios",
+    "accuracy",
+    "stated",
+    "methods",
+    "papers",
+    "two_assets",
+    "barriers",
+    "shocks",
+    "heston",
+    "calibration",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}; all by default")

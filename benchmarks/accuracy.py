@@ -20,6 +20,7 @@ TOPICS = {
     "hard": "Corners: negative rates, two boundaries, a day to 20 years, fast or unequal regimes",
     "edges": "One-regime edges: zero volatility or maturity, cash dividends",
     "jumps": "Jumps at switches",
+    "shocks": "Shocks, some beside jumps and term structures",
     "dated": "Term structures of rates, yields and volatility",
     "butterflies": "Butterflies",
 }

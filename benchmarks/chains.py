@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import rsjax
-from benchmarks.heston import fit_peer
+from benchmarks.heston_fits import fit_peer
 from benchmarks.manual import fill, table
 from benchmarks.timing import machine
 

@@ -17,7 +17,7 @@ CONSTANTS = {
     rsjax.FixedGrid(): {
         grid: "_FOCUS _NARROWING _LEAST_FOCUS _REACH_DOWN _REACH_UP _REACH_SCATTER _REACH_JUMPS "
         "_FALL _LEVELLING _DISTANT _FULLY_DISTANT _BOUNDARY_WEIGHT "
-        "_URGENCY _REMOTENESS _BOUNDARY_WIDTH",
+        "_URGENCY _REMOTENESS _BOUNDARY_WIDTH _WIDTH_WITH_SHOCKS _REACH_SHOCKS _ECHO_WEIGHT _SAMPLES _LOOSER",
     },
     rsjax.CashKarp(): {
         mesh: "_FOCUS _NARROWING _REACH_WIDEST _REACH_OWN _MOST_WIDENING _KINKS _UNEQUAL _DRIFT _WIDE "
@@ -27,7 +27,7 @@ CONSTANTS = {
     },
 }
 # Two regimes only, so that a value compiles few programs.
-CASES = [case for case in cases("papers", "market", "hard", "jumps") if case.model.regimes == 2]
+CASES = [case for case in cases("papers", "market", "hard", "jumps", "shocks") if case.model.regimes == 2]
 
 
 def measure(solver):

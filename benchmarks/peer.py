@@ -13,8 +13,9 @@ def price(model, put, spot, **settings) -> float:
     """One put from regime 0. The peer has one rate for all regimes."""
     strike, maturity = float(put.strike), float(put.maturity)
     market = ForwardSpec(spot, float(model.rate[0]), float(model.dividend_yield[0]), maturity)
+    shocks = [field.tolist() for field in model.shocks.terms.values()] if model.shocks else []
     chain = RegimeSwitchingBsmParams(
-        model.volatility.tolist(), model.generator.tolist(), np.eye(model.regimes)[0]
+        model.volatility.tolist(), model.generator.tolist(), np.eye(model.regimes)[0], *shocks
     )
     return cos_ctmc_american_price(
         "regime_switching", market, chain, AmericanOption(strike, maturity, -1), **settings

@@ -11,28 +11,30 @@ from rsjax.market.selection import Selection
 from rsjax.methods.base import Stats
 from rsjax.model import BaseModel
 from rsjax.options import Contract
-from rsjax.pricing import Greeks, Sensitivities
+from rsjax.pricing import Greeks
 
 PAGE = Path(__file__).with_name("api.md")
 TOPICS = {
-    "Models and contracts": "Model TermStructure Put Call Barrier Butterfly unconstrain simulate",
-    "Pricing": "price greeks sensitivities estimate_error solve Solution Status SolverError enable_cache",
+    "Models and contracts": "Model Shocks TermStructure Put Call Barrier Butterfly unconstrain simulate",
+    "Pricing": "price greeks sensitivities Sensitivities estimate_error solve Solution Status SolverError "
+    "enable_cache",
     "Methods": "CashKarp FixedGrid AndersenLake Fourier "
     "RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
-    "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus",
+    "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus "
+    "implied_surface",
     "Books": "risk",
     "Calibration": "fit_chain calibrate Fit calibration_loss",
     "Sweeps": "sweep read_sweep",
     "Two assets": "TwoAssetModel BasketPut MaxButterfly TwoAssetSolution",
 }
-RETURNED = (Greeks, Sensitivities, Stats, Selection)
+RETURNED = (Greeks, Stats, Selection)
 # Users get these from a function, and do not construct them.
-UNCONSTRUCTED = (rsjax.Solution, rsjax.TwoAssetSolution, rsjax.Fit, *RETURNED)
+UNCONSTRUCTED = (rsjax.Solution, rsjax.TwoAssetSolution, rsjax.Fit, rsjax.Sensitivities, *RETURNED)
 # The methods and properties that users need. The page is a promise, and the others serve rsjax's own layers.
 MEMBERS = {
     BaseModel: "generator regimes",
-    rsjax.Model: "at black_scholes date from_transition_matrix load mean_stay save stationary "
-    "transition_matrix",
+    rsjax.Model: "at black_scholes date from_heston from_transition_matrix load mean_stay save shocks "
+    "stationary transition_matrix",
     rsjax.TwoAssetModel: "asset",
     rsjax.TermStructure: "from_zero_rates",
     Value: "replace",

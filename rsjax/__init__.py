@@ -10,6 +10,7 @@ from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.prices import price_quotes
 from rsjax.market.quotes import Quotes
 from rsjax.market.selection import select_quotes
+from rsjax.market.surface import implied_surface
 from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.cash_karp import CashKarp
 from rsjax.methods.fixed_grid import FixedGrid
@@ -19,10 +20,11 @@ from rsjax.methods.papers.front_fixing import FrontFixing
 from rsjax.methods.papers.penalty_etd import PenaltyETD
 from rsjax.methods.papers.runge_kutta4 import RungeKutta4
 from rsjax.methods.status import SolverError, Status
-from rsjax.model import Model, TermStructure, TwoAssetModel
+from rsjax.model import Model, Shocks, TermStructure, TwoAssetModel
 from rsjax.model.unconstrained import unconstrain
 from rsjax.options import Barrier, BasketPut, Butterfly, Call, MaxButterfly, Put
 from rsjax.pricing import (
+    Sensitivities,
     Solution,
     TwoAssetSolution,
     estimate_error,
@@ -56,6 +58,8 @@ __all__ = [
     "QuoteWarning",
     "Quotes",
     "RungeKutta4",
+    "Sensitivities",
+    "Shocks",
     "Solution",
     "SolverError",
     "Status",
@@ -68,6 +72,7 @@ __all__ = [
     "estimate_error",
     "fit_chain",
     "greeks",
+    "implied_surface",
     "implied_volatility",
     "plots",
     "price",

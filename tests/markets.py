@@ -10,6 +10,9 @@ import rsjax
 CHAIN = Path(__file__).parent / "promises" / "92890ac" / "chain.csv"
 # In standard deviations from the strike.
 MONEYNESS = np.array([-1.5, -0.75, -0.25, 0, 0.4, 1.2])
+# Heston's five numbers and a rate, and an American put's prices as Fang and Oosterlee (2011) quote them.
+HESTON, HESTON_PUT = (0.0625, 5, 0.16, 0.9, 0.1, 0.1, 0.0), rsjax.Put(10, 0.25)
+HESTON_SPOTS, HESTON_PRICES = np.arange(8.0, 13), np.array([2, 1.107621, 0.520030, 0.213677, 0.082044])
 
 
 def log_uniform(random, low, high, size=None):
@@ -28,6 +31,23 @@ def random_market(seed, regimes=2, kind=rsjax.Put):
     )
     maturity = log_uniform(random, 7 / 365, 3)
     return model, kind(100, maturity), 100 * np.exp(MONEYNESS * np.mean(model.volatility) * maturity**0.5)
+
+
+def random_shocks(seed, regimes):
+    """One seed in five has shocks of a fixed size."""
+    random = np.random.default_rng([seed, 1])
+    deviation = log_uniform(random, 0.02, 0.35, regimes) * (seed % 5 > 0)
+    return rsjax.Shocks(log_uniform(random, 0.1, 4, regimes), random.uniform(-0.35, 0.15, regimes), deviation)
+
+
+def random_heston(seed):
+    """Heston's five numbers, a rate and a yield; a contract with strike 100; and three spots."""
+    random = np.random.default_rng(seed)
+    numbers = random.uniform([0.01, 0.5, 0.02, 0.15, -0.7, 0, 0], [0.2, 5, 0.16, 1, 0.3, 0.08, 0.04])
+    if seed % 2:
+        numbers[4] = -0.7
+    maturity = round(log_uniform(random, 30, 1095)) / 365
+    return numbers.tolist(), (rsjax.Put, rsjax.Call)[seed // 2 % 2](100, maturity), np.array([85.0, 100, 115])
 
 
 def random_black_scholes(seed, rates=(0.0, 0.15), days=(1, 3650), volatilities=(0.03, 1.5)):

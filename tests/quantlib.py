@@ -1,4 +1,4 @@
-"""One-regime prices by QuantLib. Times are whole days, which it counts over 365."""
+"""Prices by QuantLib, in one regime and in Heston's model. Times are whole days, which it counts over 365."""
 
 import numpy as np
 import QuantLib as ql
@@ -85,6 +85,29 @@ def finite_differences(model, option, spot, size=1000):
         for steps in (size // 2, size)
     )
     return 2 * fine - coarse if option.style == "american" else fine
+
+
+def _heston_process(numbers, spot, *shocks):
+    *own, rate, income = numbers
+    flat = process(rsjax.Model.black_scholes(rate, 0, income), spot)
+    market = flat.riskFreeRate(), flat.dividendYield(), ql.QuoteHandle(ql.SimpleQuote(float(spot)))
+    return (ql.BatesProcess if shocks else ql.HestonProcess)(*market, *own, *shocks)
+
+
+def heston(numbers, option, spot, sizes=None):
+    """For the arguments of `Model.from_heston`: the formula, or finite differences, by default fine ones."""
+    model = ql.HestonModel(_heston_process(numbers, spot))
+    if option.style == "european":
+        return _value(option, ql.AnalyticHestonEngine(model, 1e-10, 100_000))
+    if sizes is None:  # the error is of first order in the step
+        return 2 * heston(numbers, option, spot, (160, 300, 80)) - heston(
+            numbers, option, spot, (80, 300, 80)
+        )
+    return _value(option, ql.FdHestonVanillaEngine(model, *sizes))
+
+
+def bates(numbers, shocks, option, spot):
+    return _value(option, ql.BatesEngine(ql.BatesModel(_heston_process(numbers, spot, *shocks))))
 
 
 def error(model, option, spots, engine, **settings):

@@ -18,7 +18,7 @@ from rsjax.methods.base import Method
 from rsjax.methods.status import Status
 from rsjax.model import Model, check_model
 from rsjax.pricing.chain import read_chain, solve_job
-from rsjax.pricing.check import read_regime
+from rsjax.pricing.check import starting_regime
 from rsjax.pricing.plan import Chain, Job
 from rsjax.pricing.read import Solved, greeks, prices
 from rsjax.pricing.run import Reading
@@ -40,7 +40,7 @@ def risk(
     spot: float | None = None,
     *,
     date: dt.date | str | None = None,
-    regime: Any = 0,
+    regime: Any = None,
     accuracy: float | None = 1e-6,
     method: Method | None = None,
     expiry: dt.date | str | None = None,
@@ -62,7 +62,8 @@ def risk(
             `read_quotes` finds them, and an option's symbol can stand for its terms.
         spot: The underlying's price, in the strikes' currency. By default the one that the book states.
         date: The day of the valuation. By default the one that the book states, and else the model's.
-        regime: The starting regime, or the probability of each, as floats of shape `(regimes,)`.
+        regime: The starting regime, or the probability of each, as floats of shape `(regimes,)`. By default
+            the model's `probabilities`, and else 0.
         accuracy, method: As for `price`.
         expiry: The expiry date of a book that states none.
         ticker: The underlying to value, where the book holds several.
@@ -92,9 +93,7 @@ def risk(
     model = check_model(model)
     if is_traced(model, book, spot, regime) or is_staging():
         raise ValueError("risk makes a table, which jit, grad and vmap cannot trace; use price_quotes there")
-    regime, tries = read_regime(regime, model.regimes), choose(model, Use.NUMBERS, method, accuracy)
-    if regime is None:
-        raise ValueError("regime is None, and a table has one value a row; give a regime, or probabilities")
+    regime, tries = starting_regime(model, regime), choose(model, Use.NUMBERS, method, accuracy)
     moment, expires = read_argument("date", date, day_first), read_argument("expiry", expiry, day_first)
     given = (
         None if spot is None else float(read_spot(spot)),

@@ -1,7 +1,7 @@
 """Fit a model to quotes.
 
 `target` chooses and weights the quotes, `setting` has the rate and the forwards, and `parameters` says what
-may move. `search` finds a start among many with the cheap prices of `european`; `descent` takes it to the
+may move. `search` finds a start among many with cheap European prices; `descent` takes it to the
 minimum of the American loss; `uncertainty`, `fit` and `report` give the account. `entry` joins them.
 `survey` takes only the first steps, to describe a chain.
 """

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsjax.calibration import report
-from rsjax.calibration.european import European
 from rsjax.calibration.parameters import SCALE
 from rsjax.calibration.repricing import quick
 from rsjax.calibration.setting import Inferred
@@ -90,12 +89,12 @@ class Fit:
     @cached_property
     def _expiries(self) -> list[dict[str, Any]]:
         target, today, maturity = self._target, self.quotes.date, np.asarray(self.quotes.maturity)
-        european, errors, rows = European(target, np.arange(len(maturity))), target.errors(self.prices), []
-        for k, (time, moments) in enumerate(
-            zip(european.expiries, european.moments(self.model), strict=True)
+        european, errors, rows = target.european(), target.errors(self.prices), []
+        for k, (time, growth) in enumerate(
+            zip(european.expiries, european.forwards(self.model), strict=True)
         ):
             own, scale = maturity == time, self.parameters.get(f"{SCALE}[{k}]")
-            forward = float(target.spot[own][0] * moments[1].real / moments[0].real)
+            forward = float(target.spot[own][0] * growth)
             row = {
                 "expiry": today and date_after(today, time),
                 "maturity": float(time),

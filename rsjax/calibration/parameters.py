@@ -262,6 +262,8 @@ def _values_of(start: Model, setting: Setting, entries: list[Entry]) -> dict[str
         )
     if start.jumps is not None and template.jumps is None:
         raise ValueError(f"start has jumps, and the fit has none; add {_SWITCHES['jumps']}")
+    if start.shocks is not None:
+        raise ValueError("start has shocks, and the fit has none; give start.replace(shocks=None)")
     values = {e.name: e.read(start) for e in entries if getattr(start, e.stored, None) is not None}
     if template.term_structure is None:
         return values

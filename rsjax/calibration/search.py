@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsjax.calibration.european import European
 from rsjax.calibration.parameters import Parameters
 from rsjax.calibration.repricing import Repricer, full, quick
 from rsjax.calibration.setting import Setting
 from rsjax.calibration.target import Target, make_target
 from rsjax.market.selection import evenly_spaced
+from rsjax.methods.fourier.chain import FourierChain
 from rsjax.model import Model
 from rsjax.runtime import on_every_core
 
@@ -66,7 +66,7 @@ class Search:
         template = parameters.template
         self.full = Repricer(target.quotes, template.dividends, full(template.dividends))
         self.quick = Repricer(target.quotes, template.dividends, quick(template.term_structure))
-        self.european = European(target, np.arange(len(target.quotes)))
+        self.european = target.european()
         self.best: np.ndarray | None = None
         self._priced: dict[bytes, np.ndarray] = {}
 
@@ -155,7 +155,7 @@ class Search:
             premium = self._premium(leader)
             before = self.loss(self.best, self.european.prices(leader) + premium)
             leaders.append(_Found(before, self.best))
-            fit = partial(self._fit, self.european, premium, _EVALUATIONS, _FINE)
+            fit = partial(self._fit, self.european, None, premium, _EVALUATIONS, _FINE)
             found = _distinct(on_every_core(fit, finalists))
             finalists = [each.point for each in found[: 2 if turn == 0 else 1]]
             # A fit that gains next to nothing leaves the premium as it is.
@@ -172,11 +172,11 @@ class Search:
 
     def _rank(self, starts: list[np.ndarray], model: Model) -> list[_Found]:
         """The best few of some starts, after rough fits to a sample of the quotes with a model's premiums."""
-        sample, premium, earlier = European(self.target, self._sample()), self._premium(model), self.best
-        found = []
+        rows, premium, earlier, found = self._sample(), self._premium(model), self.best, []
+        fit = partial(self._fit, self.target.european(rows), rows, premium[rows])
         for heat, evaluations in enumerate(_HEATS):
             self.report("trying starts", heat / len(_HEATS))
-            found = on_every_core(partial(self._fit, sample, premium, evaluations, _ROUGH), starts)
+            found = on_every_core(partial(fit, evaluations, _ROUGH), starts)
             found = sorted(found, key=lambda each: each.loss)
             starts = [each.point for each in found[: max(len(found) // 2, _FINALISTS)]]
             self.best = starts[0] if earlier is None else earlier
@@ -196,15 +196,21 @@ class Search:
         self.target = make_target(target.quotes, template, target.weighting)._replace(
             volatility=target.volatility
         )
-        self.european, self._priced = European(self.target, self.european.rows), {}
+        self.european, self._priced = self.target.european(), {}
 
     def _fit(
-        self, european: European, premium: np.ndarray, budget: int, tolerance: float, start: np.ndarray
+        self,
+        european: FourierChain,
+        rows: Any,
+        premium: np.ndarray,
+        budget: int,
+        tolerance: float,
+        start: np.ndarray,
     ) -> _Found:
-        """A European fit. Expiries that it does not see share a scale."""
+        """A European fit to all the quotes, or to some rows. Expiries that it does not see share a scale."""
         from scipy.optimize import least_squares
 
-        parameters, rows = self.parameters, european.rows
+        parameters = self.parameters
         ties = parameters.ties(np.searchsorted(european.expiries, self.setting.expiries))
 
         untie, priced = np.linalg.pinv(ties), {}
@@ -212,7 +218,7 @@ class Search:
         # The Jacobian is wanted where the residuals just were.
         def prices(at: np.ndarray) -> np.ndarray:
             if at.tobytes() not in priced:
-                priced[at.tobytes()] = european.prices(parameters.model(ties @ at)) + premium[rows]
+                priced[at.tobytes()] = european.prices(parameters.model(ties @ at)) + premium
             return priced[at.tobytes()]
 
         def jacobian(at: np.ndarray) -> np.ndarray:

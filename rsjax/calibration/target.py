@@ -17,8 +17,10 @@ from rsjax.market.quotes import Quotes, check_quotes
 from rsjax.market.selection import Selection, select_quotes
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
-from rsjax.model import Model, TermStructure
+from rsjax.methods.fourier.chain import FourierChain
+from rsjax.model import Model, TermStructure, check_model
 from rsjax.options import PutOrCall
+from rsjax.pricing.check import starting_regime
 from rsjax.runtime import is_traced
 
 # Far from the money a price says nothing of volatility, and must not be divided by next to nothing.
@@ -62,6 +64,12 @@ class Target(NamedTuple):
     def by_spread(self) -> bool:
         """Whether the weights come from the spreads."""
         return isinstance(self.weighting, str) and self.weighting == "spread"
+
+    def european(self, rows: Any = None) -> FourierChain:
+        """All the quotes, or some rows, as Europeans."""
+        terms = self.quotes.is_call, self.quotes.strike, self.quotes.maturity, self.spot
+        is_call, strike, maturity, spot = (_at(np.asarray(term), rows) for term in terms)
+        return FourierChain(is_call, strike, maturity, spot, self.volatility)
 
     def errors(self, prices: Any, rows: Any = None) -> Any:
         """Model less market, in volatility points, for all the quotes or for some rows."""
@@ -108,8 +116,9 @@ def calibration_loss(
         method: The pricer. None is `FixedGrid()`.
 
     Returns:
-        A function from a `Model` that starts in regime 0 to the weighted mean of ((price − mid) / vega)², in
-        squared volatility points. It works under `jit`, `grad` and `vmap`, and can be pickled.
+        A function from a `Model` to the weighted mean of ((price − mid) / vega)², in squared volatility
+        points. Prices start from its `probabilities`, and else from regime 0.
+        It works under `jit`, `grad` and `vmap`, and can be pickled.
     """
     quotes = quotes.quotes if isinstance(quotes, Selection) else quotes
     _check_untraced(quotes)
@@ -126,7 +135,8 @@ class _Loss:
     method: Method
 
     def __call__(self, model: Model) -> Array:
-        prices = price_quotes(model, self.target.quotes, method=self.method)[:, 0]
+        regime = starting_regime(check_model(model), None)
+        prices = price_quotes(model, self.target.quotes, regime=regime, method=self.method)
         return jnp.mean(self.target.residuals(prices) ** 2)
 
     def __repr__(self) -> str:

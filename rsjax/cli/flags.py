@@ -15,8 +15,9 @@ from rsjax.cli import values
 from rsjax.inputs import checks
 from rsjax.inputs.years import date_after, has_dates
 from rsjax.methods.base import Method
-from rsjax.model import Model, TermStructure
+from rsjax.model import Model, Shocks, TermStructure
 from rsjax.model.dividends import read_dividends
+from rsjax.model.shocks import SHOCK_LIMITS
 from rsjax.model.term_structure import read_term_structure
 from rsjax.options import Barrier, Butterfly, Call, Option, Put
 from rsjax.options.barrier import LEVELS
@@ -27,6 +28,9 @@ _PER_REGIME = {
     "rate": "interest rate, as 0.05 or 5%%",
     "volatility": "volatility, as 0.3 or 30%%",
     "dividend_yield": "continuous yield (default 0)",
+    "shock_intensity": "shocks per year",
+    "shock_mean": "a shock's mean move in ln S, as -12%%",
+    "shock_deviation": "the standard deviation of that move",
 }
 _MOST_ROWS = 10**6
 # For a flag that takes several values, and may be repeated.
@@ -44,6 +48,8 @@ def add_model(parser: ArgumentParser) -> None:
         group.add_argument(flag, nargs="+", type=values.numbers, metavar="X", help=text)
     group.add_argument("--jumps", nargs="+", metavar="ROW", help="moves in ln S at a switch, as 0,5%% -8%%,0")
     add_calendar(group)
+    text = "of being in each regime today, as 0.9 0.1"
+    group.add_argument("--probabilities", nargs="+", type=values.numbers, metavar="P", help=text)
     text = "the quote date, so that any TIME can be a date like 2025-01-17; a dated model moves to it"
     group.add_argument("--date", type=values.quote_date, help=text)
 
@@ -55,19 +61,21 @@ def read_model(args: Namespace) -> Model:
     """
     model = _model(args)
     if args.regime is not None:
-        args.regime = _regime(args.regime, model.regimes)
+        args.regime = _regime(args.regime, model)
     return model
 
 
 def add_regime(parser: ArgumentParser, default: str) -> None:
     """`--regime`, which `read_model` turns into an index or probabilities."""
-    text = (
-        f"one starting regime, from 0, or for prices and risks the probability of each (default: {default})"
-    )
+    text = "one starting regime, from 0; or for prices and risks the probability of each, or today for the "
+    text += f"model's probabilities (default: {default})"
     parser.add_argument("--regime", nargs="+", metavar="M", help=text)
 
 
-def _regime(words: list[str], regimes: int) -> Any:
+def _regime(words: list[str], model: Model) -> Any:
+    regimes = model.regimes
+    if words == ["today"]:
+        return 0 if model.probabilities is None else np.asarray(model.probabilities)
     if len(words) == 1 and re.fullmatch(r"[+-]?\d+", words[0]):
         return read_regime(int(words[0]), regimes)
     try:
@@ -102,6 +110,8 @@ def _model(args: Namespace) -> Model:
         if words := getattr(args, name):
             entries = [entry for word in words for entry in word]
             fields[name] = entries[0] if len(entries) == 1 else entries
+    if args.probabilities:
+        fields["probabilities"] = [entry for word in args.probabilities for entry in word]
     model = saved_model(args)
     if model is not None and model.date is not None:
         args.date = args.date or model.date
@@ -112,7 +122,7 @@ def _model(args: Namespace) -> Model:
             raise ValueError("--curve sets the rate at all times; leave out --rate, and any term structure")
         fields["rate"] = 0.0
     if model is not None:
-        return model.replace(**fields)
+        return model.replace(**_with_shocks(fields, model.shocks))
     for name in ("rate", "volatility"):
         if name not in fields:
             raise ValueError(f"--{name} is missing; give it, or a model file with --model")
@@ -123,7 +133,19 @@ def _model(args: Namespace) -> Model:
                 "as in --generator -6,6 9,-9"
             )
     fields.setdefault("generator", [[0.0]])
-    return Model(**fields)
+    return Model(**_with_shocks(fields, None))
+
+
+def _with_shocks(fields: dict[str, Any], saved: Shocks | None) -> dict[str, Any]:
+    """The fields, with those of shocks gathered into one. A saved model supplies any that are left out."""
+    if not fields.keys() & SHOCK_LIMITS:
+        return fields
+    given = (saved.stored() if saved else {}) | fields
+    for name in SHOCK_LIMITS:
+        if name not in given:
+            raise ValueError(f"--{name.replace('_', '-')} is missing; shocks need all three of their flags")
+    others = {name: value for name, value in fields.items() if name not in SHOCK_LIMITS}
+    return others | {"shocks": Shocks(*(given[name] for name in SHOCK_LIMITS))}
 
 
 def add_calendar(parser: Any) -> None:

@@ -30,7 +30,7 @@ def add_parser(subparsers: Any) -> None:
     reading.add_reading(parser, chain=False)
     flags.add_model(parser)
     flags.add_method(parser, resolution=False)
-    flags.add_regime(parser, "0")
+    flags.add_regime(parser, "today")
     files.add_output(parser, "write the rows as CSV, JSON or xlsx, and print only the totals")
     output.add_format(parser)
 
@@ -42,9 +42,8 @@ def run(args: Namespace) -> None:
     date, model = args.date, flags.read_model(args)
     how = {name: value for name, value in flags.read_method(args).items() if value is not None}
     how |= {"accuracy": None} if args.setting else {}
-    regime = 0 if args.regime is None else args.regime
     table = rsjax.risk(
-        model, args.file, date=date, regime=regime, **how, **reading.given(args, *reading.HINTS)
+        model, args.file, date=date, regime=args.regime, **how, **reading.given(args, *reading.HINTS)
     )
     files.show_or_save(args, output.columns_of(table), _FORMATS)
     if failed := [row for row, status in enumerate(table["status"], 1) if status != "OK"]:

@@ -16,6 +16,7 @@ from rsjax.inputs.checks import check_names
 from rsjax.inputs.years import has_dates
 from rsjax.methods.status import Status
 from rsjax.model.entries import split_name
+from rsjax.model.shocks import SHOCK_LIMITS
 from rsjax.sweeps import cluster, result_file
 from rsjax.sweeps.axes import LIMITS, MOST_VALUES, check_sizes
 from rsjax.sweeps.scenarios import read_scenarios
@@ -52,7 +53,7 @@ def run(args: Namespace) -> None:
         result = rsjax.sweep(**arguments)
         is_leader = cluster.leads()
     if is_leader:
-        _report(args, result)
+        _report(args, result, arguments["model"].probabilities)
 
 
 def _arguments(args: Namespace) -> dict[str, Any]:
@@ -76,7 +77,7 @@ def _arguments(args: Namespace) -> dict[str, Any]:
 
     # What every scenario replaces needs no flag, only a valid value to stand in.
     varied = {*axes, *columns}
-    for name in varied & {"rate", "volatility"}:
+    for name in varied & {"rate", "volatility", *SHOCK_LIMITS}:
         setattr(args, name, getattr(args, name) or [[0.0]])
     stand_ins = {"maturity": 100.0, "strike": 1e100, "wing": 1e-100, "lower": 1e-100, "upper": 1e100}
     fixed = {name: given[0] for name, given in terms.items()}
@@ -170,7 +171,7 @@ def _axis(name: str, words: list[str], args: Namespace) -> list[Any]:
         raise ValueError(f"{flag}: {error}") from None
 
 
-def _report(args: Namespace, result: Any) -> None:
+def _report(args: Namespace, result: Any, probabilities: Any) -> None:
     status = result["status"].values
     for code in map(Status, np.unique(status[status != Status.OK])):
         invalid = code == Status.INVALID_INPUT
@@ -185,4 +186,7 @@ def _report(args: Namespace, result: Any) -> None:
     else:
         output.write_table(result_file.columns(shown), args.format)
     if args.plot:
+        if args.regime is None and probabilities is not None:
+            today = result["regime"].copy(data=np.asarray(probabilities))
+            shown = (result[["price"]] * today).sum("regime", skipna=False)
         files.save_plot(rsjax.plots.heat_map(shown), args.plot)

@@ -92,12 +92,12 @@ class Value(Frozen):
         check_names("field", fields, self.argument_names)
         dtypes = (getattr(getattr(self, name), "dtype", None) for name in self.leaf_names)
         if not any(getattr(dtype, "kind", "") == "f" for dtype in dtypes):
-            return self._marked(fields)
+            return self.marked(fields)
         value = self.with_fields(**self.regular(fields))
         value.check_changed(fields)
         return value
 
-    def _marked(self, fields: dict[str, Any]) -> Self:
+    def marked(self, fields: dict[str, Any]) -> Self:
         """`replace` for a mask that `jax.tree.map` has made. One entry serves a whole pytree inside it."""
         stored = {self.stored_as.get(name, name): value for name, value in fields.items()}
         for name, value in stored.items():

@@ -53,7 +53,7 @@ def price_quotes(
     if is_traced(model, quotes):
         return solve_by(tries, model, options).price(spot, regime=regime)
     chain = Chain(quotes.is_call, quotes.exercise == "european", options.strike, options.maturity)
-    values, _, error = read_chain(read_prices, tries, model, chain, spot, widen=True)
+    values, _, error = read_chain(read_prices, tries, model, chain, spot, light=True)
     if error:
         raise error
     return pick_regime(checks.constant(values), regime)

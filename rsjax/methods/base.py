@@ -109,6 +109,8 @@ class Method(ABC):
     features: ClassVar[frozenset[str]] = frozenset({"American exercise"})
     # How many solves of a chain to run as one array outside `jit`. With 1, each gets a thread instead.
     width: ClassVar[int] = 1
+    # How many solves of quotes one call runs and reads. More suit a solve that is cheaper than a call.
+    runs_together: ClassVar[int] = 1
     # For each setting, its value at each of the `ACCURACIES` that the method can reach.
     table: ClassVar[dict[str, tuple[int, ...]]] = {}
     name: ClassVar[str]

@@ -9,8 +9,12 @@ import numpy as np
 from jax import Array
 
 from rsjax.model import Model
+from rsjax.numerics.normal import tail
 from rsjax.options import Contract, Levels, Payoff
 from rsjax.runtime import select
+
+# In the tail of a shock, each of Newton's steps divides the cost of waiting by about e.
+_STEPS_WITH_SHOCKS = 32
 
 
 @jax.tree_util.register_dataclass
@@ -54,7 +58,7 @@ def unit_problem(model: Any, contract: Contract) -> Problem:
 def expiry_region(model: Model) -> tuple[Array, Array]:
     """The lowest and highest spot at which an American put is exercised just before expiry; 0 if none.
 
-    It is exercised where waiting costs money: r − d·S, less what a jump past the strike would gain.
+    It is exercised where waiting costs money: r − d·S, less what a jump or a shock past the strike gains.
     """
     r, d = model.rate[:, None], model.dividend_yield[:, None]
     factors = jnp.ones_like(model.switching) if model.jumps is None else jnp.exp(model.jumps)
@@ -62,7 +66,13 @@ def expiry_region(model: Model) -> tuple[Array, Array]:
     def cost(spot: Array) -> tuple[Array, Array]:
         rates = jnp.where(spot[..., None] * factors[:, None] > 1, model.switching[:, None], 0.0)
         slope = -d - (rates * factors[:, None]).sum(axis=-1)
-        return r + rates.sum(axis=-1) + slope * spot, slope
+        level = r + rates.sum(axis=-1)
+        if (shocks := model.shocks) is not None:
+            intensity, mean, deviation = (field[:, None] for field in shocks.terms.values())
+            d2 = (jnp.log(jnp.maximum(spot, 1e-100)) + mean) / jnp.maximum(deviation, 1e-12)
+            level += intensity * tail(-d2)
+            slope -= intensity * jnp.exp(shocks.log_factor)[:, None] * tail(-d2 - deviation)
+        return level + slope * spot, slope
 
     # The cost is concave and has one linear piece per jump, so Newton's steps from each end are soon exact.
     def newton(spot: Array, _: None) -> tuple[Array, None]:
@@ -71,7 +81,10 @@ def expiry_region(model: Model) -> tuple[Array, Array]:
         return jnp.where(moves, jnp.clip(spot - value / jnp.where(moves, slope, 1.0), 0, 1), spot), None
 
     edges = jnp.tile(np.array([[0.0, 1.0]]), (model.regimes, 1))
-    edges = jax.lax.scan(newton, edges, length=1 if model.jumps is None else model.regimes)[0]
+    steps = (1 if model.jumps is None else model.regimes) + (
+        0 if model.shocks is None else _STEPS_WITH_SHOCKS
+    )
+    edges = jax.lax.scan(newton, edges, length=steps)[0]
     exists = (cost(edges.mean(axis=1, keepdims=True))[0] > 0) & (edges[:, :1] < edges[:, 1:])
     lower, upper = jnp.where(exists, edges, 0.0).T
     return lower, upper

@@ -6,7 +6,8 @@ from collections import ChainMap
 from rsjax.model.one_asset import Model
 from rsjax.model.term_structure import PIECE_LIMITS
 
-FIELD_LIMITS = {limit.name: limit for limit in Model.limits.values()}
+# Today's probabilities are no parameter of the market, and cannot move one at a time.
+FIELD_LIMITS = {limit.name: limit for name, limit in Model.limits.items() if name != "probabilities"}
 # The fields of a model, and those of its term structure.
 PARAMETER_LIMITS = ChainMap(FIELD_LIMITS, PIECE_LIMITS)
 MATRICES = ("generator", "jumps")

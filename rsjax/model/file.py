@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from rsjax.model.one_asset import Model
 
 # A file has the lowest version that can hold it, so that older releases read all that they can.
-FORMAT_VERSION = 2
-_SINCE_VERSION_2 = {"term_structure", "date"}
+FORMAT_VERSION = 3
+_SINCE_VERSION = {"term_structure": 2, "date": 2, "shocks": 3, "probabilities": 3}
 _MOST_BYTES = 16 * MEGABYTE
 # Parsing is slow, so the entries are counted first, by their commas. The largest model has about 33,000.
 _MOST_ENTRIES = 100_000
@@ -76,7 +76,7 @@ def write_model(path: PathLike, model: "Model") -> None:
     if suffix not in (".toml", ".json"):
         raise ValueError(f"path is {str(path)!r}; end it in .toml or .json")
     fields = _fields_of(model)
-    content = {"format_version": 2 if _SINCE_VERSION_2 & fields.keys() else 1, **fields}
+    content = {"format_version": max(_SINCE_VERSION.get(name, 1) for name in fields), **fields}
     with replacing(path) as scratch:
         scratch.write_text((_toml if suffix == ".toml" else _json)(content) + "\n", encoding="utf-8")
 
@@ -85,12 +85,14 @@ def _fields_of(model: "Model") -> dict[str, Any]:
     """The fields that a model has, as lists."""
     today = model.date
     fields: dict[str, Any] = {"date": today} if today else {}
-    for name in ("generator", "rate", "volatility", "dividend_yield", "jumps"):
+    for name in ("generator", "rate", "volatility", "dividend_yield", "jumps", "probabilities"):
         if (value := getattr(model, name)) is not None:
             fields[name] = np.asarray(value).tolist()
     if model.dividends is not None:
         times, amounts = np.asarray(model.dividends).T
         fields["dividends"] = list(map(list, zip(_dated(times, today), amounts.tolist(), strict=True)))
+    if model.shocks is not None:
+        fields["shocks"] = {name: np.asarray(value).tolist() for name, value in model.shocks.terms.items()}
     if model.term_structure is not None:
         pieces = model.term_structure.still_to_come()
         entries = {name: np.asarray(getattr(pieces, name)).tolist() for name in PIECE_LIMITS}

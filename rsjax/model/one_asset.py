@@ -16,11 +16,17 @@ from rsjax.model import file
 from rsjax.model.base import BaseModel
 from rsjax.model.dividends import dividends_after, read_dividends
 from rsjax.model.generators import long_run_shares, off_diagonal
+from rsjax.model.heston import heston_fields
+from rsjax.model.probabilities import PROBABILITIES, check_distribution, is_distribution, read_probabilities
+from rsjax.model.shocks import SHOCK_LIMITS, Shocks, read_shocks
 from rsjax.model.term_structure import PIECE_LIMITS, TermStructure, read_term_structure
 from rsjax.model.transitions import doubt_volatility, generator_of, transitions_over
 from rsjax.runtime import is_traced, known_values
 
-FIELDS = ("generator", "rate", "volatility", "dividend_yield", "jumps", "dividends", "term_structure", "date")
+FIELDS = (
+    *("generator", "rate", "volatility", "dividend_yield", "jumps"),
+    *("dividends", "term_structure", "date", "shocks", "probabilities"),
+)
 _LIMITS = {
     "switching": checks.SWITCHING,
     "rate": checks.RATE,
@@ -28,6 +34,8 @@ _LIMITS = {
     "dividend_yield": checks.YIELD,
     "jumps": checks.JUMPS,
     "dividends": checks.DIVIDENDS,
+    **SHOCK_LIMITS,
+    "probabilities": PROBABILITIES,
 }
 _TIME = checks.Limit("time", 0, 1e4, "give years between 0 and 10000")
 # The most numbers that `transition_matrix` returns at once, which take 80 MB.
@@ -53,6 +61,9 @@ class Model(BaseModel):
         term_structure: A `TermStructure`, which moves every regime's rate, yield and volatility in time.
         date: The day from which its times count, as a date or `"2024-01-19"`. With it, dividends and the term
             structure may be given by dates. A dividend dated on or before this day has been paid.
+        shocks: `Shocks`, which move the price and leave the regime as it is.
+        probabilities: Of being in each regime today, shape `(I,)`. `risk`, `simulate` and `implied_surface`
+            start from them, and from regime 0 without them. `price` returns every regime unless asked.
 
     Example:
         >>> Model(generator=[[-6, 6], [9, -9]], rate=0.05, volatility=[0.8, 0.3]).rate.tolist()
@@ -63,6 +74,10 @@ class Model(BaseModel):
     limits, leaf_names = _LIMITS, (*_LIMITS, "term_structure", "ordinal")
     stored_as: ClassVar[dict[str, str]] = {"generator": "switching", "date": "ordinal"}
     jumps: Array | None = None
+    shock_intensity: Array | None = None
+    shock_mean: Array | None = None
+    shock_deviation: Array | None = None
+    probabilities: Array | None = None
     term_structure: TermStructure | None = None
     ordinal: Array | None = None
 
@@ -76,15 +91,25 @@ class Model(BaseModel):
         dividends: Any = None,
         term_structure: TermStructure | None = None,
         date: dt.date | str | None = None,
+        shocks: Shocks | None = None,
+        probabilities: Any = None,
     ) -> None:
         given = (generator, rate, volatility, dividend_yield, jumps, dividends, term_structure, date)
-        self.build(**dict(zip(FIELDS, given, strict=True)))
+        self.build(**dict(zip(FIELDS, (*given, shocks, probabilities), strict=True)))
+
+    @property
+    def argument_names(self) -> list[str]:
+        return list(FIELDS)
 
     def regular(self, arguments: dict[str, Any]) -> dict[str, Any]:
         stored = super().regular({name: value for name, value in arguments.items() if name in FIELDS[:4]})
+        regimes = len(stored["switching"]) if "switching" in stored else self.regimes
         if "jumps" in arguments:
-            regimes = len(stored["switching"]) if "switching" in stored else self.regimes
             stored["jumps"] = _read_jumps(arguments["jumps"], regimes)
+        if "shocks" in arguments:
+            stored |= read_shocks(arguments["shocks"], regimes)
+        if "probabilities" in arguments:
+            stored["probabilities"] = read_probabilities(arguments["probabilities"], regimes)
         if "date" in arguments:
             date = arguments["date"]
             stored["ordinal"] = None if date is None else checks.as_floats("date", read_day("date", date))
@@ -92,6 +117,27 @@ class Model(BaseModel):
             if name in arguments:
                 stored[name] = read(arguments[name], stored.get("ordinal", self.ordinal))
         return stored
+
+    def marked(self, fields: dict[str, Any]) -> Self:
+        if "shocks" in fields:
+            mark = fields.pop("shocks")
+            marks = mark.stored() if isinstance(mark, Shocks) else dict.fromkeys(SHOCK_LIMITS, mark)
+            fields |= {name: marks[name] for name in marks if getattr(self, name) is not None}
+        return super().marked(fields)
+
+    @property
+    def shocks(self) -> Shocks | None:
+        """The shocks, if it has any, with fields of shape `(I,)`."""
+        if self.shock_intensity is None:
+            return None
+        return Shocks.unchecked(
+            intensity=self.shock_intensity, mean=self.shock_mean, deviation=self.shock_deviation
+        )
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the price has neither jumps at switches nor shocks."""
+        return self.jumps is None and self.shocks is None
 
     @property
     def date(self) -> dt.date | None:
@@ -163,6 +209,48 @@ class Model(BaseModel):
         return cls([[0.0]], rate, volatility, dividend_yield)
 
     @classmethod
+    def from_heston(
+        cls,
+        v0: Any,
+        kappa: Any,
+        theta: Any,
+        sigma: Any,
+        rho: Any,
+        rate: Any,
+        dividend_yield: Any = 0.0,
+        *,
+        regimes: int = 32,
+        **fields: Any,
+    ) -> Self:
+        """Heston's model as a chain of variances, with `probabilities` that start it at `v0`.
+
+        So its price is `price(model, option, spot, regime=model.probabilities)`. The five numbers may be
+        traced. Traced ones that the chain cannot represent give NaN prices.
+
+        Args:
+            v0, theta: Today's variance and the long-run one, per year: 0.04 is a volatility of 20 %.
+            kappa: The speed at which the variance reverts, per year.
+            sigma: The volatility of the variance.
+            rho: The correlation of the price and the variance.
+            rate, dividend_yield, **fields: As for `Model`. With `shocks` it is Bates's model.
+            regimes: From 8 to 64. The error falls like the square of their number.
+
+        Raises:
+            ValueError: If so many regimes cannot represent the five numbers.
+
+        Example:
+            >>> import rsjax
+            >>> model = Model.from_heston(0.0625, kappa=5, theta=0.16, sigma=0.9, rho=0.1, rate=0.1)
+            >>> print(rsjax.price(model, rsjax.Put(10, 0.25), 10, regime=model.probabilities).round(3))
+            0.52
+        """
+        chain = heston_fields(v0, kappa, theta, sigma, rho, regimes=regimes)
+        for name in fields.keys() & chain.keys():
+            raise ValueError(f"{name} follows from Heston's five numbers; leave it out")
+        checks.check_names("field", fields, FIELDS)
+        return cls(rate=rate, dividend_yield=dividend_yield, **chain, **fields)
+
+    @classmethod
     def from_transition_matrix(
         cls,
         matrix: Any,
@@ -212,6 +300,7 @@ class Model(BaseModel):
     def features(self) -> set[str]:
         parts = {
             "jumps": self.jumps,
+            "shocks": self.shocks,
             "cash dividends": self.dividends,
             "a term structure": self.term_structure,
         }
@@ -220,8 +309,9 @@ class Model(BaseModel):
     @property
     def _shown(self) -> dict[str, Any]:
         date = self.date and str(self.date) if self._has_one_day else self.ordinal
-        calendar = {"term_structure": self.term_structure, "date": date}
-        return self.terms | {name: value for name, value in calendar.items() if value is not None}
+        parts = {"term_structure": self.term_structure, "date": date, "shocks": self.shocks}
+        terms = {name: term for name, term in self.terms.items() if name not in SHOCK_LIMITS}
+        return terms | {name: value for name, value in parts.items() if value is not None}
 
     @property
     def _has_one_day(self) -> bool:
@@ -237,9 +327,12 @@ class Model(BaseModel):
         super().check()
         if self.term_structure is not None:
             self.term_structure.check()
+        if self.probabilities is not None:
+            check_distribution("probabilities", self.probabilities)
 
     def valid(self) -> Array:
-        return super().valid() & (self.term_structure is None or self.term_structure.valid())
+        valid = super().valid() & (self.term_structure is None or self.term_structure.valid())
+        return valid & (self.probabilities is None or is_distribution(self.probabilities))
 
     def stand_in(self) -> Self:
         model = super().stand_in()
@@ -249,7 +342,7 @@ class Model(BaseModel):
 
     def for_methods(self) -> Self:
         pieces = self.term_structure
-        return self.with_fields(ordinal=None, term_structure=pieces and pieces.padded())
+        return self.with_fields(ordinal=None, probabilities=None, term_structure=pieces and pieces.padded())
 
     def during(self, time: Array) -> Self:
         """The constant model that holds just after a time, in years from today."""
@@ -296,15 +389,11 @@ class Model(BaseModel):
         """
         pieces = self.term_structure and self.term_structure.mirror()
         swapped = self.with_fields(rate=self.dividend_yield, dividend_yield=self.rate, term_structure=pieces)
+        if self.shocks is not None:
+            swapped = swapped.with_fields(**self.shocks.mirror().stored())
         if self.jumps is None:
             return swapped
         return swapped.with_fields(switching=self.switching * jnp.exp(self.jumps), jumps=-self.jumps)
-
-
-def drift_of(model: Model) -> Array:
-    """The growth rate of S between switches in each regime."""
-    drift = model.rate - model.dividend_yield
-    return drift if model.jumps is None else drift - (model.switching * jnp.expm1(model.jumps)).sum(axis=1)
 
 
 def _read_jumps(value: Any, regimes: int) -> Array | None:

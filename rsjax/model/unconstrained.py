@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -20,6 +21,7 @@ from rsjax.model.entries import (
     stored_name,
 )
 from rsjax.model.one_asset import Model, check_model
+from rsjax.model.shocks import SHOCK_LIMITS
 from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.runtime import is_traced
 
@@ -63,12 +65,26 @@ class _Range(NamedTuple):
         return reach / self.step * math.atanh(np.clip((value - middle) / reach, _MARGIN - 1, 1 - _MARGIN))
 
 
+class _LogOdds:
+    """A probability's logarithm, up to a constant that `_Builder` takes out."""
+
+    def value(self, number: Array) -> Array:
+        return number
+
+    def number(self, value: float) -> float:
+        return math.log(max(value, _NEXT_TO_NOTHING))
+
+
+_PROBABILITIES = "probabilities"
 # These ends are well inside what the default methods solve. The steps move a price about equally.
 _CARRY = _Range(-1, 1, step=0.1)
 _RANGES = {
     "volatility": _Range(0.01, 5, step=1, is_log=True),
     "generator": _Range(1e-3, 1e3, step=1, is_log=True),
     "jumps": _Range(-1, 1, step=0.2),
+    "shock_intensity": _Range(1e-3, 50, step=1, is_log=True),
+    "shock_mean": _Range(-1, 1, step=0.2),
+    "shock_deviation": _Range(1e-3, 1, step=1, is_log=True),
     "rate": _CARRY,
     "dividend_yield": _CARRY,
     "volatility_scale": _Range(0.05, 20, step=1, is_log=True),
@@ -82,15 +98,16 @@ def unconstrain(
 ) -> tuple[dict[str, Array], Callable[[Mapping[str, Any]], Model]]:
     """Turn some of a model's parameters into numbers that any optimiser may move without limit.
 
-    A step of 0.1 changes a volatility, a scale or a switching rate by up to a tenth of itself, a jump by up
-    to 0.02, and a rate, a yield or a shift by up to 0.01. A volatility or a switching rate of exactly 0
-    starts at 1e-12, where it has next to no gradient.
+    A step of 0.1 changes a jump or a shock's mean by up to 0.02, a rate, a yield or a shift by up to 0.01,
+    and anything else by up to a tenth of itself. A value of that last kind that is exactly 0 starts at
+    1e-12, where it has next to no gradient. Probabilities are a softmax, and so are freed together.
 
     Args:
         model: The start, and the source of all that is not free. Its free values must not be traced.
         free: Names of entries, like `"volatility[0]"` and `"generator[0,1]"`, or of whole fields:
-            `volatility`, `generator`, `jumps`, `rate`, `dividend_yield`, and a term structure's
-            `volatility_scale`, `rate_shift` and `yield_shift`.
+            `volatility`, `generator`, `jumps`, `rate`, `dividend_yield`, `shock_intensity`, `shock_mean`,
+            `shock_deviation`, `probabilities`, and a term structure's `volatility_scale`, `rate_shift` and
+            `yield_shift`.
 
     Returns:
         `(parameters, build)`. The first is a dictionary with a scalar for each free entry, under its name.
@@ -107,21 +124,28 @@ def unconstrain(
         field, entry = split_name(name)
         values = _start(model, field)
         check_entry(name, values.shape)
+        if entry and field == _PROBABILITIES:
+            raise ValueError(f"{name} cannot move alone, since they sum to 1; free probabilities")
         for each in [entry] if entry else np.ndindex(values.shape):
             if not is_diagonal(field, each):
                 key, value = entry_name(field, each), float(values[each])
-                ranges[key] = _RANGES[field].around(value, PARAMETER_LIMITS[field])
+                ranges[key] = _LogOdds() if field == _PROBABILITIES else _range_around(field, value)
                 parameters[key] = checks.as_floats(key, ranges[key].number(value))
     if not parameters:
         raise ValueError(f"free is {free!r:.80}, which names no parameter; give some, such as ['volatility']")
     return parameters, _Builder(model, ranges)
 
 
+def _range_around(field: str, value: float) -> _Range:
+    return _RANGES[field].around(value, PARAMETER_LIMITS[field])
+
+
 def _start(model: Model, field: str) -> np.ndarray:
-    checks.check_names("parameter", [field], _RANGES)
+    checks.check_names("parameter", [field], [*_RANGES, _PROBABILITIES])
     values = getattr(model.term_structure if field in PIECE_LIMITS else model, stored_name(field), None)
     if values is None:
-        lacking = "a term structure" if field in PIECE_LIMITS else "jumps, which may be zeros"
+        owners = dict.fromkeys(PIECE_LIMITS, "a term structure") | dict.fromkeys(SHOCK_LIMITS, "shocks")
+        lacking = (owners | {"jumps": "jumps, which may be zeros"}).get(field, field)
         raise ValueError(f"free names {field}, which the model lacks; first give it {lacking}")
     if is_traced(values):
         raise ValueError(f"{field} is traced; call unconstrain outside jit and vmap, and build inside")
@@ -133,7 +157,7 @@ class _Builder:
     """What `unconstrain` returns as `build`. Unlike a closure, it can be pickled."""
 
     model: Model
-    ranges: dict[str, _Range]
+    ranges: dict[str, _Range | _LogOdds]
 
     def __call__(self, parameters: Mapping[str, Any]) -> Model:
         if not isinstance(parameters, Mapping) or parameters.keys() != self.ranges.keys():
@@ -147,6 +171,8 @@ class _Builder:
                 pieces = _with_entry(pieces, field, entry, allowed.value(number))
             else:
                 model = _with_entry(model, stored_name(field), entry, allowed.value(number))
+        if entry_name(_PROBABILITIES, (0,)) in self.ranges:
+            model = model.with_fields(probabilities=jax.nn.softmax(jnp.asarray(model.probabilities)))
         return model.with_fields(term_structure=pieces)
 
     def __repr__(self) -> str:

@@ -6,9 +6,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from rsjax.runtime import stored
+from rsjax.runtime import run_if, stored
+
+# The squarings for most matrices, and those for the fastest switching over the longest life.
+_FEW, _MANY = 10, 32
+# An imaginary eigenvalue does not die away, so the few are only enough up to this one.
+_FASTEST_TURN = 16
 
 
 class Split(NamedTuple):
@@ -43,19 +49,31 @@ def _split_exp_jvp(primals: tuple[Split], tangents: tuple[Split]) -> tuple[Split
     return value, Split(a * c - b * d, a * d + b * c)
 
 
-def exponential(matrices: Split, squarings: int) -> Split:
-    """exp(A), for shape (n, n, ...), as the series of exp(A / 2^squarings) squared that many times.
+def exponential(matrices: Split) -> Split:
+    """exp(A), for shape (n, n, ...), as the series of exp(A / 2^s) squared s times.
 
-    An eigenvalue λ gets the relative error λ³ / (6·4^squarings), and must be no less than −2^squarings.
+    An eigenvalue λ gets the relative error λ⁵ / (120·16^s), and must be no less than −2^s.
     """
+    sizes = (jnp.abs(lax.stop_gradient(part)).sum(axis=1).max() for part in matrices)
+    stiff = (next(sizes) > 2.0**_FEW) | (next(sizes) > _FASTEST_TURN)
+
+    # An entry that is too large even then belongs to a regime whose share has long died away.
+    def scaled(part: Array, low: float, high: float) -> Array:
+        part *= jnp.where(stiff, 0.5**_MANY, 0.5**_FEW)
+        return jnp.where(part < low, low, jnp.where(part > high, high, part))
 
     # Carrying exp − 1 keeps the digits that adding the identity would lose, however small the matrix.
-    def square(excess: Split, weight: Array) -> tuple[Split, None]:
-        return jax.tree.map(lambda x, xx: weight * (2 * x + xx), excess, split_product(excess, excess)), None
+    def squared(excess: Split, times: int) -> Split:
+        def square(excess: Split, _: None) -> tuple[Split, None]:
+            return jax.tree.map(lambda x, xx: 2 * x + xx, excess, split_product(excess, excess)), None
 
-    small = jax.tree.map(lambda part: part * 0.5**squarings, matrices)
-    # A first turn at half the weight gives the series, x + x²/2.
-    excess = lax.scan(square, small, jnp.asarray([0.5] + [1.0] * squarings))[0]
+        return lax.scan(square, excess, length=times)[0]
+
+    small = stored(Split(scaled(matrices.real, -1, np.inf), scaled(matrices.imag, -1 / 8, 1 / 8)))
+    second = stored(split_product(small, small))
+    higher = split_product(second, stored(jax.tree.map(lambda x, xx: x / 6 + xx / 24, small, second)))
+    excess = squared(jax.tree.map(lambda x, xx, rest: x + xx / 2 + rest, small, second, higher), _FEW)
+    excess = run_if(stiff, partial(squared, excess, _MANY - _FEW), excess)
     return Split(excess.real + _identity(excess.real), excess.imag)
 
 
@@ -63,24 +81,28 @@ def _identity(like: Array) -> Array:
     return jnp.eye(len(like)).reshape(like.shape[:2] + (1,) * (like.ndim - 2))
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(2,))
-def times_exponential(row: Split, matrices: Split, squarings: int) -> Split:
-    """p·exp(A), for p of shape (1, n, ...). It suits forward mode in many directions.
-
-    Only n directions go through the squarings, however many the caller has.
-    """
-    return split_product(row, exponential(matrices, squarings))
+def times_exponential(rows: Split, matrices: Split) -> Split:
+    """P·exp(A), for P of shape (rows, n, ...)."""
+    if len(rows.real) == 1:
+        return _row_times_exponential(rows, matrices)
+    return split_product(rows, exponential(matrices))
 
 
-@times_exponential.defjvp
-def _jvp(squarings: int, primals: tuple[Split, Split], tangents: tuple[Split, Split]) -> tuple[Split, Split]:
+@jax.custom_jvp
+def _row_times_exponential(row: Split, matrices: Split) -> Split:
+    """In forward mode only n directions go through the squarings, however many the caller has."""
+    return split_product(row, exponential(matrices))
+
+
+@_row_times_exponential.defjvp
+def _jvp(primals: tuple[Split, Split], tangents: tuple[Split, Split]) -> tuple[Split, Split]:
     (row, matrices), (d_row, d_matrices) = primals, stored(tangents)
     size, *rest = row.real.shape[1:]
 
     # The derivative of entry l of p·exp(A) in A_ij is entry (j, i) of that of exp(A) along e_l·p.
     def along(unit: Array) -> tuple[Split, Split]:
         direction = jax.tree.map(lambda part: unit[:, None] * part, row)
-        return jax.jvp(partial(exponential, squarings=squarings), (matrices,), (direction,))
+        return jax.jvp(exponential, (matrices,), (direction,))
 
     value, table = jax.vmap(along, out_axes=(None, 2))(_identity(matrices.real))
     value, table = stored((value, jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(-1, size, *rest), table)))

@@ -9,14 +9,12 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.model import BaseModel, TwoAssetModel, check_model
+from rsjax.model import BaseModel, Model, TwoAssetModel, check_model
+from rsjax.model.probabilities import check_distribution
 from rsjax.options import Contract, check_option
 from rsjax.options.two_assets import read_pairs
 from rsjax.runtime import is_traced
 
-_PROBABILITY = checks.Limit("regime", 0, 1, "give probabilities between 0 and 1", percent=True)
-# How far probabilities may miss a sum of 1. Those in float32 pass.
-_SUM_SLACK = 1e-6
 # The most prices of one call. More are nearly always arrays that were broadcast by mistake.
 MAX_PRICES = 100_000_000
 
@@ -79,17 +77,16 @@ def read_regime(regime: Any, regimes: int) -> Any:
             f"regime is {regime!r:.80}; give one whole number between 0 and {regimes - 1}, or the "
             f"probabilities of the {regimes} regimes as floats"
         )
-    if not is_traced(shares) and not is_distribution(np.asarray(_PROBABILITY.check(shares))):
-        raise ValueError(
-            f"regime's probabilities sum to {np.sum(np.asarray(shares)):.7g}; make them sum to 1"
-        )
+    check_distribution("regime", shares)
     return shares
+
+
+def starting_regime(model: Model, regime: Any) -> Any:
+    """`read_regime` where one result is wanted. None is the model's probabilities, and else regime 0."""
+    if regime is None:
+        return 0 if model.probabilities is None else model.probabilities
+    return read_regime(regime, model.regimes)
 
 
 def _has_floats(value: Any) -> bool:
     return jnp.issubdtype((jnp if is_traced(value) else np).asarray(value).dtype, jnp.floating)
-
-
-def is_distribution(shares: Any) -> Any:
-    """Whether some numbers are probabilities that sum to 1."""
-    return (shares >= 0).all() & (abs(shares.sum() - 1) <= _SUM_SLACK)

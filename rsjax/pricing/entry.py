@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +12,10 @@ from jax import Array
 from rsjax.inputs import checks
 from rsjax.methods.base import Method
 from rsjax.model import Model, TwoAssetModel
+from rsjax.model.entries import stored_name
 from rsjax.options import Contract, Option
 from rsjax.pricing.check import check, check_request, read_regime
+from rsjax.pricing.derivatives import NAMES, Sensitivities
 from rsjax.pricing.levels import without_idle_levels
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
@@ -25,22 +27,6 @@ from rsjax.runtime import is_traced, shardable
 # If the error goes like resolution⁻³, the first turns the gap to the finer solve into the error. The second
 # gives a third of it from the coarser solve, which is only a safeguard. The last allows for rounding.
 _FINER, _COARSER, _LEAST_ERROR = 1.5, 1 / 8, 1e-10
-
-
-class Sensitivities(NamedTuple):
-    """Derivatives of the price in the model's fields, per unit of each: a volatility of 1 is 100 %.
-
-    Attributes:
-        volatility, rate, dividend_yield: The shape of the price, then `(I,)` for the regime that moves.
-        generator: The shape of the price, then `(I, I)`. The diagonal moves with each rate, and reports 0.
-        jumps: Like `generator`; None if the model has no jumps.
-    """
-
-    volatility: Array
-    rate: Array
-    dividend_yield: Array
-    generator: Array
-    jumps: Array | None
 
 
 @overload
@@ -183,7 +169,7 @@ def sensitivities_by(
     tries: Tries, model: Model, option: Option, spot: Array, regime: Any = None
 ) -> Sensitivities:
     """`sensitivities` for checked input."""
-    names = ("volatility", "rate", "dividend_yield", "switching", "jumps")
+    names = [stored_name(name) for name in NAMES]
     fields = [getattr(model, name) for name in names]
 
     def prices(fields: list[Any]) -> tuple[Array, Array]:
@@ -201,7 +187,7 @@ def sensitivities_by(
         extra = derivative.ndim - values.ndim
         return jnp.where(jnp.isnan(values).reshape(values.shape + (1,) * extra), jnp.nan, derivative)
 
-    return Sensitivities(*jax.tree.map(masked, derivatives))
+    return Sensitivities.of(jax.tree.map(masked, derivatives))
 
 
 def estimate_error(

@@ -49,8 +49,12 @@ def _log_chance(model: Model, side: int, distance: float, time: float) -> float:
     w = side * _POWERS[:, None, None]
     growth = w * (rate - income) + w * (w - 1) * sigma**2 / 2
     if model.jumps is not None:
-        jumps, w = np.asarray(model.jumps), w[..., None]
-        gains = np.expm1(np.minimum(w * jumps, 500)) - w * np.expm1(jumps)
+        jumps = np.asarray(model.jumps)
+        gains = np.expm1(np.minimum(w[..., None] * jumps, 500)) - w[..., None] * np.expm1(jumps)
         growth = growth + (np.asarray(model.switching) * gains).sum(axis=-1)
+    if model.shocks is not None:
+        intensity, mean, deviation = map(np.asarray, model.shocks.stored().values())
+        gains = np.expm1(np.minimum(w * mean + (w * deviation) ** 2 / 2, 500))
+        growth = growth + intensity * (gains - w * np.expm1(mean + deviation**2 / 2))
     discounting = max(-rate.min(), 0) + max(-income.min(), 0)
     return ((np.maximum(growth.max(axis=(1, 2)), 0) + discounting) * time - _POWERS * distance).min()

@@ -12,9 +12,9 @@ from rsjax.inputs.checks import SPOT
 from rsjax.methods.curve import Curve
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel
+from rsjax.model.probabilities import is_distribution
 from rsjax.numerics.interpolation import derivatives
 from rsjax.options import Contract
-from rsjax.pricing.check import is_distribution
 from rsjax.pricing.plan import EXPIRED
 from rsjax.runtime import select
 

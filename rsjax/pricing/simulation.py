@@ -1,7 +1,7 @@
 """Exact paths of the spot and the regime, under the pricing measure.
 
-Given the chain's path, ln S is Gaussian between two dates. So the chain is drawn switch by switch, adding up
-the mean and the variance of ln S, and one normal draw then gives the spot at the next date.
+Given the chain's path and the shocks' times, ln S is Gaussian between two dates. So those are drawn one by
+one, adding up the mean and the variance of ln S, and one normal draw then gives the spot at the next date.
 """
 
 from functools import partial
@@ -16,7 +16,8 @@ from rsjax.inputs import checks
 from rsjax.inputs.years import in_years
 from rsjax.model import Model, TermStructure, check_model, drift_of
 from rsjax.model.generators import off_diagonal
-from rsjax.pricing.check import is_distribution, read_regime
+from rsjax.model.probabilities import is_distribution
+from rsjax.pricing.check import starting_regime
 from rsjax.runtime import is_traced, select
 
 _TIMES = checks.MATURITY.named("times")
@@ -35,21 +36,22 @@ class _Chain(NamedTuple):
 
 
 def simulate(
-    model: Model, spot: Any, times: Any, paths: int, key: Any, *, regime: Any = 0
+    model: Model, spot: Any, times: Any, paths: int, key: Any, *, regime: Any = None
 ) -> tuple[Array, Array]:
     """Draw paths of the spot and the regime under the pricing measure, with no error of discretisation.
 
     It works under `jit`, with `paths` static, and under `vmap`. Traced input out of range gives NaN spots,
-    and the regime −1. The switches are discrete, so paths have no useful derivative in the generator.
+    and the regime −1. Switches and shocks are discrete, so paths have no useful derivative in their rates.
 
     Args:
-        model: The market, with any jumps, cash dividends and term structure.
+        model: The market, with any jumps, shocks, cash dividends and term structure.
         spot: The asset's price today, one number.
         times: When to record the paths, shape `(n,)`: years from today or timedeltas, or dates if the model
             has one. At the time of a dividend, the spot has already dropped.
         paths: How many to draw.
         key: A `jax.random.key`, or an integer to seed one.
-        regime: The starting regime, or the probability of each, as floats of shape `(regimes,)`.
+        regime: The starting regime, or the probability of each, as floats of shape `(regimes,)`. By default
+            the model's `probabilities`, and else 0.
 
     Returns:
         `(spots, regimes)`, each of shape `(paths, n)`.
@@ -71,10 +73,7 @@ def simulate(
     if is_traced(paths):
         raise ValueError("paths is traced, and sets a shape; make it a static argument of jit")
     checks.check_count("paths", paths, 1, _MOST_VALUES // times.size)
-    regime = read_regime(regime, model.regimes)
-    if regime is None:
-        raise ValueError("regime is None; give the starting regime, or the probability of each")
-    start = jnp.asarray(regime)
+    start = jnp.asarray(starting_regime(model, regime))
     start = start if start.ndim else jax.nn.one_hot(start, model.regimes)
     return _simulate(model.for_methods(), spot, times, start, _read_key(key), int(paths))
 
@@ -121,10 +120,13 @@ def _simulate(
 
 
 def _stay(model: Model, date: Array, chain: _Chain) -> _Chain:
-    """Move each path on to its next switch, or to the date if that comes first."""
+    """Move each path on to its next switch or shock, or to the date if that comes first."""
     key, for_time, for_target = random.split(chain.key, 3)
     switching, regime = off_diagonal(model.switching), chain.regime
     jumps = jnp.zeros_like(switching) if model.jumps is None else model.jumps
+    if model.shocks is not None:
+        # A shock is a switch from a regime to itself.
+        switching, jumps = switching + jnp.diag(model.shocks.intensity), jumps + jnp.diag(model.shocks.mean)
     # The wait has no memory, so it may be drawn afresh at every date.
     wait = random.exponential(for_time, regime.shape) / switching.sum(axis=1)[regime]
     switches = chain.time + wait < date
@@ -136,6 +138,8 @@ def _stay(model: Model, date: Array, chain: _Chain) -> _Chain:
     variance = model.volatility[regime] ** 2 * (lengths @ pieces.volatility_scale**2)
     growth = drift_of(model)[regime] * (end - chain.time) + lengths @ (pieces.rate_shift - pieces.yield_shift)
     mean = growth - variance / 2 + jnp.where(switches, jumps[regime, target], 0.0)
+    if model.shocks is not None:
+        variance += jnp.where(switches & (target == regime), model.shocks.deviation[regime] ** 2, 0.0)
     return _Chain(key, end, target, chain.mean + mean, chain.variance + variance)
 
 

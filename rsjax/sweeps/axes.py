@@ -12,6 +12,7 @@ from rsjax.inputs import checks
 from rsjax.inputs.years import date_after, has_dates, in_years
 from rsjax.model.entries import MATRICES, PARAMETER_LIMITS, check_entry, is_diagonal, keyword_name, split_name
 from rsjax.model.generators import check_rows
+from rsjax.model.shocks import SHOCK_LIMITS
 from rsjax.model.term_structure import PIECE_LIMITS
 from rsjax.options import TERMS
 
@@ -89,6 +90,8 @@ def _column(name: str, given: Any, shapes: Mapping[str, tuple[int, ...]]) -> Col
     field, entry = split_name(name)
     if field in PIECE_LIMITS and field not in shapes:
         raise ValueError(f"{name} belongs to a term structure, and the model has none; give it one first")
+    if field in SHOCK_LIMITS and field not in shapes:
+        raise ValueError(f"{name} belongs to shocks, and the model has none; give it some first")
     checks.check_names("axis", [field], shapes)
     shape, values = shapes[field], np.asarray(checks.as_floats(name, given))
     if values.ndim == 0 or len(values) == 0:

@@ -14,6 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 from rsjax.inputs.checks import SPOT
 from rsjax.methods.status import Status
 from rsjax.model import Model
+from rsjax.model.shocks import SHOCK_LIMITS
 from rsjax.options import Option
 from rsjax.pricing import Greeks, solve_by
 from rsjax.pricing.entry import sensitivities_by
@@ -44,6 +45,7 @@ class Request:
         if self.sensitivities:
             ranks |= {"d_volatility": 1, "d_rate": 1, "d_dividend_yield": 1, "d_generator": 2}
             ranks |= {} if model.jumps is None else {"d_jumps": 2}
+            ranks |= {} if model.shocks is None else {f"d_{name}": 1 for name in SHOCK_LIMITS}
         return ranks
 
     def columns(self, model: Model) -> int:

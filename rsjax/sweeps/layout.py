@@ -122,7 +122,7 @@ class Layout:
         fields["maturity"][len(solves) :] = np.nan
         option = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (size, *leaf.shape)), self.options[style])
         model = self._model.with_fields(
-            **{stored_name(name): fields.get(name) for name in FIELD_LIMITS}, ordinal=None
+            **{stored_name(name): fields.get(name) for name in FIELD_LIMITS}, ordinal=None, probabilities=None
         )
         if (pieces := model.term_structure) is not None:
             entries = {name: fields[name] for name in PIECE_LIMITS}

@@ -52,8 +52,9 @@ def sweep(
         scenarios: A table with a row per scenario, as a CSV or Excel file, a DataFrame or a dict. Its
             columns are named like axes, and one named `scenario` labels the dimension of that name.
         greeks: Add `delta`, `gamma`, `speed`, `theta`, `charm` and `color`.
-        sensitivities: Add `d_volatility`, `d_rate` and `d_dividend_yield`, with the dimension `of_regime`,
-            and `d_generator` and any `d_jumps`, with `from_regime` and `to_regime`.
+        sensitivities: Add `d_volatility`, `d_rate`, `d_dividend_yield` and any `d_shock_intensity`,
+            `d_shock_mean` and `d_shock_deviation`, with the dimension `of_regime`; and `d_generator` and
+            any `d_jumps`, with `from_regime` and `to_regime`.
         output: A CSV file to write, which `read_sweep` opens. Finished chunks are kept beside it, so the
             same call resumes after an interruption. Nothing is ever overwritten.
         progress: Whether to show a bar on standard error. By default, if that is a terminal.

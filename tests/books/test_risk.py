@@ -193,7 +193,6 @@ def test_an_empty_book():
     [
         (BOOK, {"spot": None}, "states no spot"),
         (BOOK, {"spot": [99, 100]}, "give one number"),
-        (BOOK, {"regime": None}, "give a regime"),
         (BOOK.drop(columns="strike"), {}, "no strike column is recognised"),
         (BOOK.drop(columns="type"), {}, "add a column named type"),
         (BOOK.drop(columns="maturity"), {}, "no expiry is stated"),

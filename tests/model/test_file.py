@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rsjax import Model, TermStructure
+from rsjax import Model, Shocks, TermStructure
 
 MODEL = Model([[-6, 6], [9, -9]], [0.1, 0.05], [0.8, 0.3])
 FULL = MODEL.replace(dividend_yield=1 / 30, jumps=[[0, -0.1], [0.05, 0]], dividends=[(0.25, 1.58)])
@@ -28,6 +28,8 @@ def load(folder, data, name="model.toml"):
         (DATED.at("2025-02-10"), 2),
         (FULL.replace(date="2025-01-17"), 2),
         (FULL.replace(term_structure=TermStructure([0.1, 1 / 3], volatility_scale=[2, 1])), 2),
+        (DATED.replace(shocks=Shocks([0.2, 1 / 3], -0.12, 0)), 3),
+        (MODEL.replace(probabilities=[1 / 3, 2 / 3]), 3),
     ],
 )
 def test_a_saved_model_comes_back_exactly(tmp_path, name, model, version):
@@ -68,7 +70,9 @@ def test_files_as_people_type_them(tmp_path, text):
         (TOML + "dividend_yeild = 0.01", "unknown key 'dividend_yeild'; did you mean dividend_yield"),
         (TOML + "Rate = 0.2", "'rate' is given twice"),
         (JSON.replace("{", '{"rate": 0, '), "'rate' is given twice"),
-        (TOML + "format_version = 3", "upgrade rsjax"),
+        (TOML + "[shocks]\nintensity = 1\nmean = 0", "shocks has no deviation"),
+        (TOML + "probabilities = [0.5, 0.6]", "probabilities sum to 1.1"),
+        (TOML + "format_version = 4", "upgrade rsjax"),
         (TOML.replace("0.8", "80"), "for 80%, write 0.8"),
         (TOML.replace("rate =", "rate:"), "not valid TOML"),
         (TOML + "[term_structure]\ntimes = [1]\nscale = 2", "unknown key of term_structure 'scale'"),

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import rsjax
 from rsjax import plots
-from rsjax.plots.volatility import _term_rates
 from tests.sweeps.example import METHOD, MODEL, PUT, single, sweep
 
 
@@ -81,12 +80,14 @@ def test_the_smile_of_equal_regimes_is_flat():
     assert_allclose(implied, 0.3, atol=1e-12, rtol=1e-12)
 
 
-def test_the_smile_is_implied_at_the_rates_of_put_call_parity():
-    model = MODEL.replace(dividend_yield=[0.0, 0.06])
-    rates, yields = _term_rates(model, 1.0)
-    # So deep in the money, a European put is a bond less a share.
-    deep = rsjax.price(model, rsjax.Put([3000, 4000, 5000], 1, "european"), 9)
-    assert_allclose(deep[2], 5000 * np.exp(-rates) - 9 * np.exp(-yields), rtol=0, atol=1e-11)
+def test_a_put_and_a_call_have_one_smile_although_the_regimes_differ_in_rate_and_yield():
+    model = MODEL.replace(dividend_yield=[0.0, 0.06], probabilities=[0.25, 0.75])
+    put, call = (
+        lines(plots.smile(model, kind([7, 9, 11], 1, "european"), 9))["today"].get_ydata()
+        for kind in (rsjax.Put, rsjax.Call)
+    )
+    assert_allclose(put, call, rtol=0, atol=1e-10)
+    assert_allclose(put, rsjax.implied_surface(model, [7, 9, 11], [1], 9)[0], rtol=0, atol=1e-10)
 
 
 def test_the_heat_map_has_the_first_axis_across():

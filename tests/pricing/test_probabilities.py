@@ -1,4 +1,4 @@
-"""`regime=` with the probability of each starting regime."""
+"""The probability of each starting regime, as `regime=` and as a field of the model."""
 
 import jax
 import numpy as np
@@ -26,6 +26,19 @@ def test_quotes_take_a_regime():
     assert_allclose(
         rsjax.price_quotes(MODEL, quotes, method=METHOD, regime=SHARES), each @ np.array(SHARES), rtol=1e-12
     )
+
+
+def test_what_gives_one_result_starts_from_the_models_own():
+    today = MODEL.replace(probabilities=SHARES)
+    each = rsjax.price(today, PUT, 9.0, method=METHOD)
+    assert_allclose(each, rsjax.price(MODEL, PUT, 9.0, method=METHOD), rtol=0)
+    mean = float(each @ today.probabilities)
+    quotes = rsjax.Quotes(["put"], 9, 1, mean, mean, spot=9)
+    loss = rsjax.calibration_loss(quotes, rate=0.1, method=METHOD)
+    assert loss(today) < 1e-20 < 1 < loss(MODEL)
+    _, regimes = rsjax.simulate(today, 9, [0.0], 10_000, 0)
+    assert abs(regimes.mean() - 0.75) < 0.02
+    assert not rsjax.simulate(MODEL, 9, [0.0], 10_000, 0)[1].any()
 
 
 def test_traced_probabilities_and_indices():

@@ -94,7 +94,6 @@ def test_jit_and_vmap():
         ({"key": 0.5}, "give one key"),
         ({"key": None}, "give one key"),
         ({"regime": 3}, "between 0 and 2"),
-        ({"regime": None}, "give the starting regime"),
     ],
 )
 def test_refusals(changes, message):

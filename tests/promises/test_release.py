@@ -18,6 +18,7 @@ import rsjax
 from tests.promises.record import folder_of, interface, program_of
 
 FIRST, SECOND = RELEASES = ("92890ac", "640b61a")
+FROM_TODAY = ("risk", "simulate")
 releases = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -52,7 +53,9 @@ def test_every_released_name_argument_and_flag_remains(release):
         for place, (parameter, kind, default) in enumerate(released):
             assert parameter in now, (name, parameter)
             new_place, new_kind, new_default = now.pop(parameter)
-            assert new_kind == kind and default in (None, new_default), (name, parameter)
+            # None is the model's probabilities, and so regime 0 for every model that a release could make.
+            is_todays = (parameter, default, new_default) == ("regime", "0", "None") and name in FROM_TODAY
+            assert new_kind == kind and (is_todays or default in (None, new_default)), (name, parameter)
             assert new_place == place or kind != "POSITIONAL_OR_KEYWORD", (name, parameter)
         if released:
             assert all(default or kind.startswith("VAR") for _, kind, default in now.values()), name

@@ -9,9 +9,10 @@ from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT
 from rsjax.methods.fixed_grid.barrier import Walls
-from rsjax.methods.fixed_grid.operator import resampler
+from rsjax.methods.fixed_grid.resampling import resampler
 from rsjax.methods.fixed_grid.stepping import LONGEST_STEP, Obstacle
 from rsjax.methods.problem import Problem
+from rsjax.model import event_rate
 
 # The extrapolated coupling is stable while q·Δτ < 2/3, and this leaves a tenth to spare.
 _STABLE = 0.6
@@ -24,6 +25,8 @@ _ROUNDING = 1e-10
 _TYPICAL_WIDTH, _STEEPNESS, _EASIEST, _HARDEST = 0.5, 1.3 / 2.4, 0.4, 4.0
 # The steps also grow with this power of the ratio of the volatilities, up to some ratio.
 _TYPICAL_CONTRAST, _CONTRAST_POWER, _MOST_CONTRAST = 2.0, 0.2, 8.0
+# Shocks are taken explicitly, so their variance needs the steps of this many times as much diffusion.
+_EXPLICIT = 5
 
 
 class Schedule(NamedTuple):
@@ -45,6 +48,10 @@ def difficulty(problem: Problem) -> Array:
     model = problem.model.between(0.0, problem.maturity)
     wildest, calmest = lax.stop_gradient((model.volatility.max(), model.volatility.min()))
     width = wildest * jnp.sqrt(lax.stop_gradient(problem.maturity))
+    if model.shocks is not None:
+        width = jnp.sqrt(
+            width**2 + _EXPLICIT * lax.stop_gradient(model.shocks.variance.max() * problem.maturity)
+        )
     contrast = jnp.clip(wildest / (calmest + 1e-100), 1, _MOST_CONTRAST)
     for_width = jnp.clip((width / _TYPICAL_WIDTH) ** _STEEPNESS, _EASIEST, _HARDEST)
     return for_width * (contrast / _TYPICAL_CONTRAST) ** _CONTRAST_POWER
@@ -69,7 +76,7 @@ def schedule(problem: Problem, speed: Array, steps: Array | int) -> Schedule:
     starts = jnp.append(0.0, ends[:-1])
     lengths = ends - starts
 
-    switching = LONGEST_STEP / _STABLE * model.switching.sum(axis=1).max() * lengths
+    switching = LONGEST_STEP / _STABLE * event_rate(model).max() * lengths
     during = jax.vmap(model.during)(maturity - starts - lengths / 2)
     variance, share = during.volatility.max(axis=1) ** 2, jnp.abs(lengths) / maturity
     if model.term_structure is not None:

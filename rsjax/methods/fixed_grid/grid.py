@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.methods.fixed_grid.shocks import Samples, samples_at
 from rsjax.methods.fixed_grid.stretching import Focus, stretched_grid
 from rsjax.methods.problem import Problem, expiry_region
-from rsjax.model import Model, drift_of
+from rsjax.model import Model, Shocks, drift_of, event_rate
 from rsjax.numerics.dense import solve_dense
 from rsjax.options import Levels
 
@@ -39,8 +40,18 @@ _DISTANT, _FULLY_DISTANT, _BOUNDARY_WEIGHT = 1.2, 12, 3.5
 # The weight grows with this power of that distance, and falls with this power of the spot where the boundary
 # starts, since one far under the strike moves prices less. Its width is this share of its fall.
 _URGENCY, _REMOTENESS, _BOUNDARY_WIDTH = 1.25, 0.1, 0.3
+# That share with shocks, which make the boundary fall much further than its layer is thick.
+_WIDTH_WITH_SHOCKS = 0.15
 # The weight of a barrier's level, where the value can fall as steeply as it bends at the strike.
 _LEVEL_WEIGHT = 0.7
+# The further reach in deviations of a shock, which a few in a row must not outrun.
+_REACH_SHOCKS = 3
+# The weight of the place from which a shock lands on the strike, if a shock is likely.
+_ECHO_WEIGHT = 0.3
+# The samples of the mean after a shock, over the root of the cells. They are read to a higher order.
+_SAMPLES = 4.5
+# Samples crowd at a kink this many times less tightly than nodes. At a level the mean can jump, so more.
+_LOOSER, _LOOSER_AT_LEVELS = 3, 0.1
 
 
 class Grid(NamedTuple):
@@ -48,6 +59,7 @@ class Grid(NamedTuple):
 
     x: Array
     speed: Array
+    samples: Samples | None = None
 
 
 def make_grid(problem: Problem, cells: int) -> Grid:
@@ -60,8 +72,7 @@ def make_grid(problem: Problem, cells: int) -> Grid:
     drift, shift = _lasting_drift(problem) - speed, speed * time
 
     variance = model.volatility**2
-    outflow = model.switching.sum(axis=1)
-    decay = outflow + 2 * jnp.abs(model.rate) + 2 * drift**2 / jnp.maximum(variance, 1e-20)
+    decay = event_rate(model) + 2 * jnp.abs(model.rate) + 2 * drift**2 / jnp.maximum(variance, 1e-20)
     deviation = jnp.maximum(jnp.sqrt(variance.max() * time), _CALMEST * jnp.sqrt(time))
     scale = _FOCUS * jnp.sqrt(variance * time / (1 + _NARROWING * decay * time)).min()
     scale = jnp.clip(scale, jnp.maximum(_LEAST_FOCUS * deviation, _CALMEST * jnp.sqrt(time)), 0.5)
@@ -104,10 +115,34 @@ def make_grid(problem: Problem, cells: int) -> Grid:
         lowest = jnp.minimum(low, kinks.min() + margin - jnp.abs(shift) - 1.0 * (moved != 0))
         low = jnp.where(problem.mirrored, low, lowest)
     low, high = jnp.maximum(low, _DEEPEST + jnp.minimum(shift, 0)), jnp.minimum(high, 200.0)
+    at_levels, exact = [], problem.levels is not None
     if problem.levels is not None:
         low, high, at_levels = _between(problem.levels, low, high, margin, scale)
-        foci += at_levels
-    return Grid(stretched_grid(low, high, foci, cells, exact=problem.levels is not None), speed)
+    if (shocks := model.shocks) is None:
+        return Grid(stretched_grid(low, high, foci + at_levels, cells, exact), speed)
+    x = stretched_grid(low, high, [*foci, *at_levels, _echoes(shocks, scale, time)], cells, exact)
+    return Grid(x, speed, _samples(shocks, x, foci, at_levels))
+
+
+def _echoes(shocks: Shocks, scale: Array, time: Array) -> Focus:
+    """Nodes where a shock lands on the strike, if that is far from the strike itself."""
+    width, centre = jnp.hypot(scale, shocks.deviation), -shocks.log_factor
+    likely = jnp.sqrt(jnp.minimum(shocks.intensity * time, 1))
+    return Focus(centre, width, _ECHO_WEIGHT * likely * centre**2 / (centre**2 + 16 * width**2) / len(centre))
+
+
+def _samples(shocks: Shocks, x: Array, foci: list[Focus], at_levels: list[Focus]) -> Samples:
+    """They crowd where the nodes do, as far as a shock leaves the bend there sharp."""
+
+    def loosened(focus: Focus, factor: float) -> Focus:
+        return focus._replace(scale=jnp.hypot(factor * focus.scale, shocks.deviation.min()))
+
+    foci = [loosened(each, _LOOSER) for each in foci]
+    foci += [loosened(each, _LOOSER_AT_LEVELS) for each in at_levels]
+    count = _SAMPLES * len(x) ** 0.5 * (1 + len(at_levels))
+    low, high = x[0] + shocks.log_factor.min(), x[-1] + shocks.log_factor.max()
+    low, high = jnp.minimum(low, x[0]), jnp.maximum(high, x[-1])
+    return samples_at(stretched_grid(low, high, foci, int(count) // 2 * 2), x, shocks)
 
 
 def _between(
@@ -143,7 +178,7 @@ def _lasting_drift(problem: Problem) -> Array:
     """The drift over the option's life: if jumps are likely by then, they undo their own compensation."""
     model = problem.model
     fair = model.rate - model.dividend_yield
-    return fair + (drift_of(model) - fair) / (1 + (model.switching.sum(axis=1) * problem.maturity / 2) ** 2)
+    return fair + (drift_of(model) - fair) / (1 + (event_rate(model) * problem.maturity / 2) ** 2)
 
 
 def _speed(problem: Problem) -> Array:
@@ -169,14 +204,23 @@ def _reach(model: Model, drift: Array, deviation: Array, time: Array) -> tuple[A
         scatter = jnp.sqrt((model.switching * jumps**2).sum(axis=1).max() * time)
         low -= _REACH_SCATTER * scatter + _REACH_JUMPS * jumps.max()
         high += _REACH_SCATTER * scatter + scatter**2 / 2 - _REACH_JUMPS * jumps.min()
+    if (shocks := model.shocks) is not None:
+        scatter = jnp.sqrt(shocks.variance.max() * time)
+        further = _REACH_SCATTER * scatter + _REACH_SHOCKS * shocks.deviation.max()
+        low -= further + _REACH_JUMPS * jnp.maximum(shocks.mean.max(), 0)
+        high += further + scatter**2 / 2 - _REACH_JUMPS * jnp.minimum(shocks.mean.min(), 0)
     return low, high
 
 
 def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: Array) -> Focus:
     """Nodes for each regime's boundary today, if it lies away from the strike in a layer that is thin."""
-    variance = model.volatility**2
+    variance = total = model.volatility**2
+    if model.shocks is not None:
+        # Shocks move the boundary as variance does, and the drift that compensates them thins its layer.
+        total = variance + model.shocks.variance
+        decay += 2 * jnp.maximum(drift_of(model), 0) ** 2 / jnp.maximum(variance, 1e-20)
     # The boundary has moved by about one standard deviation, of the regimes that are likely to be visited.
-    mixed = solve_dense(np.eye(model.regimes) - model.generator * time / 2, variance[None])[0]
+    mixed = solve_dense(np.eye(model.regimes) - model.generator * time / 2, total[None])[0]
     moved = jnp.minimum(jnp.sqrt(jnp.maximum(mixed, 0) * time), 1.0)
     layer = jnp.sqrt(variance * time / (1 + 2 * decay * time))
     perpetual = jnp.log1p(jnp.maximum(mixed, 1e-12) / (2 * jnp.maximum(model.rate, 1e-9)))
@@ -184,7 +228,7 @@ def _boundaries(model: Model, time: Array, decay: Array, starts: Array, scale: A
     centre = starts - fall
     need = jnp.clip((-centre / jnp.maximum(layer, 1e-9) - _DISTANT) / _FULLY_DISTANT, 0, 1)
     need *= jnp.exp(_REMOTENESS * starts)
-    width = jnp.maximum(_BOUNDARY_WIDTH * fall, scale)
+    width = jnp.maximum((_BOUNDARY_WIDTH if model.shocks is None else _WIDTH_WITH_SHOCKS) * fall, scale)
     # A focus takes nodes in proportion to the logarithm of its distance over its width, so divide that out.
     appetite = jnp.maximum(1 + jnp.log(-centre / width / 2 + 1e-9), 1)
     crowding = jnp.sqrt(jnp.maximum(need.sum(), 1))

@@ -18,19 +18,22 @@ from rsjax.methods.fixed_grid.barrier import BarrierCurve, Walls, following, low
 from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, make_grid
 from rsjax.methods.fixed_grid.obstacle import ROUNDING
-from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, spots_of
+from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, only_neighbours_switch
+from rsjax.methods.fixed_grid.resampling import spots_of
 from rsjax.methods.fixed_grid.stepping import Obstacle, advance
 from rsjax.methods.grid_curve import GridCurve, obstacle_curve
 from rsjax.methods.problem import Problem
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel, Model, drift_of
-from rsjax.runtime import as_kernel, march, march_forward
+from rsjax.runtime import as_kernel, batch_max, march, march_forward
 
 # The error, relative to the strike, that the default settings stay under even in hard markets.
 _STATED = 1e-5
 # A solve is doubtful if it shows that error, and fails if added diffusion or the floor shows these multiples.
 # Beside the kinks of jumps and dividends, the error is only about a tenth of what the floor hides.
 _SMEARED, _HIDDEN, _HIDDEN_AT_KINKS = 10, 5, 50
+# Added diffusion is taken back under shocks, but many sharp ones leave about this share of its effect.
+_LEFT_BY_SHOCKS = 0.1
 # A bend that is read between nodes with this share of the stated error already puts gamma off by 1 %.
 _ROUGH = 0.1
 # For one accuracy, the nodes that more than two regimes need, whose boundaries share them; and the nodes and
@@ -38,6 +41,11 @@ _ROUGH = 0.1
 _CROWDED, _KINKED_NODES, _KINKED_STEPS = 1.35, 2.5, 2
 # The steps that a barrier needs, at which the payoff may fall to 0 at once, however short the option.
 _BARRIER_STEPS = 1.5
+# With jumps and this many regimes, it pays to compile a second march that reads only neighbouring regimes.
+_MANY_REGIMES = 8
+# Such a chain stands for a diffusion, which it misses by more than this anyway. Its calmest regimes have a
+# true kink at the boundary, where the floor hides this many times the error.
+_STATED_IN_A_CHAIN, _HIDDEN_IN_A_CHAIN = 5e-5, 15
 
 
 class _Today(NamedTuple):
@@ -73,6 +81,7 @@ class FixedGrid(Method):
             "butterflies",
             "barriers",
             "jumps",
+            "shocks",
             "cash dividends",
             "a term structure",
         }
@@ -102,9 +111,16 @@ class FixedGrid(Method):
     def _solve_on_grid(self, problem: Problem) -> Outcome:
         # The grid carries no derivative, so a kernel of its own spares a gradient from making it again.
         grid = as_kernel(partial(make_grid, cells=self.nodes // 2 * 2))(lax.stop_gradient(problem))
-        return as_kernel(self._extrapolate, partial(self._extrapolate, lean=True))((problem, grid))
 
-    def _extrapolate(self, given: tuple[Problem, Grid], lean: bool = False) -> Outcome:
+        def solve(banded: bool) -> Outcome:
+            both = partial(self._extrapolate, banded)
+            return as_kernel(both, partial(both, lean=True))((problem, grid))
+
+        if (is_chain := _is_chain(problem.model)) is False:
+            return solve(False)
+        return lax.cond(batch_max(~is_chain), partial(solve, False), partial(solve, True))
+
+    def _extrapolate(self, banded: bool, given: tuple[Problem, Grid], lean: bool = False) -> Outcome:
         problem, grid = given
         if problem.levels is not None:
             grid = grid._replace(x=following(grid.x, problem.levels))
@@ -123,7 +139,9 @@ class FixedGrid(Method):
         def run(level: tuple[Array, Array]) -> _Today:
             x, steps = level
             own = allowed._replace(steps=steps * allowed.steps)
-            return _run(problem, grid._replace(x=x), own, walls_of(problem.levels, half * steps), loop)
+            samples = grid.samples and grid.samples.coarsened(2 / steps)
+            walls = walls_of(problem.levels, half * steps)
+            return _run(problem, Grid(x, grid.speed, samples), own, walls, loop, banded)
 
         grids = jnp.stack([grid.x, jnp.append(grid.x[::2], beyond)])
         both = lax.map(run, (grids, np.array([2, 1], np.int32)))
@@ -147,13 +165,20 @@ class FixedGrid(Method):
     def _judge(self, problem: Problem, curve: GridCurve, smear: Array) -> tuple[Array, Array]:
         """Whether a solve is doubtful, and whether it is too wrong to return."""
         # Whoever asks for a coarser grid than the default accepts more error.
-        for_nodes = _STATED * max(FixedGrid.nodes / self.nodes, 1) ** 2
-        model, hidden, stated = problem.model, doubt.hidden(problem, curve), problem.accuracy or for_nodes
-        # With jumps the added diffusion is taken back.
-        smear *= model.jumps is None
+        model, is_chain = problem.model, _is_chain(problem.model)
+        for_nodes = (
+            jnp.where(is_chain, _STATED_IN_A_CHAIN, _STATED) * max(FixedGrid.nodes / self.nodes, 1) ** 2
+        )
+        hidden = doubt.hidden(problem, curve) / jnp.where(is_chain, _HIDDEN_IN_A_CHAIN, 1)
+        stated = problem.accuracy or for_nodes
+        # With jumps or shocks the added diffusion is taken back.
+        if model.shocks is None:
+            smear *= model.is_continuous
+        else:
+            smear = jnp.where(_LEFT_BY_SHOCKS * smear > for_nodes, _LEFT_BY_SHOCKS * smear, 0.0)
         doubtful = jnp.stack([hidden, smear, doubt.roughness(curve) / _ROUGH]).max() > stated
-        most = _HIDDEN if model.jumps is None and model.dividends is None else _HIDDEN_AT_KINKS
-        return doubtful, (hidden > most * max(for_nodes, stated)) | (smear > _SMEARED * for_nodes)
+        most = _HIDDEN if model.is_continuous and model.dividends is None else _HIDDEN_AT_KINKS
+        return doubtful, (hidden > most * jnp.maximum(for_nodes, stated)) | (smear > _SMEARED * for_nodes)
 
     def _coarse_steps(self, problem: Problem) -> Array | int:
         if problem.accuracy is None:
@@ -179,14 +204,19 @@ class FixedGrid(Method):
         return replace(self, nodes=nodes, steps=steps, max_steps=limit)
 
 
+def _is_chain(model: Model) -> Any:
+    """Whether it has many regimes and jumps only between neighbours. It is False if the shapes say so."""
+    return model.jumps is not None and model.regimes >= _MANY_REGIMES and only_neighbours_switch(model)
+
+
 def _run(
-    problem: Problem, grid: Grid, plan: Schedule, walls: Walls | None, loop: Callable[..., Any]
+    problem: Problem, grid: Grid, plan: Schedule, walls: Walls | None, loop: Callable[..., Any], banded: bool
 ) -> _Today:
     """March one grid from expiry to today."""
     model, maturity = problem.model, problem.maturity
     lengths, pieces = model.pieces(maturity)
     today = model.during(jnp.asarray(INSTANT))
-    operator = make_operator(today, grid.x, grid.speed, walls)
+    operator = make_operator(today, grid, walls, banded)
     two_sided = _two_sided(problem, lengths, pieces)
     obstacle = _obstacle(problem, today, grid, operator, two_sided)
     values = jnp.broadcast_to(rounded_payoff(problem, obstacle.spots), operator.lower.shape)
@@ -214,7 +244,7 @@ def _run(
     else:
         values = lax.scan(to_event, values, plan)[0]
 
-    still = make_operator(today, grid.x, jnp.zeros(()), walls)
+    still = operator._replace(**local_terms(today, grid.x, jnp.zeros(()), operator.inside))
     inflow = still.inflow(values)
     growth = still.local(values) + still.sharpening(values) + inflow - still.outflow * values
     payoff, cost = obstacle.at(maturity)
@@ -230,7 +260,7 @@ def _run(
 
 def _two_sided(problem: Problem, lengths: Array, pieces: Model) -> Array:
     """Whether the holder may ever wait at spots under the exercise region."""
-    may_be_killed = problem.levels is not None and pieces.jumps is not None
+    may_be_killed = problem.levels is not None and not pieces.is_continuous
     if problem.payoff.peak is not None or pieces.dividends is not None or may_be_killed:
         return jnp.asarray(True)
 
@@ -238,7 +268,7 @@ def _two_sided(problem: Problem, lengths: Array, pieces: Model) -> Array:
         return (holds.any(axis=1) & (lengths > 0)).any()
 
     # With no rate above 0 and no yield under 0, as for a call without dividends, nobody exercises early.
-    by_jumps = ever(pieces.rate > 0) & (pieces.jumps is not None)
+    by_jumps = ever(pieces.rate > 0) & (not pieces.is_continuous)
     return ever(pieces.rate <= 0) & (ever(pieces.dividend_yield < 0) | by_jumps)
 
 

@@ -5,78 +5,40 @@ differences are exact for anything linear in S, the payoff included.
 """
 
 import math
-from functools import reduce
-from operator import add
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rsjax.methods.fixed_grid.barrier import Walls
+from rsjax.methods.fixed_grid.grid import Grid
+from rsjax.methods.fixed_grid.resampling import Resampler, resampler, spots_of
+from rsjax.methods.fixed_grid.shocks import AfterShock, after_shock
 from rsjax.model import Model, drift_of
 from rsjax.model.generators import off_diagonal, rotations
-from rsjax.numerics.interpolation import take, take_rows
 from rsjax.runtime import stored
-
-
-class Resampler(NamedTuple):
-    """Reads values between nodes by cubics in S: the first of four nodes, and their weights."""
-
-    first: Array
-    weights: list[Array]
-
-    def __call__(self, values: Array) -> Array:
-        # With each node's next three beside it, one read finds all four, and a gradient needs one write.
-        flat = stored(values.ravel())
-        table = stored(jnp.stack([flat[k : len(flat) - 3 + k] for k in range(4)], axis=-1))
-        rows = take_rows(table, self.first)
-        return reduce(add, (weight * rows[..., k] for k, weight in enumerate(self.weights)))
-
-
-def resampler(
-    spots: Array, targets: Array, rows: np.ndarray, walls: Walls | None = None, blurred: Array | bool = True
-) -> Resampler:
-    """Prepare to read the given rows of a table over `spots` at `targets`.
-
-    Past the last node it reads 0, and past any wall too; `Walls.surviving` explains `blurred`.
-    """
-    size = len(spots)
-    inside = targets < spots[-1] if walls is None or walls.last is None else True
-    inside *= 1.0 if walls is None else walls.surviving(spots, targets, blurred)
-    targets = jnp.where(inside > 0, targets, spots[-1])
-    cell = jnp.searchsorted(spots, targets, side="right").astype(jnp.int32) - 1
-    last = size - 1
-    if walls is not None:
-        cell, last = jnp.maximum(cell, walls.first or 0), last if walls.last is None else walls.last
-    first = jnp.clip(cell - 1, 1, last - 3) * (cell > 0)
-    points = [take(spots, first + k) for k in range(4)]
-    weights = []
-    for k in range(4):
-        weight = inside
-        for other in {0, 1, 2, 3} - {k}:
-            # The cell down to S = 0 is far wider than its neighbours, and the value is linear in it.
-            factor = (targets - points[other]) / (points[k] - points[other])
-            weight *= jnp.where(cell > 0, factor, factor if k + other == 1 else float(k < 2))
-        weights.append(weight)
-    return Resampler((first + size * rows).astype(np.uint32), weights)
 
 
 class Operator(NamedTuple):
     """V_τ = lower·V[j−1] − (lower + upper + rate)·V[j] + upper·V[j+1] + coupling(V).
 
-    `switching` is the matrix of rates. With jumps, its entry k is instead the rate from each regime m to
-    regime (m + k + 1) mod I, shape (regimes, 1). `outflow` is the rate of leaving each regime. The next two
-    are the parts of `lower` and `upper` that are added diffusion. With barriers, the equation holds only at
-    the nodes that are `inside`.
+    `switching` is the matrix of rates. With jumps, each of its entries is instead the rate from every regime
+    to one other, shape (regimes, 1), and the rates of any pairs that this leaves out are `idle`. `outflow`
+    is the rate of a switch or a shock in each regime. `added_lower` and `added_upper` are the parts of
+    `lower` and `upper` that are added diffusion. With barriers, the equation holds only at the nodes that
+    are `inside`.
     """
 
     lower: Array
     upper: Array
     rate: Array
     switching: Array
+    idle: Array | None
     outflow: Array
     jumps: Resampler | None
+    shocks: AfterShock | None
     added_lower: Array
     added_upper: Array
     inside: Array | None
@@ -94,19 +56,23 @@ class Operator(NamedTuple):
     def sharpening(self, values: Array) -> Array:
         """Takes the added diffusion back wherever the values are smooth, which restores second order.
 
-        Jumps need it, for their compensation can be a drift far above the volatility. It is applied to
-        extrapolated values, and three passes of (1, 2, 1) / 4 are the fewest that keep that stable.
+        Jumps and shocks need it, for their compensation can be a drift far above the volatility. It is
+        applied to extrapolated values, and three passes of (1, 2, 1) / 4 are the fewest that are stable.
         """
-        if self.jumps is None:
+        if self.jumps is None and self.shocks is None:
             return jnp.zeros_like(values)
         around = enumerate(_neighbours(self.smearing(values), 3))
         return -sum(math.comb(6, k) / 64 * each for k, each in around) * (self.added_lower > 0)
 
     def inflow(self, values: Array) -> Array:
-        """Σ q_ml·V_l over the other regimes, each read where the jump lands."""
+        """Σ q_ml·V_l over the other regimes, each read where the jump lands, and the like for shocks."""
         if self.jumps is None:
-            return self.switching @ values
-        return stored(self.switching * self.jumps(values)).sum(axis=0)
+            total = self.switching @ values
+        else:
+            total = stored(self.switching * self.jumps(values)).sum(axis=0)
+        if self.idle is not None:
+            total += _idle_inflow(self.idle, values)
+        return total if self.shocks is None else total + self.shocks(values)
 
 
 def _neighbours(values: Array, reach: int) -> list[Array]:
@@ -118,23 +84,46 @@ def _neighbours(values: Array, reach: int) -> list[Array]:
     return [padded[:, k : k + size] for k in range(2 * reach + 1)]
 
 
-def spots_of(x: Array) -> Array:
-    """S at every node, 0 included."""
-    return jnp.concatenate([jnp.zeros(1), jnp.exp(x)])
+def only_neighbours_switch(model: Model) -> Array:
+    """Whether no other pair of regimes has a rate or a jump, as in `Model.from_heston`."""
+    return ~(_distant(model.regimes) & ((model.switching != 0) | (model.jumps != 0))).any()
 
 
-def make_operator(model: Model, x: Array, speed: Array, walls: Walls | None = None) -> Operator:
-    """The equation of a constant model, on nodes at ln S = x that move at `speed`."""
-    others, rows = rotations(model.regimes)[1:], np.arange(model.regimes)[None]
-    switching, jumps = off_diagonal(model.switching), None
+def _distant(regimes: int) -> np.ndarray:
+    return np.abs(np.subtract.outer(*[np.arange(regimes)] * 2)) > 1
+
+
+@jax.custom_jvp
+def _idle_inflow(rates: Array, values: Array) -> Array:
+    """rates @ values, for rates that are known to be 0. Only a derivative in them has to multiply."""
+    return jnp.zeros_like(values)
+
+
+@_idle_inflow.defjvp
+def _idle_inflow_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    return _idle_inflow(*primals), jax.jvp(jnp.matmul, primals, tangents)[1]
+
+
+def make_operator(model: Model, grid: Grid, walls: Walls | None = None, banded: bool = False) -> Operator:
+    """The equation of a constant model. It is `banded` if `only_neighbours_switch`."""
+    others = rotations(model.regimes)[[1, -1] if banded else slice(1, None)]
+    rows = np.arange(model.regimes)[None]
+    switching, jumps, shocks = off_diagonal(model.switching), None, None
     outflow = switching.sum(axis=1, keepdims=True)
+    idle = switching * _distant(model.regimes) if banded else None
     if model.jumps is not None and model.regimes > 1:
-        spots, switching = spots_of(x), switching[rows, others][..., None]
+        switching = (switching if idle is None else switching - idle)[rows, others][..., None]
+        spots = spots_of(grid.x)
         landings = spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None]
         jumps = resampler(spots, landings, others[..., None], walls)
-    inside = walls and walls.inside(len(x) + 1)
-    local = local_terms(model, x, speed, inside)
-    return Operator(switching=switching, outflow=outflow, jumps=jumps, inside=inside, **local)
+    if model.shocks is not None and grid.samples is not None:
+        shocks = after_shock(model.shocks, grid.x, grid.samples, walls)
+        outflow += model.shocks.intensity[:, None]
+    inside = walls and walls.inside(len(grid.x) + 1)
+    local = local_terms(model, grid.x, grid.speed, inside)
+    return Operator(
+        switching=switching, idle=idle, outflow=outflow, jumps=jumps, shocks=shocks, inside=inside, **local
+    )
 
 
 def local_terms(model: Model, x: Array, speed: Array, inside: Array | None) -> dict[str, Array]:

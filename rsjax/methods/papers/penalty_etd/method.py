@@ -11,7 +11,7 @@ from jax import Array
 from rsjax.inputs.checks import check_count, check_number
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Given, Method, Outcome, fixed_step_outcome, given_grid
 from rsjax.methods.fixed_grid.grid import make_grid
-from rsjax.methods.fixed_grid.operator import spots_of
+from rsjax.methods.fixed_grid.resampling import spots_of
 from rsjax.methods.grid_curve import obstacle_curve
 from rsjax.methods.papers.clock import Clock, make_clock
 from rsjax.methods.papers.penalty_etd import plane

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rsjax.methods.fixed_grid.grid import Grid
 from rsjax.methods.fixed_grid.operator import make_operator
 from rsjax.methods.papers.clock import Clock
 from rsjax.methods.problem import Problem
@@ -57,7 +58,7 @@ class System(NamedTuple):
 
 def make_axis(problem: Problem, x: Array, share: float = 1.0) -> Axis:
     """One asset's operator on the nodes S = 0 and S = exp(x), with its share of the discounting."""
-    operator = make_operator(problem.model, x, jnp.zeros(()))
+    operator = make_operator(problem.model, Grid(x, jnp.zeros(())))
     # The value is flat past the last node. It is not 0 there if the other asset can still pay.
     inner = np.arange(len(x) + 1)[None] < len(x)
     return Axis(operator.lower, operator.upper * inner, share * operator.rate)

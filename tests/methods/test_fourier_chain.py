@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import rsjax
-from rsjax.calibration.european import European
 from rsjax.calibration.target import make_target
 from tests.comparing import slope
 from tests.market.synthetic import SKEWED
@@ -29,7 +28,7 @@ def quotes():
 
 @pytest.fixture(scope="module")
 def european(quotes):
-    return European(make_target(quotes, MODEL), np.arange(len(quotes)))
+    return make_target(quotes, MODEL).european()
 
 
 def test_prices_match_the_fourier_method(european, quotes):
