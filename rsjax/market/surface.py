@@ -70,8 +70,8 @@ def implied_surface(
     # Out of the money a price is all time value, so the pricer's error counts least.
     earned, paid = jax.tree.map(np.asarray, model).carry(maturity)
     is_call = strike[None] > level * np.exp(earned - paid)[:, None]
-    terms = np.broadcast_arrays(is_call, strike[None], maturity[:, None])
-    (values,) = smiles(model, PutOrCall.of(*terms, "european"), level, [start])
+    across, down = np.broadcast_arrays(strike[None], maturity[:, None])
+    (values,) = smiles(model, PutOrCall.of(is_call, across, down, "european"), level, [start])
     labels: dict[str, Any] = {"maturity": maturity, "strike": strike}
     if model.date and has_dates(maturities):
         labels["expiry"] = "maturity", [str(date_after(model.date, time)) for time in maturity]

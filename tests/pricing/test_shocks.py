@@ -187,6 +187,12 @@ def test_accuracy_holds_over_seeded_markets(seeds, accuracies):
     assert (np.quantile(shares, 0.95, axis=1) < 1).all() and shares.max() < 3
 
 
+@benchmark
+@pytest.mark.parametrize("seed", [35, 75])
+def test_a_sharp_shock_that_lands_on_a_boundary_keeps_the_finest_accuracy(seed):
+    assert stated.errors([seed], [1e-7], shocks=True).max() < 3e-7
+
+
 @pytest.mark.parametrize("method", [rsjax.CashKarp(), rsjax.AndersenLake(), rsjax.PenaltyETD()], ids=repr)
 def test_another_method_says_that_it_cannot_take_them(method):
     with pytest.raises(ValueError, match=r"cannot price shocks; use FixedGrid"):

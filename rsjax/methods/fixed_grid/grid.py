@@ -50,6 +50,9 @@ _REACH_SHOCKS = 3
 _ECHO_WEIGHT = 0.3
 # The samples of the mean after a shock, over the root of the cells. They are read to a higher order.
 _SAMPLES = 4.5
+# A grid of more cells than this would show the error where a sharp shock lands on an exercise boundary. It
+# gets samples in proportion to its cells, up to this many times the usual number.
+_FINE, _MOST_SAMPLES = 704, 1.5
 # Samples crowd at a kink this many times less tightly than nodes. At a level the mean can jump, so more.
 _LOOSER, _LOOSER_AT_LEVELS = 3, 0.1
 
@@ -139,7 +142,8 @@ def _samples(shocks: Shocks, x: Array, foci: list[Focus], at_levels: list[Focus]
 
     foci = [loosened(each, _LOOSER) for each in foci]
     foci += [loosened(each, _LOOSER_AT_LEVELS) for each in at_levels]
-    count = _SAMPLES * len(x) ** 0.5 * (1 + len(at_levels))
+    count = _SAMPLES * len(x) ** 0.5 * np.clip((len(x) / _FINE) ** 0.5, 1, _MOST_SAMPLES)
+    count *= 1 + len(at_levels)
     low, high = x[0] + shocks.log_factor.min(), x[-1] + shocks.log_factor.max()
     low, high = jnp.minimum(low, x[0]), jnp.maximum(high, x[-1])
     return samples_at(stretched_grid(low, high, foci, int(count) // 2 * 2), x, shocks)

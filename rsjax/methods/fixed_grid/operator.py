@@ -86,7 +86,7 @@ def _neighbours(values: Array, reach: int) -> list[Array]:
 
 def only_neighbours_switch(model: Model) -> Array:
     """Whether no other pair of regimes has a rate or a jump, as in `Model.from_heston`."""
-    return ~(_distant(model.regimes) & ((model.switching != 0) | (model.jumps != 0))).any()
+    return ~jnp.any(_distant(model.regimes) & ((model.switching != 0) | (model.jumps != 0)))
 
 
 def _distant(regimes: int) -> np.ndarray:

@@ -73,7 +73,7 @@ class FourierChain:
 
     def forwards(self, model: Model) -> np.ndarray:
         """For each expiry, per unit of spot."""
-        bond, share = self._moments(model, None)[:, 0, :2].real.T
+        bond, share = np.real(self._moments(model, None)[:, 0, :2]).T
         return share / bond
 
     def _moments(self, model: Model, directions: Model | None) -> np.ndarray:
