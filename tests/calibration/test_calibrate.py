@@ -225,6 +225,7 @@ def test_quotes_are_selected_once_and_every_drop_is_counted():
         ({"bounds": {"volatility": (0.3, 1)}, "start": {"volatility": 0.2}}, "outside its bounds"),
         ({"start": SKEWED, "regimes": 3}, "start has 2 regimes"),
         ({"start": SKEWED, "jumps": False}, "start has jumps"),
+        ({"start": SKEWED.replace(shocks=rsjax.Shocks(1, -0.1, 0.1))}, "start has shocks"),
         ({"weights": "tight"}, "give 'vega', 'spread'"),
         ({"weights": [1, 2]}, "one for each of the 30 quotes"),
         ({"weights": np.zeros(30)}, "0 for every quote"),

@@ -53,8 +53,8 @@ _SAMPLES = 4.5
 # A grid of more cells than this would show the error where a sharp shock lands on an exercise boundary. It
 # gets samples in proportion to its cells, up to this many times the usual number.
 _FINE, _MOST_SAMPLES = 704, 1.5
-# Samples crowd at a kink this many times less tightly than nodes. At a level the mean can jump, so more.
-_LOOSER, _LOOSER_AT_LEVELS = 3, 0.1
+# Samples crowd at a kink this many times less tightly than nodes. At an edge the mean can jump, so more.
+_LOOSER, _LOOSER_AT_EDGES = 3, 0.1
 
 
 class Grid(NamedTuple):
@@ -124,7 +124,8 @@ def make_grid(problem: Problem, cells: int) -> Grid:
     if (shocks := model.shocks) is None:
         return Grid(stretched_grid(low, high, foci + at_levels, cells, exact), speed)
     x = stretched_grid(low, high, [*foci, *at_levels, _echoes(shocks, scale, time)], cells, exact)
-    return Grid(x, speed, _samples(shocks, x, foci, at_levels))
+    has_ridge = problem.payoff.peak is not None and problem.style == "american"
+    return Grid(x, speed, _samples(shocks, x, foci, foci[:1] if has_ridge else at_levels))
 
 
 def _echoes(shocks: Shocks, scale: Array, time: Array) -> Focus:
@@ -134,16 +135,19 @@ def _echoes(shocks: Shocks, scale: Array, time: Array) -> Focus:
     return Focus(centre, width, _ECHO_WEIGHT * likely * centre**2 / (centre**2 + 16 * width**2) / len(centre))
 
 
-def _samples(shocks: Shocks, x: Array, foci: list[Focus], at_levels: list[Focus]) -> Samples:
-    """They crowd where the nodes do, as far as a shock leaves the bend there sharp."""
+def _samples(shocks: Shocks, x: Array, foci: list[Focus], edges: list[Focus]) -> Samples:
+    """They crowd where the nodes do, as far as a shock leaves the bend there sharp.
+
+    At the `edges`, which are a barrier's levels or an American butterfly's peak, diffusion never rounds it.
+    """
 
     def loosened(focus: Focus, factor: float) -> Focus:
         return focus._replace(scale=jnp.hypot(factor * focus.scale, shocks.deviation.min()))
 
     foci = [loosened(each, _LOOSER) for each in foci]
-    foci += [loosened(each, _LOOSER_AT_LEVELS) for each in at_levels]
+    foci += [loosened(each, _LOOSER_AT_EDGES) for each in edges]
     count = _SAMPLES * len(x) ** 0.5 * np.clip((len(x) / _FINE) ** 0.5, 1, _MOST_SAMPLES)
-    count *= 1 + len(at_levels)
+    count *= 1 + len(edges)
     low, high = x[0] + shocks.log_factor.min(), x[-1] + shocks.log_factor.max()
     low, high = jnp.minimum(low, x[0]), jnp.maximum(high, x[-1])
     return samples_at(stretched_grid(low, high, foci, int(count) // 2 * 2), x, shocks)
