@@ -68,9 +68,11 @@ def costs():
     }
 
     def theirs(sizes):
-        return np.array([quantlib.heston(HESTON, HESTON_PUT, spot, sizes) for spot in HESTON_SPOTS])
+        # A quarter is no whole number of days, so this is the same put with the quarter as the unit of time.
+        numbers = np.array(HESTON) / [4, 4, 4, 4, 1, 4, 4]
+        return np.array([quantlib.heston(numbers, rsjax.Put(10, 1), spot, sizes) for spot in HESTON_SPOTS])
 
-    grids = itertools.product((12, 25, 50, 100), (50, 100, 200), (12, 25))
+    grids = itertools.product((25, 50, 100, 200), (50, 100, 200), (12, 25, 50))
     peers = {f"{sizes[0]} steps on {sizes[1]} × {sizes[2]} nodes": partial(theirs, sizes) for sizes in grids}
     for allowed in (1e-4, 2e-5):
         (own, call, miss), (other, peer, peer_miss) = quickest(ours, allowed), quickest(peers, allowed)

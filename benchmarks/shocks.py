@@ -32,12 +32,13 @@ def costs():
         for model in (MODEL, MODEL.replace(shocks=None))
     )
     error, (peer_error, dates, terms, theirs) = np.abs(ours()[:, 0] - truth).max() / 100, peers_best(truth)
-    time, without, peer_time = warm(ours, plain, partial(theirs, 100.0))
+    time, without = warm(ours, plain, rounds=21)
     yield (
         "The same put without shocks",
         f"{time / without:.1f} × the time",
         f"{show(time)} against {show(without)}",
     )
+    time, peer_time = warm(ours, partial(theirs, 100.0))
     yield (
         f"The peer's best settings, `base_dates={dates}` and `N={terms}`",
         f"{peer_time / time:.1f} × as fast",

@@ -52,3 +52,9 @@ def tail(z: Array) -> Array:
 
 
 tail.defjvps(lambda dz, _, z: -density(z) * dz)
+
+
+def black_put(strike: Array, forward: Array, d2: Array, width: Array) -> Array:
+    """strike·N(−d₂) − forward·N(−d₁), with d₁ = d₂ + width. The two terms share one exponential."""
+    cash, shares = (jnp.where(d < 0, -1, 1) * mills_ratio(jnp.where(d < 0, -d, d)) for d in (d2, d2 + width))
+    return strike * (density(d2) * (cash - shares) + (d2 < 0)) - forward * (d2 + width < 0)

@@ -24,11 +24,6 @@ class Walls(NamedTuple):
         index = jnp.arange(size)[None]
         return (index > (self.first or -1)) & (index < (size if self.last is None else self.last))
 
-    def cells(self, count: int) -> Array:
-        """Which cells lie between the walls, counted from the one above S = 0."""
-        index = jnp.arange(count)
-        return (index >= (self.first or 0)) & (index < (count if self.last is None else self.last))
-
     def surviving(self, spots: Array, targets: Array, blurred: Array | bool) -> Array:
         """The share of each node's surroundings that stays alive when the node moves to its target.
 

@@ -48,7 +48,7 @@ def resampler(
     if walls is not None:
         cell, last = jnp.maximum(cell, walls.first or 0), last if walls.last is None else walls.last
     first = jnp.clip(cell - points // 2 + 1, 1, last - points + 1) * (cell > 0)
-    nodes = [take(spots, first + k) for k in range(points)]
+    nodes = stored([take(spots, first + k) for k in range(points)])
     weights = []
     for k in range(points):
         weight = inside

@@ -14,7 +14,7 @@ from jax import Array
 from rsjax.methods.fixed_grid.barrier import Walls
 from rsjax.methods.fixed_grid.resampling import Resampler, resampler, spots_of
 from rsjax.model import Shocks
-from rsjax.numerics.normal import tail
+from rsjax.numerics.normal import black_put, tail
 from rsjax.runtime import stored
 
 # A shock is blurred until it covers this share of a cell, so that even one of a fixed size feels no node's
@@ -63,16 +63,21 @@ def after_shock(shocks: Shocks, x: Array, samples: Samples, walls: Walls | None)
     """For nodes at ln S = x. A shock that lands past a wall or past the last node finds 0."""
     spots, centre = spots_of(x), samples.x[None, None]
     width, forward = stored((jnp.sqrt(shocks.deviation[:, None] ** 2 + samples.blur)[None], jnp.exp(centre)))
-    d2, edges = (centre - x[:, None, None]) * stored(1 / width) - width / 2, spots[:, None, None]
-    # The chance of landing in each cell, and what that adds to the mean of S.
-    under = stored((tail(d2), forward * tail(d2 + width)))
-    chance, gain = (jnp.diff(each, axis=0, prepend=0.0) for each in under)
-    right = (gain - edges[:-1] * chance) * stored(1 / jnp.diff(edges, axis=0))
-    left = chance - right
-    if walls is not None:
-        alive = walls.cells(len(x))[:, None, None]
-        left, right = left * alive, right * alive
-    shares = jnp.pad(left, ((0, 1), (0, 0), (0, 0))) + jnp.pad(right, ((1, 0), (0, 0), (0, 0)))
+    steepness, edges = stored((1 / width, spots[:, None, None]))
+
+    def d2(places: Array) -> Array:
+        return (centre - places[:, None, None]) * steepness - width / 2
+
+    # The slope of a put's price in its strike is the chance of landing lower, here averaged over each cell.
+    puts = stored(black_put(edges[1:], forward, d2(x), width))
+    lower = jnp.diff(puts, axis=0, prepend=0.0) * stored(1 / jnp.diff(edges, axis=0))
+    first, last = (None, None) if walls is None else (walls.first, walls.last)
+    least = jnp.zeros_like(width) if first is None else tail(d2(x[first - 1][None]))
+    most = tail(d2(x[-1 if last is None else last - 1][None]))
+    cells = np.arange(len(x))[:, None, None]
+    lower = lower if first is None else jnp.where(cells < first, least, lower)
+    lower = lower if last is None else jnp.where(cells < last, lower, most)
+    shares = jnp.diff(stored(jnp.concatenate([least, stored(lower), most])), axis=0)
     landings, rows = spots[None] * jnp.exp(shocks.log_factor)[:, None], np.arange(len(samples.blur))[:, None]
     read = resampler(spots_of(samples.x), landings, rows, points=_POINTS)
     return AfterShock(shocks.intensity[:, None], stored(shares), read)
