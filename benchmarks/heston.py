@@ -67,13 +67,13 @@ def costs():
         for regimes, nodes in [(10, 96), (12, 128), (22, 128), (24, 176)]
     }
 
-    def theirs(sizes):
+    def theirs(steps, *nodes):
         # A quarter is no whole number of days, so this is the same put with the quarter as the unit of time.
-        numbers = np.array(HESTON) / [4, 4, 4, 4, 1, 4, 4]
-        return np.array([quantlib.heston(numbers, rsjax.Put(10, 1), spot, sizes) for spot in HESTON_SPOTS])
+        numbers, put = np.array(HESTON) / [4, 4, 4, 4, 1, 4, 4], rsjax.Put(10, 1)
+        return np.array([quantlib.heston(numbers, put, spot, (steps, *nodes)) for spot in HESTON_SPOTS])
 
-    grids = itertools.product((25, 50, 100, 200), (50, 100, 200), (12, 25, 50))
-    peers = {f"{sizes[0]} steps on {sizes[1]} × {sizes[2]} nodes": partial(theirs, sizes) for sizes in grids}
+    grids = itertools.product((6, 12, 24, 48), (50, 100, 200), (12, 25, 50))
+    peers = {"{} steps on {} × {} nodes".format(*sizes): partial(theirs, *sizes) for sizes in grids}
     for allowed in (1e-4, 2e-5):
         (own, call, miss), (other, peer, peer_miss) = quickest(ours, allowed), quickest(peers, allowed)
         time, peer_time = warm(call, peer)

@@ -94,16 +94,15 @@ def _heston_process(numbers, spot, *shocks):
     return (ql.BatesProcess if shocks else ql.HestonProcess)(*market, *own, *shocks)
 
 
-def heston(numbers, option, spot, sizes=None):
-    """For the arguments of `Model.from_heston`: the formula, or finite differences, by default fine ones."""
+def heston(numbers, option, spot, sizes=(160, 300, 80)):
+    """For the arguments of `Model.from_heston`: the formula, or finite differences of steps and nodes."""
     model = ql.HestonModel(_heston_process(numbers, spot))
     if option.style == "european":
         return _value(option, ql.AnalyticHestonEngine(model, 1e-10, 100_000))
-    if sizes is None:  # the error is of first order in the step
-        return 2 * heston(numbers, option, spot, (160, 300, 80)) - heston(
-            numbers, option, spot, (80, 300, 80)
-        )
-    return _value(option, ql.FdHestonVanillaEngine(model, *sizes))
+    fine, coarse = (
+        _value(option, ql.FdHestonVanillaEngine(model, sizes[0] // k, *sizes[1:])) for k in (1, 2)
+    )
+    return 2 * fine - coarse  # the error is of first order in the step
 
 
 def bates(numbers, shocks, option, spot):

@@ -1,4 +1,4 @@
-"""Generators of Markov chains: checking one, and its long-run shares."""
+"""Generators of Markov chains: checking one and the jumps at its switches, and its long-run shares."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import MAX_REGIMES, SWITCHING, Limit, as_floats, length_of
+from rsjax.inputs.checks import JUMPS, MAX_REGIMES, SWITCHING, Limit, as_floats, length_of
 from rsjax.runtime import is_traced
 
 _FINITE = Limit("generator", -1e100, 1e100, "give finite switching rates per year")
@@ -86,3 +86,15 @@ def long_run_shares(generator: Array) -> Array:
 def rotations(regimes: int) -> np.ndarray:
     """Row k holds, for each regime m, the regime (m + k) mod I. The rows from 1 on list the others."""
     return (np.arange(regimes)[:, None] + np.arange(regimes)) % regimes
+
+
+def read_jumps(value: Any, regimes: int) -> Array | None:
+    """The moves in ln S at the switches, shape (I, I)."""
+    if value is None:
+        return None
+    array = JUMPS.read(value)
+    if array.shape != (regimes, regimes):
+        raise ValueError(f"jumps has shape {array.shape}; give the generator's, {(regimes, regimes)}")
+    if not is_traced(array) and np.diag(array).any():
+        raise ValueError(f"jumps has the diagonal {np.diag(array).tolist()}; staying is no switch, so give 0")
+    return off_diagonal(array)

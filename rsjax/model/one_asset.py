@@ -15,7 +15,7 @@ from rsjax.inputs.years import DAYS_PER_YEAR, in_years, read_day
 from rsjax.model import file
 from rsjax.model.base import BaseModel
 from rsjax.model.dividends import dividends_after, read_dividends
-from rsjax.model.generators import long_run_shares, off_diagonal
+from rsjax.model.generators import long_run_shares, off_diagonal, read_jumps
 from rsjax.model.heston import heston_fields
 from rsjax.model.probabilities import PROBABILITIES, check_distribution, is_distribution, read_probabilities
 from rsjax.model.shocks import SHOCK_LIMITS, Shocks, read_shocks
@@ -105,7 +105,7 @@ class Model(BaseModel):
         stored = super().regular({name: value for name, value in arguments.items() if name in FIELDS[:4]})
         regimes = len(stored["switching"]) if "switching" in stored else self.regimes
         if "jumps" in arguments:
-            stored["jumps"] = _read_jumps(arguments["jumps"], regimes)
+            stored["jumps"] = read_jumps(arguments["jumps"], regimes)
         if "shocks" in arguments:
             stored |= read_shocks(arguments["shocks"], regimes)
         if "probabilities" in arguments:
@@ -394,17 +394,6 @@ class Model(BaseModel):
         if self.jumps is None:
             return swapped
         return swapped.with_fields(switching=self.switching * jnp.exp(self.jumps), jumps=-self.jumps)
-
-
-def _read_jumps(value: Any, regimes: int) -> Array | None:
-    if value is None:
-        return None
-    array = checks.JUMPS.read(value)
-    if array.shape != (regimes, regimes):
-        raise ValueError(f"jumps has shape {array.shape}; give the generator's, {(regimes, regimes)}")
-    if not is_traced(array) and np.diag(array).any():
-        raise ValueError(f"jumps has the diagonal {np.diag(array).tolist()}; staying is no switch, so give 0")
-    return off_diagonal(array)
 
 
 def check_model(model: object) -> Model:
