@@ -43,10 +43,10 @@ def test_strikes_share_a_solve_until_a_dividend_is_due(dividends, solves):
     np.testing.assert_array_equal(terms, np.stack(chain, axis=1))
 
 
-@pytest.mark.parametrize(("widen", "solves"), [(False, 3), (True, 1)])
-def test_a_solve_of_very_many_strikes(widen, solves):
+@pytest.mark.parametrize(("light", "solves"), [(False, 3), (True, 1)])
+def test_a_solve_of_very_many_strikes(light, solves):
     strikes = np.linspace(150, 50, 2 * WIDTH + 1)
-    count, terms = solves_and_terms(FLAT, Chain(True, False, strikes, 1.0), widen=widen)
+    count, terms = solves_and_terms(FLAT, Chain(True, False, strikes, 1.0), light=light)
     assert count == solves and terms[:, 2].tolist() == strikes.tolist()
 
 
