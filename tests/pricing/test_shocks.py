@@ -9,7 +9,7 @@ import rsjax
 from benchmarks import stated
 from rsjax import Barrier, Butterfly, Call, FixedGrid, Fourier, Model, Put, Shocks, TermStructure
 from tests import merton
-from tests.comparing import relative
+from tests.comparing import relative, slope
 from tests.reference import cases
 
 slow, benchmark = pytest.mark.slow, pytest.mark.benchmark
@@ -198,3 +198,21 @@ def test_a_sharp_shock_that_lands_on_a_boundary_keeps_the_finest_accuracy(seed):
 def test_another_method_says_that_it_cannot_take_them(method):
     with pytest.raises(ValueError, match=r"cannot price shocks; use FixedGrid"):
         rsjax.price(MODEL, Put(100, 1), 100, method=method)
+
+
+@benchmark
+@pytest.mark.parametrize("style", ["american", "european"])
+@pytest.mark.parametrize("kind", [Put, Call])
+def test_gradients_in_everything_beside_them(kind, style):
+    def price(x):
+        model = MODEL.replace(
+            generator=[[-x[0], x[0]], [4, -4]],
+            jumps=[[0, x[1]], [0.05, 0]],
+            term_structure=TermStructure([0.2, 2], [x[2], 0], [0, x[3]], [x[4], 1]),
+            dividends=[(0.6, x[8])] if style == "american" else None,
+        )
+        return rsjax.price(model, kind(x[5], x[6], style), x[7], regime=0)
+
+    at = np.array([1.2, -0.1, 0.01, 0.02, 1.5, 100, 1, 98, 2])
+    expected = [slope(lambda move, way=way: price(at + move * way), 5e-3) for way in np.diag(at)]
+    assert_allclose(jax.grad(price)(at) * at, expected, rtol=1e-3, atol=1e-9)
