@@ -23,13 +23,13 @@ TOPICS = {
     "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus "
     "implied_surface",
     "Books": "risk",
-    "Calibration": "fit_chain calibrate Fit calibration_loss",
+    "Calibration": "fit_regimes fit_days fit_chain calibrate Fit History calibration_loss",
     "Sweeps": "sweep read_sweep",
     "Two assets": "TwoAssetModel BasketPut MaxButterfly TwoAssetSolution",
 }
 RETURNED = (Greeks, Stats, Selection)
 # Users get these from a function, and do not construct them.
-UNCONSTRUCTED = (rsjax.Solution, rsjax.TwoAssetSolution, rsjax.Fit, rsjax.Sensitivities, *RETURNED)
+UNCONSTRUCTED = (rsjax.Solution, rsjax.TwoAssetSolution, rsjax.Fit, rsjax.History, rsjax.Sensitivities, *RETURNED)
 # The methods and properties that users need. The page is a promise, and the others serve rsjax's own layers.
 MEMBERS = {
     BaseModel: "generator regimes",
@@ -45,6 +45,7 @@ MEMBERS = {
         rsjax.TwoAssetSolution,
     ): "boundary exercise_region greeks method model ok option price stats status",
     rsjax.Fit: "expiries inside_spread notes plot quotes rmse table",
+    rsjax.History: "plot",
 }
 
 

@@ -5,7 +5,7 @@ import sys as _sys
 import typing as _typing
 
 from rsjax.books import risk
-from rsjax.calibration import Fit, calibrate, calibration_loss, fit_chain
+from rsjax.calibration import Fit, History, calibrate, calibration_loss, fit_chain, fit_days, fit_regimes
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.prices import price_quotes
 from rsjax.market.quotes import Quotes
@@ -50,6 +50,7 @@ __all__ = [
     "FixedGrid",
     "Fourier",
     "FrontFixing",
+    "History",
     "ImpliedStatus",
     "MaxButterfly",
     "Model",
@@ -71,6 +72,8 @@ __all__ = [
     "enable_cache",
     "estimate_error",
     "fit_chain",
+    "fit_days",
+    "fit_regimes",
     "greeks",
     "implied_surface",
     "implied_volatility",

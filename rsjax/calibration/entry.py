@@ -1,32 +1,32 @@
-"""`calibrate` and `fit_chain`: check the request, then run the steps of a fit in order."""
+"""`calibrate`, `fit_chain` and `fit_regimes`: check the request, and turn it into the first state of a fit."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import wait
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
-from rsjax.calibration import interim
-from rsjax.calibration.fit import Fit
-from rsjax.calibration.parameters import Parameters, make_parameters
-from rsjax.calibration.search import Search
-from rsjax.calibration.setting import Setting, given_market
-from rsjax.calibration.slopes import Slopes
+from rsjax.calibration.fit import Fit, make_fit
+from rsjax.calibration.interim import Watcher, progress_bar
+from rsjax.calibration.loss import Loss
+from rsjax.calibration.parameters import Parameters
+from rsjax.calibration.prior import default_beliefs, make_order, make_prior, restraint
+from rsjax.calibration.requests import entries_of, make_parameters, values_of
+from rsjax.calibration.setting import given_market, make_setting
+from rsjax.calibration.starts import centres, make_starts, scattered
+from rsjax.calibration.state import begin, measured
+from rsjax.calibration.steps import run, with_prices
 from rsjax.calibration.target import choose_quotes, make_target, read_weights
-from rsjax.calibration.uncertainty import estimates
+from rsjax.calibration.uncertainty import chain_error
 from rsjax.inputs import checks
 from rsjax.market.quotes import Quotes
 from rsjax.market.selection import Selection
 from rsjax.methods.base import Method
 from rsjax.methods.problem import unit_problem
-from rsjax.model import Model, TermStructure
+from rsjax.model import Model, Shocks, TermStructure
 from rsjax.options import Call, Put
+from rsjax.pricing.check import read_regime
 from rsjax.pricing.tries import Tries, check_method
-from rsjax.runtime import thread_pool
 
 _MOST_REGIMES = 8
 # With a term structure each expiry is a parameter, and a piece of later solves. Real chains have under 70.
@@ -34,10 +34,11 @@ _MOST_EXPIRIES = 128
 
 
 def fit_chain(quotes: Quotes | Selection, **keywords: Any) -> Fit:
-    """Fit a real chain with no hints: `calibrate`, with the defaults that a market needs.
+    """Fit a real chain as closely as can be, to mark options: `calibrate`, with a market's defaults.
 
     Those are three regimes with jumps, a term structure, weights from the spreads, and the rate and the
-    forwards from the quotes. A model as `start` sets the number of regimes instead.
+    forwards from the quotes. Other parameters may fit as well, so take `fit_regimes` to learn Q and σ.
+    A model as `start` or `prior` sets the number of regimes, and brings any shocks and unknown regime.
 
     Args:
         quotes: A chain, such as `read_quotes` returns, or a `select_quotes` result.
@@ -46,11 +47,35 @@ def fit_chain(quotes: Quotes | Selection, **keywords: Any) -> Fit:
     Returns:
         A `Fit`, whose model has the chain's date and starts in regime 0.
     """
-    start = keywords.get("start")
-    regimes = keywords.get("regimes", start.regimes if isinstance(start, Model) else 3)
-    defaults = {"regimes": regimes, "jumps": regimes != 1, "term_structure": True, "weights": "spread"}
-    fit = calibrate(quotes, **defaults | keywords)
-    return replace(fit, model=fit.model.replace(date=fit.quotes.date))
+    return _fit_market(quotes, {"regimes": 3}, keywords)
+
+
+def fit_regimes(quotes: Quotes | Selection, **keywords: Any) -> Fit:
+    """Learn Q, σ and today's regime from a real chain: `fit_chain`, with few parameters and one answer.
+
+    It has two regimes in rising order of volatility, shocks, the default prior, and today's regime unknown.
+    The switching rates are the market's risk-neutral ones, and not frequencies to expect.
+
+    Args:
+        quotes: A chain, such as `read_quotes` returns, or a `select_quotes` result.
+        **keywords: Any of `calibrate`'s.
+
+    Returns:
+        A `Fit`, whose model has the chain's date and `probabilities`.
+    """
+    return _fit_market(quotes, {"regimes": 2, "shocks": True, "prior": True, "regime": None}, keywords)
+
+
+def _fit_market(quotes: Quotes | Selection, defaults: dict[str, Any], keywords: dict[str, Any]) -> Fit:
+    for model in (keywords.get("prior"), keywords.get("start")):
+        if isinstance(model, Model):
+            defaults = defaults | {"regimes": model.regimes}
+            defaults |= {} if model.shocks is None else {"shocks": True}
+            defaults |= {} if model.probabilities is None else {"regime": None}
+    market = {"jumps": (defaults | keywords)["regimes"] != 1, "term_structure": True, "weights": "spread"}
+    fit = calibrate(quotes, **defaults | market | keywords)
+    model, *others = (model.replace(date=fit.quotes.date) for model in (fit.model, *fit.alternatives))
+    return replace(fit, model=model, alternatives=tuple(others))
 
 
 def calibrate(
@@ -74,14 +99,19 @@ def calibrate(
     method: Method | None = None,
     select: bool = True,
     progress: bool | None = None,
+    shocks: bool = False,
+    prior: bool | Model = False,
+    regime: Any = 0,
 ) -> Fit:
-    """Fit volatilities, switching rates and optionally jumps to a chain, with the market in regime 0.
+    """Fit volatilities and switching rates to a chain, and optionally jumps, shocks and today's regime.
 
     It minimises `calibration_loss`: the weighted mean squared error of the prices, each divided by its vega.
-    Ctrl-C returns the best fit so far, if there is one yet.
+    A prior adds to that. A solve that fails is got round, and Ctrl-C returns the best fit so far, if there is
+    one yet.
 
-    A parameter is named like `"volatility[0]"`, `"generator[0,1]"`, `"jumps[1,0]"`, `"dividend_yield"` or,
-    with the index of an expiry, `"volatility_scale[2]"`. A field's name alone stands for all its entries.
+    A parameter is named like `"volatility[0]"`, `"generator[0,1]"`, `"jumps[1,0]"`, `"shock_intensity[1]"`,
+    `"shock_mean"`, `"dividend_yield"` or, with the index of an expiry, `"volatility_scale[2]"`. A field's
+    name alone stands for all its entries.
 
     Args:
         quotes: A chain, or a `select_quotes` result, which is fitted as it is.
@@ -101,41 +131,45 @@ def calibrate(
         start: A model, such as yesterday's, or values by name. The default bounds widen around it.
         fix: Values by name, which stay as they are.
         bounds: Pairs of lowest and highest value, by name.
-        starts: How many starts to try; the first uses `start`, and the rest are random. By default 1 if
-            `start` is a model, and else 12 for each regime after the first.
+        starts: How many starts to try. The first uses `start`, the next ones a prior's centre, and the rest
+            are random. By default 3 for each regime with a prior; else 1 if `start` is a model, and else 12
+            for each regime after the first.
         seed: Of the random starts.
-        optimizer: An optax optimiser. None is `optax.lbfgs()`. Its variables are scaled so that a step of 1
-            moves the prices by about a volatility point.
-        max_iterations: The most steps of the optimiser.
-        method: The pricer that is differentiated. None is a coarse `FixedGrid`. A fine one
-            corrects its error, and gives the fit's prices.
+        optimizer: An optax optimiser for the descent, in place of Gauss–Newton steps. Its variables are
+            scaled so that a step of 1 moves the prices by about a volatility point.
+        max_iterations: The most steps of the descent.
+        method: The pricer of trial models. None is a coarse `FixedGrid`. A fine one corrects its error, and
+            gives the fit's prices.
         select: Apply `select_quotes` with its defaults; if every bid equals its ask, drop only what is
             expired, adjusted or priced at 0. With False, fit every live quote. American quotes under
             intrinsic value always go. The fit counts what was dropped.
         progress: Show a bar on standard error. By default, only on a terminal.
+        shocks: Also fit `Shocks`: an intensity for each regime, and one mean and deviation.
+        prior: True for the default prior, or a model to stay near as well, such as yesterday's.
+        regime: Today's regime, or the probability of each; any but 0 sets the model's `probabilities`. None
+            fits them, and then the regimes are in rising order of volatility.
 
     Raises:
         ValueError: On invalid input, if no quote is left to fit, or if too few pairs give the rate.
-        SolverError: If the method cannot price the quotes at the start.
     """
-    from rsjax.calibration.descent import Descent, is_settled  # loads optax
-
     checks.check_count("regimes", regimes, 1, _MOST_REGIMES)
-    checks.check_flags(jumps=jumps, fit_yield=fit_yield, select=select, progress=bool(progress))
+    checks.check_flags(jumps=jumps, shocks=shocks, fit_yield=fit_yield, select=select)
+    if not isinstance(prior, bool | np.bool_ | Model):
+        raise ValueError(f"prior is {prior!r:.80}; give True, False or an rsjax.Model to stay near")
+    has_prior = isinstance(prior, Model) or bool(prior)
     if starts is None:
-        starts = 1 if isinstance(start, Model) else max(12 * (regimes - 1), 1)
+        starts = 3 * regimes if has_prior else 1 if isinstance(start, Model) else max(12 * (regimes - 1), 1)
     checks.check_count("starts", starts, 1, 10_000)
     checks.check_count("seed", seed, 0, 2**63)
     checks.check_count("max_iterations", max_iterations, 1, 10**6)
     if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise ValueError(f"optimizer is {optimizer!r:.80}; give one from optax, such as optax.adam(0.05)")
-    if jumps and regimes == 1:
-        raise ValueError("jumps happen at switches, and regimes is 1; give 2 or more, or leave jumps out")
     selection = choose_quotes(quotes, select)
     weighting = read_weights(weights, selection.kept)
     given, infers_rate = given_market(
-        regimes, jumps, rate, dividend_yield, dividends, term_structure, selection.quotes
+        regimes, rate, dividend_yield, dividends, term_structure, selection.quotes
     )
+    given = _with_room_for(given, jumps, shocks, regime)
     most = checks.MAX_EVENTS if given.term_structure is None else _MOST_EXPIRIES
     checks.check_size("expiries to fit", len(np.unique(selection.quotes.maturity)), most)
     if fit_yield and np.ptp(np.asarray(given.dividend_yield)) > 0:
@@ -143,59 +177,56 @@ def calibrate(
             f"dividend_yield is {dividend_yield}; fit_yield fits one for all regimes, so give one"
         )
 
-    shown = sys.stderr.isatty() if progress is None else progress
-    with thread_pool() as background, _progress(shown) as report:
-        setting = Setting(given, selection, infers_rate, fit_yield)
-        target = make_target(selection.quotes, setting.template, weighting)
-        parameters = make_parameters(setting, target.volatility, fit_yield, start, fix, bounds)
-        if method is not None:
-            _check_method(method, parameters, selection.quotes)
-        search = Search(setting, target, parameters, report)
-        interim.show(search)
-        descent = Descent(search, method)
-        points = parameters.starts(starts, seed, target.volatility)
-        report("compiling the pricer", 0)
-        model = parameters.model(points[0])
-        # A fit by spreads seldom needs the descent, whose gradient takes longest to compile.
-        descends = not target.by_spread or optimizer is not None or method is not None
-        compiling = [background.submit(search.compile_later_steps, points[0])]
-        if descends:
-            compiling.append(background.submit(descent.pricer.compile, model, gradient=True))
-        search.quick.compile(model)
-        slopes, interrupted = Slopes(search), False
-        try:
-            point = search.explore(points)
-            report("compiling the last steps", 0)
-            wait(compiling)
-            if setting.needs_accuracy or not setting.infers_forwards:
-                search.settle(search.parameters.model(point), accurate=setting.needs_accuracy)
-            converged = not descends and is_settled(search, slopes, point)
-            if not converged:
-                report("compiling the gradient", 0)
-                descent.pricer.compile(model, gradient=True)
-                converged = descent.run(point, optimizer, max_iterations)
-            point = point if search.best is None else search.best
-            found = estimates(search, point, slopes)
-        except KeyboardInterrupt:
-            if search.best is None:
-                raise
-            point, converged, interrupted = search.best, False, True
-            found = estimates(search, point, None)
-        model = search.parameters.model(point)
-        flat = search.flat(model)
-        return Fit(
-            model=jax.tree.map(checks.constant, model),
-            prices=search.prices(point),
-            parameters=found,
-            converged=converged,
-            interrupted=interrupted,
-            iterations=descent.iterations,
-            flat_volatility=flat.volatility,
-            flat_rmse=flat.rmse,
-            dropped=selection.dropped,
-            _target=search.target,
-            _inferred=setting.inferred,
+    setting = make_setting(given, selection, infers_rate, fit_yield)
+    target = make_target(selection.quotes, setting.template, weighting)
+    entries = entries_of(setting, fit_yield, regime is None)
+    parameters, first = make_parameters(setting, entries, target.volatility, start, fix, bounds)
+    if method is not None:
+        _check_method(method, parameters, selection.quotes)
+    near = values_of("prior", prior, setting, entries) if isinstance(prior, Model) else {}
+    earlier = {entry.name: value for entry, value in near.items()}
+    beliefs = default_beliefs(parameters, target.at_the_money, earlier)
+    middles = centres(parameters, beliefs)
+    if has_prior:
+        # Until a model has been fitted, the chain is taken to be as good as its spreads.
+        belief, strength = (
+            make_prior(parameters, beliefs, earlier),
+            max(chain_error(target, target.mid), 0.01),
         )
+        known = [middles[0] | values for values in (first, earlier) if values] + middles
+        points = make_starts(parameters, beliefs, known, starts, seed)
+    else:
+        belief, strength = restraint(parameters), target.noise
+        points = make_starts(
+            parameters, scattered(parameters, beliefs, target.volatility), [first], starts, seed
+        )
+    loss = Loss(target, parameters, belief, make_order(parameters), strength)
+
+    with progress_bar(progress) as show:
+        state, watch = begin(setting, loss, points[0], method), Watcher(show)
+        try:
+            state = run(state, points, parameters.point(middles[0]), optimizer, max_iterations, watch)
+            return make_fit(state, selection.dropped, interrupted=False)
+        except KeyboardInterrupt:
+            if watch.best is None:
+                raise
+            state = with_prices(measured(watch.best, watch.best.point, state.grids.is_fitted))
+            return make_fit(state._replace(others=()), selection.dropped, interrupted=True)
+
+
+def _with_room_for(market: Model, jumps: bool, shocks: bool, regime: Any) -> Model:
+    """The market with a place for each kind of parameter, and with today's regime if that is known."""
+    regimes = market.regimes
+    if jumps and regimes == 1:
+        raise ValueError("jumps happen at switches, and regimes is 1; give 2 or more, or leave jumps out")
+    today = np.full(regimes, 1 / regimes) if regime is None else np.asarray(read_regime(regime, regimes))
+    if today.ndim == 0:
+        today = np.eye(regimes)[today] if today else None
+    return market.replace(
+        jumps=np.zeros((regimes, regimes)) if jumps else None,
+        shocks=Shocks(0.0, 0.0, 0.1) if shocks else None,
+        probabilities=today,
+    )
 
 
 def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> None:
@@ -208,18 +239,3 @@ def _check_method(method: Method, parameters: Parameters, quotes: Quotes) -> Non
             model = parameters.model(np.full(len(parameters.free), corner))
             if refusal := method.refusal(unit_problem(model, option)):
                 raise ValueError(f"for the {name}s among the quotes, within the bounds, {refusal}")
-
-
-@contextmanager
-def _progress(shown: bool) -> Iterator[Callable[[str, float], None]]:
-    """Yield a function that takes the name of a step and the share of it that is done."""
-    if not shown:
-        yield lambda step, share: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TimeElapsedColumn
-
-    columns = ("{task.description:24}", BarColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=1)
-        yield lambda step, share: bar.update(task, description=step, completed=share)

@@ -1,17 +1,22 @@
-"""What `calibrate` and `fit_chain` return."""
+"""What a fit returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
 from rsjax.calibration import report
+from rsjax.calibration.flat import fit_flat
+from rsjax.calibration.notes import notes
 from rsjax.calibration.parameters import SCALE
-from rsjax.calibration.repricing import quick
+from rsjax.calibration.repricing import ROUGH
 from rsjax.calibration.setting import Inferred
+from rsjax.calibration.state import State
 from rsjax.calibration.target import Target
-from rsjax.calibration.uncertainty import Estimate
+from rsjax.calibration.uncertainty import Estimate, estimates
+from rsjax.inputs import checks
 from rsjax.inputs.years import date_after
 from rsjax.market.implied import implied_by_quotes, one_regime
 from rsjax.market.quotes import Quotes
@@ -26,16 +31,22 @@ class Fit:
     """A fitted model and an account of the fit, which it prints.
 
     Attributes:
-        model: The market starts in its regime 0.
-        prices: The model's prices of `quotes` from regime 0, at full accuracy, shape `(quotes,)`. With cash
+        model: The market starts from its `probabilities`, and else in its regime 0.
+        prices: The model's prices of `quotes` from there, at full accuracy, shape `(quotes,)`. With cash
             dividends they are interpolated across strikes, to about 1e-5 of the strike.
         parameters: For each name, such as `"generator[0,1]"`, its `value`, `standard_error` and `note`.
         converged: Whether the model is a minimum of the loss. It may be a local one.
         interrupted: Whether Ctrl-C ended the fit.
-        iterations: The optimiser's steps. There are none if the search had already found the minimum.
+        iterations: The descent's steps. There are none if the search had already found the minimum.
         flat_volatility: The best single volatility, at the rate and forwards of regime 0.
         flat_rmse: The error of that volatility, like `rmse`.
         dropped: How many quotes were left out, for each reason.
+        loss: The number that was minimised, in squared volatility points: `calibration_loss`, plus the prior
+            or the term that holds the scales towards 1.
+        alternatives: The other models found that fit about as well, best first. Their loss is under 1.5
+            times this one's.
+        learned: For each parameter's name, the share of the default prior's variance that the chain has
+            removed, from 0 to 1. It is empty without a prior.
     """
 
     model: Model
@@ -49,6 +60,11 @@ class Fit:
     dropped: dict[str, int]
     _target: Target
     _inferred: Inferred = Inferred()  # noqa: RUF009
+    loss: float = np.nan
+    alternatives: tuple[Model, ...] = ()
+    learned: dict[str, float] = field(default_factory=dict)
+    # The lowest and the highest value of each parameter, over the model and its alternatives.
+    _ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def quotes(self) -> Quotes:
@@ -72,7 +88,7 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         """Each reason to distrust the fit, and anything odd about it, as a sentence."""
-        return report.notes(self)
+        return notes(self)
 
     @property
     def expiries(self) -> "pd.DataFrame":
@@ -134,7 +150,7 @@ class Fit:
         model, pieces, prices = self.model, self.model.term_structure, np.fmax(prices, 0)
         market = one_regime(model.rate[0], model.dividend_yield[0], model.dividends, pieces)
         # Each piece adds steps, and a fine grid would take minutes for a long chain.
-        method = pieces and quick(pieces).method
+        method = pieces and ROUGH.method
         return np.asarray(implied_by_quotes(self.quotes.replace(bid=prices, ask=prices), market, method)[0])
 
     def plot(self, ax: Any = None) -> Any:
@@ -148,3 +164,32 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return report.as_html(self)
+
+
+def make_fit(state: State, dropped: dict[str, int], *, interrupted: bool) -> Fit:
+    """The account of a fit's last state, which has its fine prices."""
+    assert state.fine is not None
+    parameters, points = state.loss.parameters, (state.point, *state.others)
+    model, *others = (jax.tree.map(checks.constant, parameters.model(point)) for point in points)
+    found, learned = estimates(state, with_errors=not interrupted)
+    values = [estimates(state._replace(point=point), with_errors=False)[0] for point in points]
+    flat = fit_flat(state)
+    return Fit(
+        model=model,
+        prices=state.fine,
+        parameters=found,
+        converged=state.converged,
+        interrupted=interrupted,
+        iterations=state.iterations,
+        flat_volatility=flat.volatility,
+        flat_rmse=flat.rmse,
+        dropped=dropped,
+        _target=state.loss.target,
+        _inferred=state.setting.inferred,
+        loss=state.loss(state.point, state.fine),
+        alternatives=tuple(others),
+        learned=learned,
+        _ranges={
+            name: (min(v[name].value for v in values), max(v[name].value for v in values)) for name in found
+        },
+    )

@@ -26,11 +26,11 @@ _DOUBT, _MOST_DOUBT = 0.003, 10
 # Up to this many expiries past those of a fit also count, within this many years. They tell the rate best.
 _LATER, _LATEST = 4, 3.0
 # Cauchy's loss has 95 % of the efficiency of least squares with its knee at this many deviations.
-_KNEE, _REWEIGHTINGS = 2.4, 20
+_KNEE = 2.4
 # A step in the rate and the yield that is far above a coarse grid's noise, and still linear.
 _BUMP = 2e-3
-# The search ends when a step moves every pair by less than this share of its noise, or after so many steps.
-_SETTLED, _MOST_STEPS = 0.2, 8
+# Ends any iteration that should have settled in a few steps.
+MOST_STEPS = 8
 # Keeps a wild step inside the limits of a model.
 _LARGEST = 0.9
 
@@ -45,6 +45,13 @@ class Carry(NamedTuple):
     yields: np.ndarray
     rate_error: float = np.nan
     misfit: float = np.inf
+
+
+class Slopes(NamedTuple):
+    """The derivatives of call − put, in half-spreads. There are none in a rate that is given."""
+
+    in_rate: np.ndarray | None
+    in_yields: np.ndarray
 
 
 class Pairs:
@@ -69,49 +76,54 @@ class Pairs:
         """The pairs at each expiry."""
         return (self._maturity == self.expiries[:, None]).sum(axis=1)
 
-    @property
-    def slack(self) -> float:
-        """How far call − put is uncertain in a typical pair, as a share of the spot."""
-        return float(np.median(self._slack)) / self._spot
-
     def carry(
-        self, prices: Callable[[Carry], np.ndarray], start: Carry, with_rate: bool, bar: float = np.inf
-    ) -> Carry:
+        self, prices: Callable[[Carry], np.ndarray], start: Carry, with_rate: bool
+    ) -> tuple[Carry, Slopes]:
         """The carry at which a model's calls less its puts match the market's, by Gauss–Newton steps.
+
+        It also returns the slopes that it took, which are near enough for other models' steps.
 
         Args:
             prices: The model's prices of `quotes` under a carry. Only call − put matters.
             start: The first guess.
             with_rate: Whether the rate may move.
-            bar: It moves only if the misfit is then under this. If not, the move counts towards its error.
         """
-        carry, gaps = start, _gaps(prices(start))
+        carry, priced = start, prices(start)
 
         def slope(moved: Carry) -> np.ndarray:
-            return (_gaps(prices(moved)) - gaps) / _BUMP / self._slack
+            return _gaps(prices(moved) - priced) / _BUMP / self._slack
 
         # This takes a pair to feel only its mean yield. For Americans that is nearly so, which is enough.
         in_mean = slope(start._replace(yields=start.yields + _BUMP)) / self._maturity
         in_yields = (self.expiries <= self._maturity[:, None]) * np.outer(in_mean, self._lengths)
-        in_rate = slope(start._replace(rate=start.rate + _BUMP)) if with_rate else 0 * in_mean
-        for _ in range(_MOST_STEPS):
-            misses = (self._gaps - gaps) / self._slack
-            if not np.isfinite(misses + in_mean + in_rate).all():
+        slopes = Slopes(slope(start._replace(rate=start.rate + _BUMP)) if with_rate else None, in_yields)
+        for _ in range(MOST_STEPS):
+            carry, size = self.step(carry, priced, slopes)
+            # What is left after a step is a small share of it.
+            if size < 1:
                 break
-            last = carry
-            if with_rate:
-                carry = self._move_rate(carry, misses, in_rate, in_yields)
-                if not carry.misfit < bar:
-                    carry = last._replace(
-                        rate_error=float(np.hypot(carry.rate_error, carry.rate - last.rate))
-                    )
-            moved = in_rate * (carry.rate - last.rate)
-            step, _, noise = _robust(in_yields, misses - moved, self._evenness, -carry.yields)
-            carry = carry._replace(yields=np.clip(carry.yields + step, -_LARGEST, _LARGEST))
-            if np.abs(moved + in_yields @ step).max() < _SETTLED * max(noise, _LEAST_NOISE):
-                break
-            gaps = _gaps(prices(carry))
-        return carry
+            priced = prices(carry)
+        return carry, slopes
+
+    def step(
+        self, last: Carry, prices: np.ndarray, slopes: Slopes, bar: float = np.inf
+    ) -> tuple[Carry, float]:
+        """One step from a carry at which `quotes` have some prices, and its size in the pairs' noise.
+
+        The rate moves only if the misfit is then under `bar`. If not, the move counts towards its error.
+        """
+        misses = (self._gaps - _gaps(prices)) / self._slack
+        if not all(np.isfinite(each).all() for each in (misses, *slopes) if each is not None):
+            return last, 0.0
+        carry, moved = last, 0.0
+        if slopes.in_rate is not None:
+            carry = self._move_rate(last, misses, slopes.in_rate, slopes.in_yields)
+            if not carry.misfit < bar:
+                carry = last._replace(rate_error=float(np.hypot(carry.rate_error, carry.rate - last.rate)))
+            moved = slopes.in_rate * (carry.rate - last.rate)
+        step, _, noise = _robust(slopes.in_yields, misses - moved, self._evenness, -carry.yields)
+        size = np.abs(moved + slopes.in_yields @ step).max() / max(noise, _LEAST_NOISE)
+        return carry._replace(yields=np.clip(carry.yields + step, -_LARGEST, _LARGEST)), float(size)
 
     @property
     def _evenness(self) -> np.ndarray:
@@ -168,9 +180,10 @@ def _robust(
     It also returns the step's standard errors, and the noise in the misses.
     """
     weights, noise, covariance, step = np.ones(len(misses)), 1.0, np.zeros(prior.shape), pull
-    for _ in range(_REWEIGHTINGS):
-        inverse = np.linalg.pinv(np.vstack([weights[:, None] * slopes, prior]), rcond=1e-13)
-        step, covariance = inverse @ np.append(weights * misses, prior @ pull), inverse @ inverse.T
+    for _ in range(MOST_STEPS):
+        rows = np.vstack([weights[:, None] * slopes, prior])
+        inverse = np.linalg.pinv(rows.T @ rows, rcond=1e-15, hermitian=True)
+        step, covariance = inverse @ (rows.T @ np.append(weights * misses, prior @ pull)), inverse
         left = misses - slopes @ step
         noise = 1.48 * float(np.median(np.abs(left)))  # a normal's deviation
         weights = 1 / np.hypot(max(noise, _LEAST_NOISE), left / _KNEE)

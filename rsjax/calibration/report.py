@@ -2,29 +2,20 @@
 
 import html
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rsjax.calibration.notes import expiry_name
 from rsjax.calibration.parameters import SCALE
-from rsjax.inputs.messages import counted, listing, option
+from rsjax.inputs.messages import counted
 from rsjax.inputs.years import DAYS_PER_YEAR
 from rsjax.market.selection import Selection
 
 if TYPE_CHECKING:
     from rsjax.calibration.fit import Fit
 
-_ADVICE = {
-    "on lower bound": "On the lower bound, so the quotes ask for less",
-    "on upper bound": "On the upper bound, so the quotes ask for more",
-    "not identified": "Not identified, since very different values fit as well",
-}
-# What is odd enough for a note: a stay in days, a jump as a share of the price, and a scale or its inverse.
-_BRIEF, _LARGE_JUMP, _LARGE_SCALE = 7, 0.25, 1.5
-# Likewise the standard error of an inferred rate, and the first forward's distance from the others' trend.
-_VAGUE_RATE, _ODD_FORWARD = 0.01, 0.002
-# A quote looks stale if it is missed by this many half-spreads, and this many times the typical error too.
-_STALE = 8
+_MARKING = "This fit marks options. To learn Q and the volatilities, take fit_regimes (rsjax regimes)."
 
 
 class _Table(NamedTuple):
@@ -35,89 +26,9 @@ class _Table(NamedTuple):
     align: str
 
 
-def expiry_name(row: Any) -> str:
-    """A row of `Fit.expiries` by its date, or else by its days."""
-    return str(row["expiry"]) if row["expiry"] else f"{row['maturity'] * DAYS_PER_YEAR:.0f} days"
-
-
-def notes(fit: "Fit") -> list[str]:
-    """Each reason to distrust the fit, and then whatever is odd about it."""
-    found = []
-    if fit.interrupted:
-        found.append("Interrupted: this is the best model so far, without standard errors.")
-    elif not fit.converged:
-        found.append(
-            f"Not converged after {counted(fit.iterations, 'iteration')}: raise max_iterations, "
-            "fix what is not identified, or start again from this model."
-        )
-    free = sum(estimate.note != "fixed" for estimate in fit.parameters.values())
-    if len(fit.quotes) < 2 * free:
-        found.append(
-            f"With {counted(free, 'parameter')} for {counted(len(fit.quotes), 'quote')}, a close fit proves "
-            f"little; widen the selection, or give fewer as {option('regimes')}."
-        )
-    for note, advice in _ADVICE.items():
-        if names := [name for name, estimate in fit.parameters.items() if estimate.note == note]:
-            found.append(f"{advice}: {', '.join(names)}.")
-    return found + _on_regimes(fit) + _on_market(fit)
-
-
-def _on_regimes(fit: "Fit") -> list[str]:
-    model, found = fit.model, []
-    for regime, days in enumerate(np.asarray(model.mean_stay) * DAYS_PER_YEAR):
-        if days < _BRIEF:
-            found.append(
-                f"Regime {regime} lasts only {days:.1f} days, so it acts as an event and not as a state."
-            )
-    moves = np.expm1(0 * np.asarray(model.switching) if model.jumps is None else np.asarray(model.jumps))
-    for start, end in np.argwhere(np.abs(moves) >= _LARGE_JUMP):
-        found.append(
-            f"A switch from regime {start} to {end} moves the price by {moves[start, end]:+.0%}, "
-            f"at a rate of {np.asarray(model.switching)[start, end]:.2g} a year."
-        )
-    return found
-
-
-def _on_market(fit: "Fit") -> list[str]:
-    rows, inferred, target, found = fit._expiries, fit._inferred, fit._target, []
-    if odd := [expiry_name(row) for row in rows if not 1 / _LARGE_SCALE < row["scale"] < _LARGE_SCALE]:
-        found.append(f"The volatility scale is far from 1, as around earnings, before {listing(odd)}.")
-    if inferred.rate and not inferred.rate_error < _VAGUE_RATE:
-        found.append(f"The pairs say little about the rate; give it as {option('rate')} if you know it.")
-    if (
-        fit.model.term_structure is not None
-        and not inferred.forwards
-        and "dividend_yield" not in fit.parameters
-    ):
-        found.append(
-            "No strike has both a put and a call, so the forwards are those of the given rate and yield."
-        )
-    if inferred.forwards:
-        if lacking := [
-            expiry_name(row) for row, count in zip(rows, inferred.pairs, strict=False) if not count
-        ]:
-            found.append(
-                f"With no pair of a put and a call, the forward is interpolated at {listing(lacking)}."
-            )
-        times = np.array([0] + [row["maturity"] for row in rows])
-        growth = np.diff(times[1:] * [row["carry"] for row in rows], prepend=0)
-        gap = growth[0] - np.median(growth / np.diff(times)) * times[1]
-        if abs(gap) > _ODD_FORWARD:
-            found.append(
-                f"The first forward is {gap:+.2%} off the later ones' trend. Unless a dividend explains "
-                f"that, the spot is stale; give the spot at the time of the quotes as {option('spot')}."
-            )
-    errors = np.abs(target.errors(fit.prices))
-    half_spreads = np.abs(target.errors(np.asarray(fit.quotes.ask)))
-    if stale := np.count_nonzero(errors > _STALE * np.maximum(half_spreads, max(np.median(errors), 0.1))):
-        found.append(
-            f"Far from the model, and perhaps stale: {counted(int(stale), 'quote')}; the table shows which."
-        )
-    return found
-
-
 def _headline(fit: "Fit") -> str:
-    jumps = "" if fit.model.jumps is None else " with jumps"
+    parts = [name for name in ("jumps", "shocks") if name in fit.model.features]
+    jumps = f" with {' and '.join(parts)}" if parts else ""
     return (
         f"Fit of {counted(fit.model.regimes, 'regime')}{jumps} to {counted(len(fit.quotes), 'quote')} at "
         f"{counted(len(fit._expiries), 'expiration')}: {'converged' if fit.converged else 'NOT CONVERGED'}"
@@ -139,16 +50,6 @@ def _tables(fit: "Fit") -> list[_Table]:
     if inferred.forwards:
         summary.append(("forwards", "inferred from the same pairs" if inferred.rate else source))
 
-    columns = (np.asarray(each) for each in (model.volatility, model.mean_stay, model.stationary))
-    regimes = [
-        (str(m), f"{volatility:.1%}", _duration(stay), f"{share:.0%}")
-        for m, (volatility, stay, share) in enumerate(zip(*columns, strict=True))
-    ]
-    parameters = [
-        (name, f"{value:#.4g}", "" if math.isnan(error) else f"{error:.2g}", note)
-        for name, (value, error, note) in fit.parameters.items()
-        if not name.startswith(SCALE)
-    ]
     formats = {"quotes": "d", "forward": "#.6g", "carry": ".2%", "scale": ".2f", "error": ".2f"}
     formats |= {"inside": ".0%"} if has_spread else {}
     expiries = [
@@ -156,10 +57,78 @@ def _tables(fit: "Fit") -> list[_Table]:
     ]
     return [
         _Table((), list(summary), "<<"),
-        _Table(("regime", "volatility", "mean stay", "long-run share"), list(regimes), "<>>>"),
-        _Table(("parameter", "value", "standard error", ""), list(parameters), "<>><"),
+        _parameters(fit),
         _Table(("expiry", *formats), expiries, "<" + ">" * len(formats)),
     ]
+
+
+def _regimes(fit: "Fit") -> _Table:
+    model = fit.model
+    stays = np.asarray(model.mean_stay)
+    columns = {
+        "regime": [str(m) for m in range(model.regimes)],
+        "today": [f"{share:.0%}" for share in _today(fit)],
+        "volatility": [f"{volatility:.1%}" for volatility in np.asarray(model.volatility)],
+        "mean stay": [_duration(stay) for stay in stays],
+        "left in a month": [f"{chance:.0%}" for chance in _leaving(fit, 1 / 12)],
+        "in a year": [f"{chance:.0%}" for chance in _leaving(fit, 1)],
+        "long-run share": [f"{share:.0%}" for share in np.asarray(model.stationary)],
+    }
+    if not _describes(fit):
+        del columns["today"], columns["left in a month"], columns["in a year"]
+    return _of_columns(columns, "<" + ">" * (len(columns) - 1))
+
+
+def _parameters(fit: "Fit") -> _Table:
+    found = {name: estimate for name, estimate in fit.parameters.items() if not name.startswith(SCALE)}
+    columns = {
+        "parameter": list(found),
+        "value": [f"{each.value:#.4g}" for each in found.values()],
+        "standard error": ["" if math.isnan(error) else f"{error:.2g}" for _, error, _ in found.values()],
+    }
+    if fit.learned and not fit.interrupted:
+        columns["learned"] = [f"{fit.learned[name]:.0%}" for name in found]
+    ranges = [
+        f"{low:.3g} to {high:.3g}" if high - low > np.nan_to_num(found[name].standard_error) else ""
+        for name, (low, high) in ((name, fit._ranges[name]) for name in found)
+    ]
+    columns |= {"range of good fits": ranges} if any(ranges) else {}
+    columns[""] = [each.note for each in found.values()]
+    return _of_columns(columns, "<" + ">" * (len(columns) - 2) + "<")
+
+
+def _of_columns(columns: dict[str, list[str]], align: str) -> _Table:
+    return _Table(tuple(columns), list(zip(*columns.values(), strict=True)), align)
+
+
+def _describes(fit: "Fit") -> bool:
+    """Whether the fit is meant to describe the market, and so opens with its regimes."""
+    return bool(fit.learned) or "probability[0]" in fit.parameters
+
+
+def _today(fit: "Fit") -> np.ndarray:
+    model = fit.model
+    return np.eye(model.regimes)[0] if model.probabilities is None else np.asarray(model.probabilities)
+
+
+def _leaving(fit: "Fit", years: float) -> np.ndarray:
+    """The chance of at least one switch from each regime."""
+    return -np.expm1(-years / np.asarray(fit.model.mean_stay))
+
+
+def _blocks(fit: "Fit") -> list[str | _Table]:
+    """The parts of the report in order, but for the notes."""
+    summary, parameters, expiries = _tables(fit)
+    if not _describes(fit):
+        return [_headline(fit), summary, _regimes(fit), parameters, expiries, _MARKING]
+    today = _today(fit)
+    month, year = (today @ _leaving(fit, years) for years in (1 / 12, 1))
+    regime = f"Today the market is in regime {today.argmax()}, with a probability of {today.max():.0%}."
+    odds = (
+        f"The chance of a switch is {month:.0%} within a month, and {year:.0%} within a year.\n"
+        "These are the market's risk-neutral odds, and not frequencies to expect."
+    )
+    return [regime, _regimes(fit), odds, _headline(fit), summary, parameters, expiries]
 
 
 def _duration(years: float) -> str:
@@ -180,10 +149,11 @@ def as_text(fit: "Fit") -> str:
         specs = [f"{side}{max(map(len, column))}" for side, *column in zip(table.align, *rows, strict=True)]
         return "\n".join(("  " + "  ".join(map(format, row, specs))).rstrip() for row in rows)
 
-    summary, *others = map(lines, _tables(fit))
-    return "\n\n".join(
-        filter(None, [f"{_headline(fit)}\n{summary}", *others, "\n".join(fit.notes), _drops(fit)])
-    )
+    text = ""
+    for block in filter(None, [*_blocks(fit), "\n".join(fit.notes), _drops(fit)]):
+        # A summary has no header, and stands right under its headline.
+        text += f"\n\n{block}" if isinstance(block, str) else "\n" * (1 + bool(block.header)) + lines(block)
+    return text.lstrip()
 
 
 def as_html(fit: "Fit") -> str:
@@ -196,9 +166,12 @@ def as_html(fit: "Fit") -> str:
             else ""
         )
 
-    parts = [f"<p><b>{_headline(fit)}</b></p>"]
-    for header, rows, _ in _tables(fit):
-        parts.append(f"<table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table>")
-    parts += [f"<p>{html.escape(note)}</p>" for note in fit.notes]
+    def element(block: str | _Table) -> str:
+        if isinstance(block, str):
+            return f"<p>{html.escape(block, quote=False)}</p>"
+        return f"<table>{line('th', block.header)}{''.join(line('td', row) for row in block.rows)}</table>"
+
+    first, *others = _blocks(fit)
+    parts = [f"<b>{element(first)}</b>", *map(element, [*others, *fit.notes])]
     parts += [f"<pre>{html.escape(_drops(fit))}</pre>"] if fit.dropped else []
     return f"<div>{''.join(parts)}</div>"

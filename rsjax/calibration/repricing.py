@@ -1,6 +1,5 @@
 """Price one chain under many models, on every core, at a cost that does not grow with its strikes."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -9,7 +8,7 @@ import numpy as np
 from rsjax.market.quotes import Quotes
 from rsjax.methods.base import Method
 from rsjax.methods.fixed_grid import FixedGrid
-from rsjax.model import Model, TermStructure
+from rsjax.model import Model
 from rsjax.pricing.chain import read_prices
 from rsjax.pricing.plan import WIDTH, Job, distinct, is_due, jobs_of
 from rsjax.pricing.run import Reading, walk_in_batches
@@ -23,22 +22,16 @@ class Precision(NamedTuple):
     points: int
 
 
-def full(dividends: Any) -> Precision:
+# For the premiums of trial models, at a tenth of the cost or less. Its error is measured, and added back.
+ROUGH = Precision(FixedGrid(nodes=176, steps=44), points=2)
+
+
+def fine(market: Model) -> Precision:
     """For every reported price."""
-    # With dividends of 1 % a quarter, four points are within 1e-5 of the strike, so half the grid is enough.
-    return Precision(FixedGrid() if dividends is None else FixedGrid().refined(0.5), points=4)
-
-
-def quick(pieces: TermStructure | None) -> Precision:
-    """For gradients and trials, at a tenth of the cost or less. Its error is measured, and added back."""
-    # A gradient clears memory for `max_steps` in every piece, and a piece needs few.
-    limit = FixedGrid.max_steps if pieces is None else 4096
-    return Precision(FixedGrid(nodes=176, steps=44, max_steps=limit), points=2)
-
-
-def for_changes(pieces: TermStructure | None) -> Precision:
-    """For a price's change after a small move, which a dividend that is a little off hardly alters."""
-    return quick(pieces)._replace(points=1)
+    # Half the grid is within 1e-6 of the strike. That hides in the error of four points, which is 1e-5 with
+    # dividends of 1 % a quarter; and with shocks the whole grid would take half of a fit's time.
+    is_plain = market.dividends is None and market.shocks is None
+    return Precision(FixedGrid() if is_plain else FixedGrid().refined(0.5), points=4)
 
 
 class _Solve(NamedTuple):
@@ -49,7 +42,7 @@ class _Solve(NamedTuple):
 
 
 class Repricer:
-    """Prices from regime 0, for models with the given dividends. A failed solve gives NaN.
+    """Prices from a model's probabilities or its regime 0, for models with the given dividends.
 
     Relative to the strike, a price depends only on spot / strike and on dividend / strike. So with cash
     dividends it solves at a few Chebyshev points in 1 / strike, and interpolates at a fixed spot / strike.
@@ -67,52 +60,32 @@ class Repricer:
                 moved = job._replace(contract=job.contract.with_fields(strike=strike[None]))
                 self._solves.append(_Solve(moved, np.pad(shares, (0, WIDTH - len(own)))))
 
-    def prices(self, model: Model) -> np.ndarray:
-        """Shape (quotes,)."""
-        total = np.zeros(len(self._quotes))
-        for solve, values in zip(self._solves, self._run(_prices, model, self._solves), strict=True):
-            np.add.at(total, solve.job.rows, values)
+    def prices(self, model: Model, wanted: np.ndarray | None = None) -> np.ndarray:
+        """Shape (quotes,). A price is NaN if its solve failed, or served none of the quotes in a mask."""
+        solves = [solve for solve in self._solves if wanted is None or wanted[solve.job.rows].any()]
+        today = np.eye(model.regimes)[0] if model.probabilities is None else np.asarray(model.probabilities)
+        total = np.full(len(self._quotes), np.nan)
+        for solve in solves:
+            total[solve.job.rows] = 0.0
+        for solve, values in zip(solves, self._run(model, solves), strict=True):
+            np.add.at(total, solve.job.rows, values @ today * solve.shares)
         return total
 
-    def gradient(self, model: Model, weights: np.ndarray) -> Model:
-        """The gradient of weights · prices, in reverse mode."""
-        solves = [solve._replace(shares=solve.shares * weights[solve.job.rows]) for solve in self._solves]
-        total = jax.tree.map(lambda *leaves: sum(leaves), *self._run(_gradient, model, solves))
-        # Padding lies past the last piece, so it has no share of the gradient.
-        return jax.tree.map(lambda own, leaf: leaf[: len(own)], model.with_fields(ordinal=None), total)
+    def compile(self, model: Model) -> None:
+        """Compile what `prices` will need."""
+        self._run(model, self._solves[:1])
 
-    def compile(self, model: Model, *, gradient: bool = False) -> None:
-        """Compile what `prices`, or `gradient`, will need."""
-        self._run(_gradient if gradient else _prices, model, self._solves[-1:])
-
-    def _run(self, read: Callable[..., Reading], model: Model, solves: list[_Solve]) -> list[Any]:
+    def _run(self, model: Model, solves: list[_Solve]) -> list[np.ndarray]:
         model, spot, taken = model.for_methods(), self._quotes.spot, np.ones((len(solves), 1), bool)
-        # The descent turns `jit` off for its line search, and a lone solve would run on that thread.
-        with jax.disable_jit(False):
-            found, _ = walk_in_batches(
-                self._tries, lambda one, at: read(one, model, solves[at[0]], spot), taken
-            )
-        return jax.device_get([reading for _, _, reading in reversed(found)])
+        found, _ = walk_in_batches(
+            self._tries, lambda one, at: _prices(one, model, solves[at[0]].job, spot), taken
+        )
+        return [np.asarray(reading) for _, _, reading in reversed(found)]
 
 
 @jax.jit
-def _prices(one: Tries, model: Model, solve: _Solve, spot: Any) -> Reading:
-    values, status, doubtful = read_prices(one, model, solve.job, spot)
-    return values[:, 0] * solve.shares, status, doubtful
-
-
-@jax.jit
-def _gradient(one: Tries, model: Model, solve: _Solve, spot: Any) -> Reading:
-    def total(moved: Model) -> tuple[Any, Any]:
-        # Nobody fits dates or dividends, and their derivatives take long to compile.
-        pieces = moved.term_structure and moved.term_structure.with_fields(times=times)
-        moved = moved.with_fields(dividends=model.dividends, term_structure=pieces)
-        values, *ending = _prices(one, moved, solve, spot)
-        return values.sum(), ending
-
-    times = model.term_structure and model.term_structure.times
-    gradient, (status, doubtful) = jax.grad(total, has_aux=True)(model)
-    return gradient, status, doubtful
+def _prices(one: Tries, model: Model, job: Job, spot: Any) -> Reading:
+    return read_prices(one, model, job, spot)
 
 
 def _interpolation(strikes: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:

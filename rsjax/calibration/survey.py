@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rsjax.calibration.setting import Inferred, Setting, TooFewPairsError, given_market
+from rsjax.calibration.repricing import ROUGH, Repricer
+from rsjax.calibration.setting import Inferred, Setting, TooFewPairsError, given_market, make_setting
 from rsjax.calibration.target import carry_to, choose_quotes, make_target
 from rsjax.market.implied import ImpliedStatus, implied_by_quotes, one_regime
 from rsjax.market.quotes import Quotes
@@ -39,7 +40,7 @@ def survey(
     term_structure: Any = True,
 ) -> Survey:
     """Infer what is not given as a fit does at its start, with the premiums of one volatility."""
-    given, infers_rate = given_market(1, False, rate, dividend_yield, dividends, term_structure, quotes)
+    given, infers_rate = given_market(1, rate, dividend_yield, dividends, term_structure, quotes)
     table = quotes.to_frame().assign(forward=np.nan, implied_volatility=np.nan, status="EXPIRED")
     maturity = np.asarray(quotes.maturity)
     live, pairs, inferred, rate, lacking = maturity > 0, {}, Inferred(), np.nan, ""
@@ -62,10 +63,12 @@ def survey(
 
 
 def _settled(quotes: Quotes, given: Model, infers_rate: bool) -> Setting:
-    setting = Setting(given, choose_quotes(quotes, select=False), infers_rate, False)
+    setting = make_setting(given, choose_quotes(quotes, select=False), infers_rate, False)
     if setting.infers and quotes.exercise == "american":
         volatility = make_target(setting.pairs.quotes, setting.template).volatility
-        setting.refine(setting.template.with_fields(volatility=np.array([volatility])))
+        pricer = Repricer(setting.pairs.quotes, given.dividends, ROUGH)
+        flat = setting.template.with_fields(volatility=np.array([volatility]))
+        return setting.with_flat_premiums(pricer.prices, flat)
     return setting
 
 

@@ -1,26 +1,19 @@
-"""What a fit aims at: which quotes, with what weights, and the loss that follows."""
+"""What a fit aims at: which quotes, and how each one's miss is measured and weighted."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from rsjax.inputs import checks
 from rsjax.market.implied import implied_volatility
-from rsjax.market.prices import price_quotes
 from rsjax.market.quotes import Quotes, check_quotes
 from rsjax.market.selection import Selection, select_quotes
-from rsjax.methods.base import Method
-from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.fourier.chain import FourierChain
-from rsjax.model import Model, TermStructure, check_model
+from rsjax.model import Model
 from rsjax.options import PutOrCall
-from rsjax.pricing.check import starting_regime
 from rsjax.runtime import is_traced
 
 # Far from the money a price says nothing of volatility, and must not be divided by next to nothing.
@@ -28,10 +21,8 @@ _LEAST_VEGA = 0.01
 # In volatility points: about what a good model misses by. No quote counts as tighter than this, so that a
 # locked quote, or a plain price, does not take all the weight.
 _TIGHTEST = 0.1
-# An error counts as its square up to about this many half-spreads, and beyond that only in proportion.
-_KNEE = 1.0
 # In volatility points: the noise of quotes that have no spread.
-_LEAST_NOISE = 0.02
+LEAST_NOISE = 0.02
 _WEIGHTS = checks.Limit("weights", 0, 1e100, "give finite numbers that are not negative")
 _ANY_RANGE = {"min_days": 0, "max_days": math.inf, "min_moneyness": 0, "max_moneyness": math.inf}
 _EVERYTHING: dict[str, Any] = _ANY_RANGE | {"min_mid": 0, "keep_in_the_money": True}
@@ -43,111 +34,79 @@ class Target(NamedTuple):
     Attributes:
         point: What one volatility point is worth to each price.
         spot: The spot less the present value of the cash dividends before each expiry.
+        half_spread: In volatility points.
         volatility: The median of the quotes' Black–Scholes volatilities.
+        at_the_money: The median over the expiries of that volatility at the strike nearest the forward.
         weighting: `"vega"`, `"spread"`, or the caller's weights.
         weight: Multiplies each squared error. Its mean is 1.
         knee: The error, in volatility points, past which a quote counts as stale; it may be infinite.
-        noise: The median half-spread, in volatility points.
     """
 
     quotes: Quotes
     mid: np.ndarray
     point: np.ndarray
     spot: np.ndarray
+    half_spread: np.ndarray
     volatility: float
+    at_the_money: float
     weighting: str | np.ndarray
     weight: np.ndarray
     knee: np.ndarray
-    noise: float
+
+    @property
+    def noise(self) -> float:
+        """The median half-spread, in volatility points."""
+        return max(float(np.median(self.half_spread)), LEAST_NOISE)
 
     @property
     def by_spread(self) -> bool:
         """Whether the weights come from the spreads."""
         return isinstance(self.weighting, str) and self.weighting == "spread"
 
-    def european(self, rows: Any = None) -> FourierChain:
-        """All the quotes, or some rows, as Europeans."""
-        terms = self.quotes.is_call, self.quotes.strike, self.quotes.maturity, self.spot
-        is_call, strike, maturity, spot = (_at(np.asarray(term), rows) for term in terms)
-        return FourierChain(is_call, strike, maturity, spot, self.volatility)
+    def some(self, rows: np.ndarray) -> "Target":
+        """The target of some of the quotes, each with the weight that it had."""
+        arrays = ("quotes", "mid", "point", "spot", "half_spread", "weight", "knee")
+        return self._replace(**{name: getattr(self, name)[rows] for name in arrays})
 
-    def errors(self, prices: Any, rows: Any = None) -> Any:
-        """Model less market, in volatility points, for all the quotes or for some rows."""
-        return (prices - _at(self.mid, rows)) / _at(self.point, rows)
+    def european(self) -> FourierChain:
+        """The quotes as Europeans."""
+        terms = map(np.asarray, (self.quotes.is_call, self.quotes.strike, self.quotes.maturity))
+        return FourierChain(*terms, self.spot, self.volatility)
+
+    def errors(self, prices: Any) -> Any:
+        """Model less market, in volatility points."""
+        return (prices - self.mid) / self.point
 
     def rmse(self, prices: np.ndarray) -> float:
         """The root mean square of the errors, with no weights."""
         return float(np.sqrt(np.mean(self.errors(prices) ** 2)))
 
-    def residuals(self, prices: Any, rows: Any = None) -> Any:
-        """The errors, weighted and softened so that their mean square is the pseudo-Huber loss."""
-        errors = self.errors(prices, rows)
-        excess = (1 + (errors / _at(self.knee, rows)) ** 2) ** 0.5
-        return errors * np.sqrt(_at(self.weight, rows)) * (2 / (1 + excess)) ** 0.5
+    def residuals(self, prices: Any) -> Any:
+        """The errors, weighted and softened so that their squares add up to the quotes' loss."""
+        return softened(self.errors(prices), self.knee) * np.sqrt(self.weight / len(self.mid))
 
-    def slopes(self, prices: np.ndarray, rows: Any = None) -> np.ndarray:
+    def slopes(self, prices: np.ndarray) -> np.ndarray:
         """The derivative of each residual in its price."""
-        excess = np.hypot(1, self.errors(prices, rows) / _at(self.knee, rows))
-        return np.sqrt(_at(self.weight, rows) * (1 + excess) / 2) / excess / _at(self.point, rows)
+        slopes = softened_slope(self.errors(prices), self.knee)
+        return slopes * np.sqrt(self.weight / len(self.mid)) / self.point
 
 
-def _at(values: np.ndarray, rows: Any) -> np.ndarray:
-    return values if rows is None else values[rows]
+def softened(miss: Any, knee: Any) -> Any:
+    """The number whose square is the pseudo-Huber loss of a miss: its square, but linear past the knee."""
+    return miss * (2 / (1 + (1 + (miss / knee) ** 2) ** 0.5)) ** 0.5
 
 
-def calibration_loss(
-    quotes: Quotes | Selection,
-    *,
-    rate: float,
-    dividend_yield: float = 0.0,
-    dividends: Any = None,
-    term_structure: TermStructure | None = None,
-    weights: Any = "vega",
-    method: Method | None = None,
-) -> Callable[[Model], Array]:
-    """The function that `calibrate` minimises, for those who write their own loop.
-
-    It lacks only the term that holds fitted volatility scales towards 1.
-
-    Args:
-        quotes: Quotes that are not traced. All of them count, so select them first.
-        rate, dividend_yield, dividends, term_structure: These set the vegas. Prices use the model's own.
-        weights: As for `calibrate`.
-        method: The pricer. None is `FixedGrid()`.
-
-    Returns:
-        A function from a `Model` to the weighted mean of ((price − mid) / vega)², in squared volatility
-        points. Prices start from its `probabilities`, and else from regime 0.
-        It works under `jit`, `grad` and `vmap`, and can be pickled.
-    """
-    quotes = quotes.quotes if isinstance(quotes, Selection) else quotes
-    _check_untraced(quotes)
-    market = Model([[0.0]], rate, 0.0, dividend_yield, None, dividends, term_structure, quotes.date)
-    target = make_target(quotes, market, read_weights(weights, np.ones(len(quotes), bool)))
-    return _Loss(target, FixedGrid() if method is None else method)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Loss:
-    """What `calibration_loss` returns. Unlike a closure, it can be pickled."""
-
-    target: Target
-    method: Method
-
-    def __call__(self, model: Model) -> Array:
-        regime = starting_regime(check_model(model), None)
-        prices = price_quotes(model, self.target.quotes, regime=regime, method=self.method)
-        return jnp.mean(self.target.residuals(prices) ** 2)
-
-    def __repr__(self) -> str:
-        return f"<the loss of a Model on {self.target.quotes!r}>"
+def softened_slope(miss: np.ndarray, knee: Any) -> np.ndarray:
+    """The derivative of `softened`."""
+    excess = np.hypot(1, miss / knee)
+    return np.sqrt((1 + excess) / 2) / excess
 
 
 def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:
     """The quotes to fit, and a count of the rest. Its mask is over the quotes that were given."""
     earlier = given if isinstance(given, Selection) else Selection(given, {})
     quotes = earlier.quotes
-    _check_untraced(quotes)
+    check_untraced(quotes)
     if not select or earlier is given:
         doubtful: dict[str, Any] = {"keep_zero_bid": True, "keep_crossed": True, "keep_adjusted": True}
         chosen = select_quotes(quotes, **_EVERYTHING | doubtful)
@@ -214,7 +173,8 @@ def make_target(quotes: Quotes, market: Model, weighting: str | np.ndarray = "ve
             "and that prices are per unit of the underlying"
         )
     median = float(np.nanmedian(volatility))
-    width = np.nan_to_num(volatility, nan=median) * np.sqrt(maturity)
+    volatility = np.nan_to_num(volatility, nan=median)
+    width = volatility * np.sqrt(maturity)
     d1 = (np.log(spot / strike) + (r - d) * maturity) / width + width / 2
     peak = spot * np.exp(-d * maturity) * np.sqrt(maturity / (2 * np.pi))
     point = peak * np.maximum(np.exp(-(d1**2) / 2), _LEAST_VEGA) / 100
@@ -225,12 +185,15 @@ def make_target(quotes: Quotes, market: Model, weighting: str | np.ndarray = "ve
         weight = weighting
     elif weighting == "spread":
         tolerance = np.hypot(half_spread, _TIGHTEST)
-        weight, knee = tolerance**-2, _KNEE * tolerance
-    noise = max(float(np.median(half_spread)), _LEAST_NOISE)
-    return Target(quotes, mid, point, spot, median, weighting, weight / weight.mean(), knee, noise)
+        weight, knee = tolerance**-2, tolerance
+    nearest = [np.argmin(np.where(maturity == time, np.abs(d1), np.inf)) for time in np.unique(maturity)]
+    at_the_money = float(np.median(volatility[nearest]))
+    weights = weighting, weight / weight.mean(), knee
+    return Target(quotes, mid, point, spot, half_spread, median, at_the_money, *weights)
 
 
-def _check_untraced(quotes: Quotes) -> None:
+def check_untraced(quotes: Quotes) -> None:
+    """Raise unless these are quotes whose values are known."""
     check_quotes(quotes)
     if is_traced(quotes):
         raise ValueError("quotes is traced; set up the fit outside jit and vmap")

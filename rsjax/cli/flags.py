@@ -73,16 +73,20 @@ def add_regime(parser: ArgumentParser, default: str) -> None:
 
 
 def _regime(words: list[str], model: Model) -> Any:
-    regimes = model.regimes
     if words == ["today"]:
         return 0 if model.probabilities is None else np.asarray(model.probabilities)
+    regime = read_regime(regime_of(words), model.regimes)
+    return regime if isinstance(regime, int) else np.asarray(regime)
+
+
+def regime_of(words: list[str]) -> int | list[float]:
+    """The index or the probabilities in `--regime`."""
     if len(words) == 1 and re.fullmatch(r"[+-]?\d+", words[0]):
-        return read_regime(int(words[0]), regimes)
+        return int(words[0])
     try:
-        shares = [share for word in words for share in values.numbers(word)]
+        return [share for word in words for share in values.numbers(word)]
     except ValueError as error:
         raise ValueError(f"argument --regime: {error}") from None
-    return np.asarray(read_regime(shares, regimes))
 
 
 def one_regime(args: Namespace, what: str) -> int | None:

@@ -1,5 +1,6 @@
 """The flags of the commands that read a chain or a book."""
 
+import datetime as dt
 from argparse import Action, ArgumentError, ArgumentParser, Namespace
 from typing import Any
 
@@ -23,10 +24,10 @@ class _Column(Action):
         namespace.columns = columns | {field: name or None}
 
 
-def add_reading(parser: ArgumentParser, *, chain: bool = True) -> None:
+def add_reading(parser: ArgumentParser, *, chain: bool = True, several: bool = False) -> None:
     """The file, and what it may leave unsaid. A book's `--date` is that of the model's flags."""
     text = f"the {'quotes' if chain else 'book'}, as text or .xlsx; - reads standard input"
-    parser.add_argument("file", metavar="FILE", help=text)
+    parser.add_argument("file", nargs="+" if several else None, metavar="FILE", help=text)
     group = parser.add_argument_group("reading", "Needed only where the file is silent, ambiguous or wrong.")
     add = group.add_argument
     add("--spot", type=values.amount, metavar="S", help="the underlying's price")
@@ -53,11 +54,22 @@ def add_carry(group: Any) -> None:
 
 def read_chain(args: Namespace) -> tuple[rsjax.Quotes, dict[str, Any]]:
     """The quotes, and the keywords that the flags of `add_carry` give."""
-    files.protect(args, args.file, "the quotes")
+    check_chain_flags(args, [args.file])
+    quotes = rsjax.read_quotes(args.file, **given(args, *HINTS, "date"))
+    return quotes, market_on(args, quotes.date)
+
+
+def market_on(args: Namespace, date: dt.date | None) -> dict[str, Any]:
+    """The keywords that the flags of `add_carry` give, for quotes of some date."""
+    return given(args, "rate", "dividend_yield") | flags.read_calendar(args, date)
+
+
+def check_chain_flags(args: Namespace, sources: list[str]) -> None:
+    """Raise, before any work starts, if the flags contradict each other or would write over the quotes."""
+    for source in sources:
+        files.protect(args, source, "the quotes")
     if args.curve and (args.rate is not None or vars(args).get("term_structure") is False):
         raise ValueError("--curve is a term structure of the rate; leave out --rate and --no-term-structure")
-    quotes = rsjax.read_quotes(args.file, **given(args, *HINTS, "date"))
-    return quotes, given(args, "rate", "dividend_yield") | flags.read_calendar(args, quotes.date)
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:

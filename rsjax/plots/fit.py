@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import pyplot
 
 from rsjax.calibration import Fit
-from rsjax.calibration.report import expiry_name
+from rsjax.calibration.notes import expiry_name
 from rsjax.inputs.years import DAYS_PER_YEAR
 from rsjax.plots import style
 

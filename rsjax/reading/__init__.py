@@ -6,4 +6,4 @@ and gives a record per quote; `contracts`, `expiries`, `quote_date` and `spot` s
 `book` reads a table of positions by the same steps, with `positions` for its rows.
 """
 
-from rsjax.reading.reader import QuoteWarning, read_quotes
+from rsjax.reading.reader import QuoteWarning, Unread, read_days, read_quotes

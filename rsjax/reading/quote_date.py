@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 from rsjax.inputs import numbers
 from rsjax.inputs.messages import counted, listing, option
@@ -38,7 +38,7 @@ def choose_date(
 ) -> tuple[list[Contract], dt.date | None]:
     """The contracts of one quote date, and that date; None if it is unknown and maturities need none."""
     market = contracts[0].market
-    texts = [c.record.cells.get("date") or c.record.titles.get("date", "") for c in contracts]
+    texts = [_date_text(contract) for contract in contracts]
     if given and given.time() != dt.time(0) and len(set(map(terms_of, contracts))) < len(contracts):
         texts = [
             _with_time(contract, text or str(given.date()))
@@ -90,6 +90,22 @@ def choose_date(
         notes.append(f"the file is dated {days[0]}; using the date given")
         return [c for c, _ in dated], _rolled(given, market, "the date given", notes)
     return [c for c, _ in dated], _rolled(latest, market, "the file's date", notes)
+
+
+def split_days(contracts: list[Contract], dates: Dates, notes: list[str]) -> dict[dt.date, list[Contract]]:
+    """The contracts of each quote date that the rows state, in order of date."""
+    near, days = _counted_back(contracts), defaultdict(list)
+    for contract in contracts:
+        stamp = dates.read(_date_text(contract), "date", contract.record.line, near)
+        days[stamp and trading_day(stamp, contract.market)[0]].append(contract)
+    undated = days.pop(None, [])
+    if undated and len(days) > 1:
+        notes.append(f"left out {counted(len(undated), 'quote')} with no quote date")
+    return dict(sorted(days.items()))
+
+
+def _date_text(contract: Contract) -> str:
+    return contract.record.cells.get("date") or contract.record.titles.get("date", "")
 
 
 def _with_time(contract: Contract, date: str) -> str:

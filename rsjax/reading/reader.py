@@ -2,8 +2,9 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rsjax.inputs.files import PathLike
 from rsjax.inputs.messages import option
@@ -14,7 +15,7 @@ from rsjax.reading import contracts as terms
 from rsjax.reading.date_spellings import Dates, read_argument
 from rsjax.reading.expiries import set_expiries
 from rsjax.reading.naming import Naming
-from rsjax.reading.quote_date import choose_date
+from rsjax.reading.quote_date import choose_date, split_days
 from rsjax.reading.sense import check_sense, check_share
 from rsjax.reading.sources import File, fetch, load
 from rsjax.reading.spot import find_spot
@@ -77,40 +78,105 @@ def read_quotes(
         QuoteWarning: For each thing that was inferred or left out, and when the prices contradict the
             spot, the strikes or each other.
     """
-    check_spelling(day_first, decimal)
-    spot = None if spot is None else float(read_spot(spot))
-    exercise = None if exercise is None else read_exercise(exercise)
-    moment, expires = read_argument("date", date, day_first), read_argument("expiry", expiry, day_first)
-    naming, source = Naming(columns), fetch(path)
+    hints = _Hints(spot, date, expiry, ticker, exercise, sheet, day_first, decimal, columns)
+    notes: list[str] = []
+    file = _read(path, hints, notes)
+    quotes = file.chain(file.contracts, notes)
+    for note in notes:
+        warnings.warn(file.prefix + note, QuoteWarning, stacklevel=2)
+    return quotes
+
+
+class Unread(NamedTuple):
+    """A chain that could not be read, its date if that is known, and why."""
+
+    date: dt.date | None
+    reason: str
+
+
+def read_days(path: "PathLike | pd.DataFrame", **keywords: Any) -> list[Quotes | Unread]:
+    """`read_quotes` for each quote date of a file, unless a `date` chooses one. A bad day spoils no other."""
+    hints, notes = _Hints(**keywords), []
+    file = _read(path, hints, notes)
+    with _prefixed(file.prefix):
+        days = {} if hints.date else split_days(file.contracts, file.dates, notes)
+    found: list[Quotes | Unread] = []
+    for day, contracts in days.items() if len(days) > 1 else [(next(iter(days), None), file.contracts)]:
+        own: list[str] = []
+        try:
+            found.append(file.chain(contracts, own))
+        except ValueError as error:
+            found.append(Unread(day, str(error)))
+        notes += [f"on {day}, {note}" if len(days) > 1 else note for note in own]
+    for note in notes:
+        warnings.warn(file.prefix + note, QuoteWarning, stacklevel=3)
+    return found
+
+
+class _Hints(NamedTuple):
+    """The keywords of `read_quotes`."""
+
+    spot: float | None = None
+    date: dt.date | str | None = None
+    expiry: dt.date | str | None = None
+    ticker: str | None = None
+    exercise: str | None = None
+    sheet: str | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    columns: Mapping[str, str | None] | None = None
+
+
+class _File(NamedTuple):
+    """A file's contracts, of any number of days, and the function that makes one chain of some of them."""
+
+    prefix: str
+    contracts: list[terms.Contract]
+    dates: Dates
+    chain: Callable[[list[terms.Contract], list[str]], Quotes]
+
+
+def _read(path: "PathLike | pd.DataFrame", hints: _Hints, notes: list[str]) -> _File:
+    check_spelling(hints.day_first, hints.decimal)
+    given_spot = None if hints.spot is None else float(read_spot(hints.spot))
+    exercise = None if hints.exercise is None else read_exercise(hints.exercise)
+    moment = read_argument("date", hints.date, hints.day_first)
+    expires = read_argument("expiry", hints.expiry, hints.day_first)
+    naming, source = Naming(hints.columns), fetch(path)
     name = source.name if isinstance(source, File) else ""
     prefix = f"{name}: " if name else ""
-
-    notes: list[str] = []
-    try:
-        grid = load(source, sheet, naming)
+    with _prefixed(prefix):
+        grid = load(source, hints.sheet, naming)
         table = read_table(grid, notes)
-        numbers = Numbers(
-            table.texts("strike", "bid", "ask", "price", "spot"), decimal, grid.separator == ","
-        )
-        dates = Dates(table.date_texts, day_first, notes)
+        texts = table.texts("strike", "bid", "ask", "price", "spot")
+        numbers = Numbers(texts, hints.decimal, grid.separator == ",")
+        dates = Dates(table.date_texts, hints.day_first, notes)
         contracts = terms.read_contracts(table.records, numbers, notes)
         check_share(len(contracts), len(table.records) + table.unread, notes)
-        contracts = terms.choose_ticker(contracts, ticker, notes)
+        contracts = terms.choose_ticker(contracts, hints.ticker, notes)
         terms.rescale_strikes(contracts, notes)
         contracts = set_expiries(contracts, expires and expires.date(), name, dates, numbers, notes)
         terms.set_kinds(contracts, notes)
-        contracts, day = choose_date(contracts, moment, dates, notes)
-        _set_maturities(contracts, day, notes)
-        terms.set_adjusted(contracts)
-        terms.note_oddities(contracts, notes)
-        spot = find_spot(contracts, spot, numbers, notes)
-        check_sense(contracts, spot, notes)
-        quotes = _to_quotes(contracts, spot, day, exercise or terms.find_exercise(contracts, notes))
+
+    def chain(contracts: list[terms.Contract], notes: list[str]) -> Quotes:
+        with _prefixed(prefix):
+            contracts, day = choose_date(contracts, moment, dates, notes)
+            _set_maturities(contracts, day, notes)
+            terms.set_adjusted(contracts)
+            terms.note_oddities(contracts, notes)
+            spot = find_spot(contracts, given_spot, numbers, notes)
+            check_sense(contracts, spot, notes)
+            return _to_quotes(contracts, spot, day, exercise or terms.find_exercise(contracts, notes))
+
+    return _File(prefix, contracts, dates, chain)
+
+
+@contextmanager
+def _prefixed(prefix: str) -> Iterator[None]:
+    try:
+        yield
     except ValueError as error:
         raise ValueError(f"{prefix}{error}") from None
-    for note in notes:
-        warnings.warn(prefix + note, QuoteWarning, stacklevel=2)
-    return quotes
 
 
 def check_spelling(day_first: Any, decimal: Any) -> None:

@@ -76,8 +76,8 @@ def test_a_layer_imports_only_from_those_below_it():
         for other in imports(module)
         if other[0] != module[0] and LAYER[other[0]] >= LAYER[module[0]]
     }
-    # The API gives a fit a `plot` method, which imports the figure when it is called.
-    assert upward == {("calibration.fit", "__init__")}
+    # The API gives a fit and a history a `plot` method, which imports the figure when it is called.
+    assert upward == {("calibration.fit", "__init__"), ("calibration.history", "__init__")}
 
 
 def underscored(tree):

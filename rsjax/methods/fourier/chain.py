@@ -3,6 +3,7 @@
 The expiries share their frequencies, so each extends the moments of the one before.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -23,6 +24,8 @@ _REACH = 12
 _PERIOD, _JUMP = 12, 0.8
 # The blocks of frequencies, whose number is fixed so that chains share a compiled program.
 _BLOCKS = 8
+# For the same reason the expiries, the directions and the pieces of a model are padded to multiples of this.
+_PADDING = 16
 
 
 class FourierChain:
@@ -69,7 +72,7 @@ class FourierChain:
 
     def jacobian(self, model: Model, directions: Model) -> np.ndarray:
         """Shape (quotes, directions), for changes of the model that are stacked along a first axis."""
-        return self._invert(self._moments(model, directions))
+        return self._invert(self._moments(model, directions)[:, : len(directions.rate)])
 
     def forwards(self, model: Model) -> np.ndarray:
         """For each expiry, per unit of spot."""
@@ -77,15 +80,28 @@ class FourierChain:
         return share / bond
 
     def _moments(self, model: Model, directions: Model | None) -> np.ndarray:
-        bare = (each and each.with_fields(dividends=None, ordinal=None) for each in (model, directions))
-        return np.asarray(_moments(*bare, self.expiries, self._powers, self._served))
+        count = len(self.expiries)
+        ends = np.append(self.expiries, self.expiries[-1] + np.arange(1, -count % _PADDING + 1))
+        directions = directions and jax.tree.map(partial(_padded, axis=0), _bare(directions))
+        return np.asarray(_moments(_bare(model), directions, ends, self._powers, self._served))[:count]
 
     def _invert(self, moments: np.ndarray) -> np.ndarray:
         """From shape (expiries, columns, powers) to (quotes, columns)."""
-        pairs = zip(self._weights, moments.view(float), strict=True)
+        pairs = zip(self._weights, (each.view(float) for each in moments), strict=True)
         # For products this small, BLAS's threads cost ten times the work once the cores are busy.
         parts = [np.einsum("qn,cn->qc", weights, own[:, : weights.shape[1]]) for weights, own in pairs]
         return np.concatenate(parts)[self._order]
+
+
+def _bare(model: Model) -> Model:
+    """What the moments need of a model, or of its directions, in a shape that few chains change."""
+    pieces = jax.tree.map(partial(_padded, axis=-1, size=2 * _PADDING), model.term_structure)
+    return model.with_fields(dividends=None, ordinal=None, term_structure=pieces)
+
+
+def _padded(leaf: Any, axis: int, size: int = _PADDING) -> np.ndarray:
+    count = leaf.shape[axis]
+    return np.take(np.asarray(leaf), np.arange(count + -count % size), axis, mode="clip")
 
 
 @jax.jit
