@@ -15,6 +15,7 @@ PARTS = (
     "shocks",
     "heston",
     "calibration",
+    "regimes",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -43,8 +43,12 @@ def cell(error, inside, seconds=None):
     return f"{error:.2f}, {inside:.0%}" + ("" if seconds is None else f", {seconds:.1f} s")
 
 
+def chain_name(path):
+    return Path(path).stem.partition("_")[2].upper().replace("_", " ")
+
+
 def rows(path):
-    quotes, name = rsjax.read_quotes(path), Path(path).stem.partition("_")[2].upper().replace("_", " ")
+    quotes, name = rsjax.read_quotes(path), chain_name(path)
     # This fit comes first, so that the timed one finds its programs compiled.
     unseen, start = held_out(quotes), time.perf_counter()
     fit = rsjax.fit_chain(quotes)

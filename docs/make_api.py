@@ -29,7 +29,14 @@ TOPICS = {
 }
 RETURNED = (Greeks, Stats, Selection)
 # Users get these from a function, and do not construct them.
-UNCONSTRUCTED = (rsjax.Solution, rsjax.TwoAssetSolution, rsjax.Fit, rsjax.History, rsjax.Sensitivities, *RETURNED)
+UNCONSTRUCTED = (
+    rsjax.Solution,
+    rsjax.TwoAssetSolution,
+    rsjax.Fit,
+    rsjax.History,
+    rsjax.Sensitivities,
+    *RETURNED,
+)
 # The methods and properties that users need. The page is a promise, and the others serve rsjax's own layers.
 MEMBERS = {
     BaseModel: "generator regimes",

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from rsjax.calibration.optimiser import NOTHING, Bowl, minimise, optax_steps
-from rsjax.calibration.search import APART, EVALUATIONS
+from rsjax.calibration.search import APART, STEPS
 from rsjax.calibration.state import State, Watch, measured, recarried, refined
-from rsjax.calibration.target import LEAST_NOISE
 
 # A fit has converged when a step promises less than this share of the loss.
 _RELATIVE = 5e-4
@@ -60,10 +59,7 @@ def _trial(
     """The state where the guide leads, measured."""
     guide, best = state.guide, state._replace(iterations=state.iterations + 1)
     if optimizer is None:
-        point = minimise(guide, state.point, EVALUATIONS, leash=leash).point
-        # That optimiser stays inside the bounds, and a last plain step lands on them.
-        point = min(point, Bowl.of(guide, point, leash).bottom().point, key=guide)
-        return measured(best, point)
+        return measured(best, minimise(guide, state.point, STEPS, leash=leash).point)
     for count, point in enumerate(optax_steps(guide, bowl, optimizer), state.iterations + 1):
         best = best._replace(point=min(best.point, point, key=guide), iterations=count)
         watch("fitting", count / max_iterations, best)
@@ -91,12 +87,10 @@ def probed(state: State, watch: Watch) -> State:
     directions = list(within.T @ np.eye(len(point))[is_inside])
     if not target.by_spread:
         directions += list((np.eye(len(point)) * np.where(point < 0.5, 1, -1))[~is_inside])
-    # Many solves have next to no premium, as for the calls of a share that pays nothing.
-    rows, minor = state.grids.is_fitted.copy(), 0
-    rows[rows.copy()] = np.abs(premium.value) > LEAST_NOISE * target.point
+    minor = 0
     for done, direction in enumerate(directions):
         watch("measuring slopes", done / len(directions), None)
-        moved = measured(state, point + _STEP * direction, rows)
+        moved = measured(state, point + _STEP * direction, state.exercised)
         premium = premium.through(moved.point, moved.guide.premium.value)
         own, whole = (
             np.linalg.norm(weights * (premium.slopes @ direction)),

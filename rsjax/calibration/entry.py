@@ -132,7 +132,7 @@ def calibrate(
         fix: Values by name, which stay as they are.
         bounds: Pairs of lowest and highest value, by name.
         starts: How many starts to try. The first uses `start`, the next ones a prior's centre, and the rest
-            are random. By default 3 for each regime with a prior; else 1 if `start` is a model, and else 12
+            are random. By default 3 for each regime with a prior; else 1 if `start` is a model, and else 10
             for each regime after the first.
         seed: Of the random starts.
         optimizer: An optax optimiser for the descent, in place of Gauss–Newton steps. Its variables are
@@ -158,7 +158,7 @@ def calibrate(
         raise ValueError(f"prior is {prior!r:.80}; give True, False or an rsjax.Model to stay near")
     has_prior = isinstance(prior, Model) or bool(prior)
     if starts is None:
-        starts = 3 * regimes if has_prior else 1 if isinstance(start, Model) else max(12 * (regimes - 1), 1)
+        starts = 3 * regimes if has_prior else 1 if isinstance(start, Model) else max(10 * (regimes - 1), 1)
     checks.check_count("starts", starts, 1, 10_000)
     checks.check_count("seed", seed, 0, 2**63)
     checks.check_count("max_iterations", max_iterations, 1, 10**6)

@@ -77,7 +77,11 @@ class Pairs:
         return (self._maturity == self.expiries[:, None]).sum(axis=1)
 
     def carry(
-        self, prices: Callable[[Carry], np.ndarray], start: Carry, with_rate: bool
+        self,
+        prices: Callable[[Carry], np.ndarray],
+        start: Carry,
+        with_rate: bool,
+        first: np.ndarray | None = None,
     ) -> tuple[Carry, Slopes]:
         """The carry at which a model's calls less its puts match the market's, by Gauss–Newton steps.
 
@@ -87,8 +91,9 @@ class Pairs:
             prices: The model's prices of `quotes` under a carry. Only call − put matters.
             start: The first guess.
             with_rate: Whether the rate may move.
+            first: The prices at the start, if they are known.
         """
-        carry, priced = start, prices(start)
+        carry, priced = start, prices(start) if first is None else first
 
         def slope(moved: Carry) -> np.ndarray:
             return _gaps(prices(moved) - priced) / _BUMP / self._slack

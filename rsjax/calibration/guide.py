@@ -48,7 +48,7 @@ class Guide(NamedTuple):
         return np.nan_to_num(self.loss.jacobian(point, prices, shared) @ ties)
 
     def some(self, rows: np.ndarray) -> "Guide":
-        """The guide of some of the quotes."""
+        """A rougher guide, of some of the quotes and with two thirds of the frequencies."""
         target, (value, origin, slopes) = self.loss.target.some(rows), self.premium
         premium = Premium(value[rows], origin, slopes[rows])
-        return Guide(self.loss._replace(target=target), target.european(), premium)
+        return Guide(self.loss._replace(target=target), target.european(reach=8), premium)

@@ -1,7 +1,6 @@
-"""Minimise a guide within the unit cube: by Gauss–Newton steps in a trust region, or by a caller's optax."""
+"""Minimise a guide within the unit cube: by damped Gauss–Newton steps, or by a caller's optax optimiser."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -9,10 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.calibration.forwards import MOST_STEPS
 from rsjax.calibration.guide import Guide
 
 # The square of a ten-thousandth of a volatility point. No fit tells losses apart that are nearer than this.
 NOTHING = 1e-8
+# A step that gains under this share of the loss is the last.
+_ENOUGH = 1e-4
 
 
 class Found(NamedTuple):
@@ -49,37 +51,69 @@ class Bowl(NamedTuple):
         return Found(float(loss), np.clip(point + step, 0, 1))
 
 
+class _Trial(NamedTuple):
+    at: np.ndarray
+    prices: np.ndarray
+    residuals: np.ndarray
+    loss: float
+
+
 def minimise(
-    guide: Guide, start: np.ndarray, evaluations: int, ties: np.ndarray | None = None, leash: float = 0.0
+    guide: Guide, start: np.ndarray, steps: int, ties: np.ndarray | None = None, leash: float = 0.0
 ) -> Found:
-    """The default optimiser, which every step of a fit uses.
+    """Levenberg and Marquardt's method, which every part of a fit uses.
+
+    SciPy's takes more steps along these curved valleys, spends as long on each as the prices do, and never
+    lands on a bound.
 
     Args:
-        evaluations: The most that it may take.
+        steps: The most that it may take.
         ties: As `Parameters.ties` gives them.
         leash: As for `Bowl.of`, in units of the loss at the start.
     """
-    from scipy.optimize import least_squares
-
     basis = np.eye(len(start)) if ties is None else ties
     origin = start @ basis / basis.sum(axis=0)
     held = np.sqrt(leash * (guide(start) + NOTHING)) * np.eye(len(origin)) if leash else basis[:0]
 
-    # The Jacobian is wanted where the residuals just were.
-    @lru_cache(1)
-    def prices(at: bytes) -> np.ndarray:
-        return guide.prices(basis @ np.frombuffer(at))
+    def trial(at: np.ndarray) -> _Trial:
+        at = at.clip(0, 1)
+        prices = guide.prices(basis @ at)
+        residuals = np.append(guide.loss.residuals(basis @ at, prices), held @ (at - origin))
+        return _Trial(at, prices, residuals, np.fmin(residuals @ residuals, np.inf))
 
-    def residuals(at: np.ndarray) -> np.ndarray:
-        own = guide.loss.residuals(basis @ at, prices(at.tobytes()))
-        return np.append(np.nan_to_num(own, nan=1e6).clip(-1e6, 1e6), held @ (at - origin))
+    best = trial(origin)
+    damping = best.loss + NOTHING
+    for _ in range(steps if np.isfinite(best.loss) else 0):
+        last, jacobian = best, np.vstack([guide.jacobian(basis @ best.at, best.prices, ties), held])
+        best, damping = _step(trial, last, jacobian, damping)
+        if last.loss - best.loss <= _ENOUGH * last.loss:
+            break
+    return Found(guide.loss(basis @ best.at, best.prices), basis @ best.at)
 
-    def jacobian(at: np.ndarray) -> np.ndarray:
-        return np.vstack([guide.jacobian(basis @ at, prices(at.tobytes()), ties), held])
 
-    jac: Any = jacobian
-    result = least_squares(residuals, origin, jac, bounds=(0, 1), ftol=1e-4, gtol=1e-12, max_nfev=evaluations)
-    return Found(float(np.sum(result.fun[: len(result.fun) - len(held)] ** 2)), basis @ result.x)
+def _step(
+    trial: Callable[[np.ndarray], _Trial], last: _Trial, jacobian: np.ndarray, damping: float
+) -> tuple[_Trial, float]:
+    """A lower point if there is one, and the damping for the next step."""
+    gradient = last.residuals @ jacobian
+    # A coordinate stays on a bound that it is pressed against.
+    columns = jacobian * ~np.where(gradient > 0, last.at <= 0, last.at >= 1)
+    hessian, identity = columns.T @ columns, np.eye(len(gradient))
+    for _ in range(MOST_STEPS):
+        inverse = np.linalg.inv(hessian + (damping + 1e-14 * hessian.max()) * identity)
+        new = trial(last.at - inverse @ (last.residuals @ columns))
+        foreseen = last.residuals + jacobian @ (new.at - last.at)
+        promised = max(last.loss - foreseen @ foreseen, 1e-300)
+        if last.loss - new.loss < 0.75 * promised:
+            # In a curved valley, a second step that takes out only what was not foreseen leads back into it.
+            back = inverse @ ((new.residuals - foreseen) @ columns)
+            if np.linalg.norm(back) < np.linalg.norm(new.at - last.at):
+                new = min(new, trial(new.at - back), key=lambda each: each.loss)
+        gained = last.loss - new.loss
+        damping *= 1 / 4 if gained > 0.75 * promised else 1 if gained > 0.25 * promised else 4
+        if gained > 0:
+            return new, damping
+    return last, damping
 
 
 def optax_steps(guide: Guide, bowl: Bowl, optimizer: Any) -> Iterator[np.ndarray]:

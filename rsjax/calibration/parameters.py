@@ -5,7 +5,7 @@ evenly for the rest. So every point of the cube is a valid model.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -69,10 +69,18 @@ class _Ranges(NamedTuple):
 
 
 class _Linear(NamedTuple):
-    """A model with the free entries at 0, and a stack of what each adds. Both hold log odds."""
+    """A model's numbers in one row with the free entries at 0, and a row for what each adds.
 
-    rest: Model
-    units: Model
+    Both hold log odds in place of the probabilities.
+    """
+
+    rest: np.ndarray
+    units: np.ndarray
+    tree: Any
+    places: list[np.ndarray]
+
+    def unpacked(self, rows: np.ndarray) -> Model:
+        return self.tree.unflatten([rows[..., place] for place in self.places])
 
 
 @dataclass(frozen=True)
@@ -89,18 +97,16 @@ class Parameters:
 
     def model(self, point: np.ndarray) -> Model:
         """The model at a point, with NumPy arrays."""
-        values = self.values(point)
-        model = jax.tree.map(lambda rest, unit: np.asarray(rest + (unit.T @ values).T), *self._linear)
+        model = self._linear.unpacked(self._linear.rest + self.values(point) @ self._linear.units)
         if not self.fits_today:
             return model
         odds = np.exp(np.asarray(model.probabilities))
         return model.with_fields(probabilities=odds / odds.sum())
 
-    def directions(self, point: np.ndarray, steps: np.ndarray | None = None) -> Model:
-        """The model's derivatives in each coordinate, or along each column of `steps`, on a first axis."""
-        slopes = np.diag(self.slopes(point))
-        slopes = slopes if steps is None else slopes @ steps
-        moves = jax.tree.map(lambda unit: (unit.T @ slopes).T, self._linear.units)
+    def directions(self, point: np.ndarray, ties: np.ndarray | None = None) -> Model:
+        """The model's derivatives in each coordinate, or along each column of `ties`, on a first axis."""
+        rows = self.slopes(point)[:, None] * self._linear.units
+        moves = self._linear.unpacked(rows if ties is None else ties.T @ rows)
         if not self.fits_today:
             return moves
         today = np.asarray(self.model(point).probabilities)
@@ -146,16 +152,18 @@ class Parameters:
         spare = order[1:] if model.probabilities is None else order[np.asarray(model.probabilities) == 0]
         own, wanted = (np.asarray(each.volatility)[spare] for each in (model, self.model(other)))
         order[spare[np.argsort(wanted)]] = spare[np.argsort(own)]
+        if np.all(np.diff(order) > 0):
+            return point
 
         def renumbered(entry: Entry) -> Entry:
             index = entry.index if entry.field == SCALE else tuple(int(order[m]) for m in entry.index)
-            return replace(entry, index=index)
+            return Entry(entry.field, index, entry.low, entry.high)
 
         places = dict(zip(self.free, point, strict=True))
-        is_same = all(renumbered(entry) in places for entry in self.free)
-        is_same &= all(self.fixed.get(renumbered(entry)) == value for entry, value in self.fixed.items())
+        moved = np.array([places.get(renumbered(entry), np.nan) for entry in self.free])
+        is_same = all(self.fixed.get(renumbered(entry)) == value for entry, value in self.fixed.items())
         is_same &= all(np.array_equal(own, own[order]) for own in (model.rate, model.dividend_yield))
-        return np.array([places[renumbered(entry)] for entry in self.free]) if is_same else point
+        return moved if is_same and np.isfinite(moved).all() else point
 
     @cached_property
     def _ranges(self) -> _Ranges:
@@ -171,7 +179,13 @@ class Parameters:
             self._write(rest, entry, value)
         for k, entry in enumerate(self.free):
             self._write(units, entry, 1.0, k)
-        return _Linear(rest, units)
+        leaves, tree = jax.tree.flatten(rest)
+        ends = np.cumsum([leaf.size for leaf in leaves])
+        places = [
+            np.arange(end - own.size, end).reshape(own.shape) for own, end in zip(leaves, ends, strict=True)
+        ]
+        rows = np.hstack([leaf.reshape(len(self.free), -1) for leaf in jax.tree.leaves(units)])
+        return _Linear(np.concatenate([leaf.ravel() for leaf in leaves]), rows, tree, places)
 
     def _write(self, model: Any, entry: Entry, value: float, *row: int) -> None:
         if entry.field != SCALE:

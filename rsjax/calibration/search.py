@@ -12,32 +12,30 @@ from rsjax.calibration.uncertainty import chain_error
 from rsjax.market.selection import evenly_spaced
 from rsjax.runtime import on_every_core
 
-# Starts are ranked in heats of these many evaluations. The better half of each heat goes on to the next.
-HEATS = 12, 12, 16
+# Starts are ranked in heats of these many steps. The better half of each heat goes on to the next.
+HEATS = 6, 6, 10
 # The heats see about this many expiries, and strikes of each, however long the chain.
 EXPIRIES, STRIKES = 6, 24
-# The best starts that are fitted to every quote, and the most evaluations for each.
-FINALISTS, EVALUATIONS = 4, 30
+# The best starts that are fitted to every quote, and the most steps for each.
+FINALISTS, STEPS = 4, 14
 # Points share a valley if no parameter of the regimes differs by this share of its range.
 APART = 0.04
 
 
 def search(state: State, starts: list[np.ndarray], watch: Watch) -> State:
     """The state at the best point that the starts lead to, with the next best as `others`."""
-    parameters = state.loss.parameters
     if len(starts) > 1:
         starts = _heats(state, starts, watch)
     watch("adding early exercise", 0.0, state._replace(point=starts[0]))
-    finalists = _fitted(state.guide, starts)
-    state = carried_on(measured(state, finalists[0]))
+    # The leader lends its premiums and its carry to all, and with a prior says how far to trust the chain.
+    state = carried_on(measured(state, minimise(state.guide, starts[0], STEPS).point))
     watch("adding early exercise", 0.5, state)
     if state.loss.prior.deviations is not None:
-        leader = minimise(state.guide, state.point, EVALUATIONS).point
+        leader = minimise(state.guide, state.point, STEPS).point
         loss = state.loss._replace(strength=chain_error(state.loss.target, state.guide.prices(leader)))
         state = state._replace(guide=state.guide._replace(loss=loss))
-    best, *others = _fitted(state.guide, finalists)
-    others = tuple(parameters.like(other, best) for other in others)
-    return recarried(measured(state, best))._replace(others=others)
+    best, *others = _fitted(state.guide, [state.point, *starts[1:]])
+    return recarried(measured(state, best))._replace(others=tuple(others))
 
 
 def _heats(state: State, starts: list[np.ndarray], watch: Watch) -> list[np.ndarray]:
@@ -48,15 +46,15 @@ def _heats(state: State, starts: list[np.ndarray], watch: Watch) -> list[np.ndar
     rows = np.concatenate([evenly_spaced(by_strike[maturity[by_strike] == time], STRIKES) for time in times])
     # Expiries that the sample does not see share a scale with the next that it does.
     guide, ties = state.guide.some(rows), parameters.ties(np.searchsorted(times, state.setting.expiries))
-    for heat, evaluations in enumerate(HEATS):
-        found = on_every_core(partial(minimise, guide, evaluations=evaluations, ties=ties), starts)
+    for heat, steps in enumerate(HEATS):
+        found = on_every_core(partial(minimise, guide, steps=steps, ties=ties), starts)
         starts = _distinct(parameters, found)[: max(len(found) // 2, FINALISTS)]
         watch("trying starts", (heat + 1) / len(HEATS), state._replace(point=starts[0]))
     return starts[:FINALISTS]
 
 
 def _fitted(guide: Guide, starts: list[np.ndarray]) -> list[np.ndarray]:
-    found = on_every_core(partial(minimise, guide, evaluations=EVALUATIONS), starts)
+    found = on_every_core(partial(minimise, guide, steps=STEPS), starts)
     return _distinct(guide.loss.parameters, found)
 
 

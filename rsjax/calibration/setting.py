@@ -85,10 +85,15 @@ class Setting:
         market = self.carried(self.given, carry)
         return market.with_fields(term_structure=None) if self.owners is None else market
 
-    def with_flat_premiums(self, prices: Callable[[Model], np.ndarray], flat: Model) -> "Setting":
-        """With the carry at which a model of one volatility prices the pairs as the market does."""
+    def with_flat_premiums(
+        self, prices: Callable[[Model], np.ndarray], flat: Model, first: np.ndarray | None = None
+    ) -> "Setting":
+        """With the carry at which a model of one volatility prices the pairs as the market does.
+
+        `first` is their prices at the present carry, if those are known.
+        """
         carry, slopes = self.pairs.carry(
-            lambda carry: prices(self.carried(flat, carry)), self.carry, self.infers_rate
+            lambda carry: prices(self.carried(flat, carry)), self.carry, self.infers_rate, first
         )
         bar = carry.misfit / (_CONVINCING if carry.misfit < 1 else _BETTER)
         return replace(self, carry=carry, slopes=slopes, bar=bar)

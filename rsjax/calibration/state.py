@@ -4,36 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from rsjax.calibration.forwards import MOST_STEPS
+from rsjax.calibration.grids import Grids, make_grids
 from rsjax.calibration.guide import Guide, Premium
 from rsjax.calibration.loss import Loss
-from rsjax.calibration.repricing import ROUGH, Repricer, fine
 from rsjax.calibration.setting import Setting
-from rsjax.calibration.target import make_target
-from rsjax.market.quotes import Quotes
+from rsjax.calibration.target import LEAST_NOISE, make_target
 from rsjax.methods.base import Method
 from rsjax.model import Model
-
-
-class Grids(NamedTuple):
-    """The pricers of the quotes to fit, followed by the pairs, which the same solves serve.
-
-    Attributes:
-        is_fitted: A mask that leaves out the pairs.
-    """
-
-    rough: Repricer
-    fine: Repricer
-    is_fitted: np.ndarray
-
-    def prices(self, model: Model, wanted: np.ndarray) -> np.ndarray:
-        """Rough prices of the rows in a mask. A solve that is too hard for that grid takes the fine one."""
-        prices = self.rough.prices(model, wanted)
-        failed = wanted & np.isnan(prices)
-        return np.where(failed, self.fine.prices(model, failed), prices) if failed.any() else prices
 
 
 class State(NamedTuple):
@@ -76,6 +56,12 @@ class State(NamedTuple):
         return (self.rough + self.offset)[self.grids.is_fitted]
 
     @property
+    def exercised(self) -> np.ndarray:
+        """A mask of the quotes with a premium to speak of. Calls on a share that pays nothing have none."""
+        premiums = np.abs(self.guide.premium.value) > LEAST_NOISE * self.loss.target.point
+        return np.append(premiums, np.zeros(len(self.rough) - len(premiums), bool))
+
+    @property
     def value(self) -> float:
         """The American loss at such a point, which is infinite if a solve failed."""
         return self.loss(self.point, self.prices)
@@ -87,20 +73,11 @@ Watch = Callable[[str, float, State | None], None]
 
 def begin(setting: Setting, loss: Loss, point: np.ndarray, method: Method | None) -> State:
     """The state before any model is priced."""
-    quotes, exact, count = loss.target.quotes, fine(setting.given), len(loss.target.quotes)
-    rows = _joined(quotes, setting.pairs.quotes) if setting.infers else quotes
-    rough = ROUGH if method is None else exact._replace(method=method)
-    pricers = (Repricer(rows, setting.given.dividends, precision) for precision in (rough, exact))
-    grids = Grids(*pricers, np.arange(len(rows)) < count)
-    premium = Premium(np.zeros(count), point, np.zeros((count, len(point))))
-    unknown = np.full(len(rows), np.nan)
-    return State(
-        setting, grids, Guide(loss, loss.target.european(), premium), point, unknown, np.zeros(len(rows))
+    grids, count = make_grids(setting, loss.target, method), len(loss.target.mid)
+    guide = Guide(
+        loss, loss.target.european(), Premium(np.zeros(count), point, np.zeros((count, len(point))))
     )
-
-
-def _joined(first: Quotes, second: Quotes) -> Quotes:
-    return jax.tree.map(lambda one, other: np.append(one, other) if np.ndim(one) else one, first, second)
+    return State(setting, grids, guide, point, np.full(len(grids.rows), np.nan), np.zeros(len(grids.rows)))
 
 
 def still(like: Model, volatility: float) -> Model:
@@ -117,21 +94,22 @@ def still(like: Model, volatility: float) -> Model:
 
 def with_flat_premiums(state: State) -> State:
     """With the carry and the premiums of one volatility, which are near enough for a search."""
-    setting, grids, priced = state.setting, state.grids, []
-    flat = still(setting.template, state.loss.target.volatility)
-
-    def prices(model: Model) -> np.ndarray:
-        priced.append((model, grids.prices(model, np.ones(len(state.rough), bool))))
-        return priced[-1][1][~grids.is_fitted]
-
+    setting, grids, volatility = state.setting, state.grids, state.loss.target.volatility
+    flat, every = still(setting.template, volatility), np.ones(len(grids.rows), bool)
+    model = setting.carried(flat, setting.carry) if setting.infers else flat
+    american = grids.prices(model, every)
+    if flat.dividends is None and not state.loss.parameters.of("dividend_yield").any():
+        grids = grids.sparing_calls(model, american)
     if setting.infers:
-        state = _in_setting(state, setting.with_flat_premiums(prices, flat))
-    # The carry's last step was slight, so the premiums before it will do.
-    if not setting.infers_forwards:
-        prices(still(state.setting.template, state.loss.target.volatility))
-    model, american = priced[-1]
+        # The pairs' slopes are differences, so both sides must come from the same pricers.
+        first = np.where(grids.is_european, grids.european.prices(model), american)[~grids.is_fitted]
+        setting = setting.with_flat_premiums(
+            lambda moved: grids.prices(moved, every)[~grids.is_fitted], flat, first
+        )
+        state, model = _in_setting(state, setting), still(setting.template, volatility)
+        american = grids.prices(model, grids.is_fitted)
     value = np.nan_to_num(american[grids.is_fitted] - state.guide.european.prices(model))
-    return _with_premium(state, state.guide.premium._replace(value=value))
+    return _with_premium(state._replace(grids=grids), state.guide.premium._replace(value=value))
 
 
 def measured(state: State, point: np.ndarray, rows: np.ndarray | None = None) -> State:

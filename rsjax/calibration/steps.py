@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rsjax.calibration.descent import descend
+from rsjax.calibration.optimiser import Found
 from rsjax.calibration.search import are_apart, search
 from rsjax.calibration.state import State, Watch, measured, recarried, refined, with_flat_premiums
 from rsjax.market.prices import price_quotes
@@ -39,21 +40,37 @@ def run(
         state = search(with_flat_premiums(state), starts, watch)
         for each in compiling:
             each.result()
-    valleys = [state, *(measured(state, point, state.grids.is_fitted) for point in state.others)]
-    valleys.sort(key=lambda each: each.value)
-    for point in [each.point for each in valleys]:
+    valleys = _valleys(state)
+    for _, point in valleys:
         found = state if point is state.point else recarried(measured(state, point))
         found = with_prices(descend(found, optimizer, max_iterations, watch))
         if _is_priced(found):
             break
     else:
         found = _tamed(state, tame)
-    others = [
-        each.point
-        for each in valleys
-        if are_apart(found.loss.parameters, each.point, found.point) and each.value < AS_WELL * found.value
-    ]
-    return found._replace(others=tuple(others))
+    parameters, limit = found.loss.parameters, _limit(found)
+    others = [point for loss, point in valleys if loss < limit and are_apart(parameters, point, found.point)]
+    return found._replace(others=tuple(parameters.like(point, found.point) for point in others))
+
+
+def _limit(state: State) -> float:
+    """The loss under which another valley fits about as well."""
+    # A prior comes with a measure of the chain's noise, and three standard deviations rule a valley out.
+    unlikely = np.inf if state.loss.prior.deviations is None else state.value + (3 * state.loss.strength) ** 2
+    return min(AS_WELL * state.value, unlikely)
+
+
+def _valleys(state: State) -> list[Found]:
+    """The search's points from the best, each that has a chance by its own premiums."""
+    found = [Found(state.value, state.point)]
+    for point in state.others:
+        loss = state.guide(point)
+        found.append(
+            Found(
+                measured(state, point, state.grids.is_fitted).value if loss < _limit(state) else loss, point
+            )
+        )
+    return sorted(found, key=lambda each: each.loss)
 
 
 def with_prices(state: State) -> State:

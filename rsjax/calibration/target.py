@@ -68,10 +68,10 @@ class Target(NamedTuple):
         arrays = ("quotes", "mid", "point", "spot", "half_spread", "weight", "knee")
         return self._replace(**{name: getattr(self, name)[rows] for name in arrays})
 
-    def european(self) -> FourierChain:
+    def european(self, **settings: Any) -> FourierChain:
         """The quotes as Europeans."""
         terms = map(np.asarray, (self.quotes.is_call, self.quotes.strike, self.quotes.maturity))
-        return FourierChain(*terms, self.spot, self.volatility)
+        return FourierChain(*terms, self.spot, self.volatility, **settings)
 
     def errors(self, prices: Any) -> Any:
         """Model less market, in volatility points."""

@@ -92,13 +92,13 @@ def estimates(state: State, with_errors: bool) -> tuple[dict[str, Estimate], dic
         found[entry.name] = Estimate(float(values[k]), float(errors[k] * slopes[k]), note)
     if parameters.fits_today:
         moves = np.asarray(parameters.directions(point).probabilities)
-        share = 1.0 if shares is None else float(shares[parameters.of(ODDS)].mean())
+        # Before the chain is seen, the market is in one regime or another with equal chances.
+        widest = np.sqrt(moves.shape[1] - 1) / moves.shape[1]
         for m, value in enumerate(np.asarray(state.model.probabilities)):
-            error = float(np.sqrt(moves[:, m] @ covariance @ moves[:, m]))
-            found[f"probability[{m}]"] = Estimate(
-                float(value), error, "mostly the prior" if share < 0.5 else ""
-            )
-            learned[f"probability[{m}]"] = share
+            error = float(np.minimum(np.sqrt(moves[:, m] @ covariance @ moves[:, m]), widest))
+            share = learned[f"probability[{m}]"] = 1 - (error / widest) ** 2
+            note = ("not identified" if shares is None else "mostly the prior") if share < 0.5 else ""
+            found[f"probability[{m}]"] = Estimate(float(value), error, note)
 
     fields = [*_TOO_WIDE]
     fields.insert(fields.index("dividend_yield"), "probability")

@@ -3,8 +3,8 @@
 The expiries share their frequencies, so each extends the moments of the one before.
 """
 
-from functools import partial
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +17,11 @@ from rsjax.model import Model
 from rsjax.numerics.exponential import Split
 from rsjax.runtime import fused
 
-# The frequencies run to this many inverse standard deviations of an expiry, which is far enough for a
-# regime a third as volatile as the quotes.
-_REACH = 12
-# A period holds this many standard deviations, and also the strikes and this much more in ln S, for a jump.
-_PERIOD, _JUMP = 12, 0.8
-# The blocks of frequencies, whose number is fixed so that chains share a compiled program.
+# A period holds the strikes and this much more in ln S, for a jump.
+_JUMP = 0.8
+# The most blocks of frequencies.
 _BLOCKS = 8
-# For the same reason the expiries, the directions and the pieces of a model are padded to multiples of this.
+# Expiries, directions and a model's pieces are padded to multiples of this, so that chains share a program.
 _PADDING = 16
 
 
@@ -36,19 +33,22 @@ class FourierChain:
     Args:
         is_call, strike, maturity, spot: Shape (quotes,).
         volatility: About that of the models to come.
+        reach: The standard deviations of an expiry that a period holds, and the inverse ones to which the
+            frequencies run. The default is far enough for a regime a third as volatile as the quotes.
     """
 
-    def __init__(self, is_call: Any, strike: Any, maturity: Any, spot: Any, volatility: float) -> None:
+    def __init__(
+        self, is_call: Any, strike: Any, maturity: Any, spot: Any, volatility: float, reach: float = 12
+    ) -> None:
         self.expiries, which = np.unique(maturity, return_inverse=True)
         x, width = np.log(spot / strike), volatility * np.sqrt(self.expiries)
         # Each period is the shortest times a power of 2, so its frequencies are among a longer one's.
         shortest = 2 * np.abs(x).max() + _JUMP
-        periods = shortest * 2 ** np.ceil(np.log2(np.maximum(_PERIOD * width / shortest, 1)))
+        periods = shortest * 2 ** np.ceil(np.log2(np.maximum(reach * width / shortest, 1)))
         most = _BLOCKS * BLOCK - 2
         own = [2 * np.pi / period * np.arange(most) for period in periods]
-        own = [each[each < reach] for each, reach in zip(own, _REACH / width, strict=True)]
+        own = [each[each < top] for each, top in zip(own, reach / width, strict=True)]
         u = np.unique(np.concatenate(own))[:most]
-        self._powers = inversion.powers(np.pad(u, (0, most - len(u))))
         self._order, self._weights = np.argsort(np.argsort(which, kind="stable")), []
         for at, (period, used) in enumerate(zip(periods, own, strict=True)):
             rows, line = which == at, u[u <= used[-1]][None]
@@ -64,7 +64,12 @@ class FourierChain:
             self._weights.append((strike[rows, None] * np.hstack(parts)).conj().view(float))
         sizes = np.array([weights.shape[1] // 2 for weights in self._weights])
         needs = BLOCK * np.arange(_BLOCKS)[:, None] < sizes[None]
-        self._served = (needs * np.arange(1, len(sizes) + 1)[None]).max(axis=1)
+        served = (needs * np.arange(1, len(sizes) + 1)[None]).max(axis=1)
+        powers = inversion.powers(np.pad(u, (0, most - len(u))))
+        ends = np.append(self.expiries, self.expiries[-1] + np.arange(1, -len(sizes) % _PADDING + 1))
+        self._blocks = jax.device_put(
+            [(ends, Split(*(part[[k]] for part in powers)), served[[k]]) for k in np.flatnonzero(served)]
+        )
 
     def prices(self, model: Model) -> np.ndarray:
         """Shape (quotes,)."""
@@ -72,7 +77,7 @@ class FourierChain:
 
     def jacobian(self, model: Model, directions: Model) -> np.ndarray:
         """Shape (quotes, directions), for changes of the model that are stacked along a first axis."""
-        return self._invert(self._moments(model, directions)[:, : len(directions.rate)])
+        return self._invert(self._moments(model, directions))
 
     def forwards(self, model: Model) -> np.ndarray:
         """For each expiry, per unit of spot."""
@@ -80,33 +85,59 @@ class FourierChain:
         return share / bond
 
     def _moments(self, model: Model, directions: Model | None) -> np.ndarray:
-        count = len(self.expiries)
-        ends = np.append(self.expiries, self.expiries[-1] + np.arange(1, -count % _PADDING + 1))
-        directions = directions and jax.tree.map(partial(_padded, axis=0), _bare(directions))
-        return np.asarray(_moments(_bare(model), directions, ends, self._powers, self._served))[:count]
+        (layout, packed), moves = _packed(model, 0), None
+        if directions is not None:
+            moves = _padded(_packed(directions, 1)[1], 0, _PADDING)
+        # A call for each block makes no room for those that are not needed.
+        blocks = [_moments(layout, packed, moves, *block) for block in self._blocks]
+        wanted = np.s_[: len(self.expiries), : len(directions.rate) if directions else 1]
+        return np.concatenate([np.asarray(block)[wanted] for block in blocks], axis=-1)
 
     def _invert(self, moments: np.ndarray) -> np.ndarray:
         """From shape (expiries, columns, powers) to (quotes, columns)."""
-        pairs = zip(self._weights, (each.view(float) for each in moments), strict=True)
+        pairs = zip(self._weights, moments.view(float), strict=True)
         # For products this small, BLAS's threads cost ten times the work once the cores are busy.
         parts = [np.einsum("qn,cn->qc", weights, own[:, : weights.shape[1]]) for weights, own in pairs]
         return np.concatenate(parts)[self._order]
 
 
-def _bare(model: Model) -> Model:
-    """What the moments need of a model, or of its directions, in a shape that few chains change."""
-    pieces = jax.tree.map(partial(_padded, axis=-1, size=2 * _PADDING), model.term_structure)
-    return model.with_fields(dividends=None, ordinal=None, term_structure=pieces)
+class _Layout(NamedTuple):
+    """How to unpack a model."""
+
+    tree: Any
+    shapes: tuple[tuple[int, ...], ...]
 
 
-def _padded(leaf: Any, axis: int, size: int = _PADDING) -> np.ndarray:
-    count = leaf.shape[axis]
-    return np.take(np.asarray(leaf), np.arange(count + -count % size), axis, mode="clip")
+def _packed(model: Model, stacked: int) -> tuple[_Layout, np.ndarray]:
+    """What the moments need of a model, or of a stack, as one row each.
+
+    A fit calls thousands of times, and to hand over a dozen arrays takes as long as to find the moments.
+    """
+    pieces = jax.tree.map(lambda leaf: _padded(np.asarray(leaf), -1, 2 * _PADDING), model.term_structure)
+    leaves, tree = jax.tree.flatten(model.with_fields(dividends=None, ordinal=None, term_structure=pieces))
+    rows = [np.reshape(leaf, (*leaf.shape[:stacked], -1)) for leaf in leaves]
+    return _Layout(tree, tuple(leaf.shape[stacked:] for leaf in leaves)), np.concatenate(rows, axis=-1)
 
 
-@jax.jit
+def _padded(array: np.ndarray, axis: int, size: int) -> np.ndarray:
+    count = array.shape[axis]
+    return array.take(np.arange(count + -count % size), axis, mode="clip")
+
+
+@jax.jit(static_argnums=0)
+def _moments(
+    layout: _Layout, packed: Array, moves: Array | None, ends: Array, w: Split, served: Array
+) -> Array:
+    def unpacked(rows: Array) -> Model:
+        parts = jnp.split(rows, np.cumsum([math.prod(shape) for shape in layout.shapes])[:-1], axis=-1)
+        pairs = zip(parts, layout.shapes, strict=True)
+        return layout.tree.unflatten([part.reshape(*rows.shape[:-1], *shape) for part, shape in pairs])
+
+    return _kernel(unpacked(packed), None if moves is None else unpacked(moves), ends, w, served)
+
+
 @fused
-def _moments(model: Model, directions: Model | None, ends: Array, w: Split, served: Array) -> Array:
+def _kernel(model: Model, directions: Model | None, ends: Array, w: Split, served: Array) -> Array:
     """The moments as one column, or else their derivative in each direction: (expiries, columns, powers)."""
     starts = jnp.append(0.0, ends[:-1])
 
