@@ -10,9 +10,8 @@ from rsjax.calibration.state import State, Watch, measured, recarried, refined
 
 # A fit has converged when a step promises less than this share of the loss.
 _RELATIVE = 5e-4
-# With weights from the spreads this share is enough, if the step moves the prices by under this share of a
-# half-spread. No quote could tell the two models apart.
-_SLIGHT, _UNSEEN = 0.005, 0.05
+# With weights from the spreads this share is enough, since a smaller gain is lost in the spreads.
+_SLIGHT = 0.003
 # With such weights, the premium's slopes are measured until two in a row are under this share of the price's.
 _MINOR = 0.1
 # A step along the cube that is well above the rough grid's noise, and still linear.
@@ -48,9 +47,7 @@ def descend(state: State, optimizer: Any, max_iterations: int, watch: Watch) -> 
 
 def tolerance(state: State) -> float:
     """The gain that is not worth another step."""
-    target, loss = state.loss.target, state.value
-    unseen = min(_SLIGHT * loss, (_UNSEEN * target.noise) ** 2) if target.by_spread else 0.0
-    return max(_RELATIVE * loss + NOTHING, unseen)
+    return (_SLIGHT if state.loss.target.by_spread else _RELATIVE) * state.value + NOTHING
 
 
 def _trial(

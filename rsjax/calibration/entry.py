@@ -1,4 +1,4 @@
-"""`calibrate`, `fit_chain` and `fit_regimes`: check the request, and turn it into the first state of a fit."""
+"""`calibrate`, `fit_chain` and `fit_regimes`: check the request, and make the first state of a fit."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -29,6 +29,8 @@ _LATER, _LATEST = 4, 3.0
 _KNEE = 2.4
 # A step in the rate and the yield that is far above a coarse grid's noise, and still linear.
 _BUMP = 2e-3
+# A step is the last if it moves every pair by less than this share of its noise.
+_SETTLED = 0.2
 # Ends any iteration that should have settled in a few steps.
 MOST_STEPS = 8
 # Keeps a wild step inside the limits of a model.
@@ -103,23 +105,22 @@ class Pairs:
         in_yields = (self.expiries <= self._maturity[:, None]) * np.outer(in_mean, self._lengths)
         slopes = Slopes(slope(start._replace(rate=start.rate + _BUMP)) if with_rate else None, in_yields)
         for _ in range(MOST_STEPS):
-            carry, size = self.step(carry, priced, slopes)
-            # What is left after a step is a small share of it.
-            if size < 1:
+            carry, is_settled = self.step(carry, priced, slopes)
+            if is_settled:
                 break
             priced = prices(carry)
         return carry, slopes
 
     def step(
         self, last: Carry, prices: np.ndarray, slopes: Slopes, bar: float = np.inf
-    ) -> tuple[Carry, float]:
-        """One step from a carry at which `quotes` have some prices, and its size in the pairs' noise.
+    ) -> tuple[Carry, bool]:
+        """One step from a carry at which `quotes` have some prices, and whether it is too small to matter.
 
         The rate moves only if the misfit is then under `bar`. If not, the move counts towards its error.
         """
         misses = (self._gaps - _gaps(prices)) / self._slack
         if not all(np.isfinite(each).all() for each in (misses, *slopes) if each is not None):
-            return last, 0.0
+            return last, True
         carry, moved = last, 0.0
         if slopes.in_rate is not None:
             carry = self._move_rate(last, misses, slopes.in_rate, slopes.in_yields)
@@ -128,7 +129,7 @@ class Pairs:
             moved = slopes.in_rate * (carry.rate - last.rate)
         step, _, noise = _robust(slopes.in_yields, misses - moved, self._evenness, -carry.yields)
         size = np.abs(moved + slopes.in_yields @ step).max() / max(noise, _LEAST_NOISE)
-        return carry._replace(yields=np.clip(carry.yields + step, -_LARGEST, _LARGEST)), float(size)
+        return carry._replace(yields=np.clip(carry.yields + step, -_LARGEST, _LARGEST)), bool(size < _SETTLED)
 
     @property
     def _evenness(self) -> np.ndarray:

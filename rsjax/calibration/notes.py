@@ -57,8 +57,8 @@ def notes(fit: "Fit") -> list[str]:
         )
     if is_mostly_prior(fit):
         found.append(
-            "This chain says little about the regimes, so the answer is mostly the prior. More expiries, more "
-            "strikes or tighter spreads would tell more."
+            "This chain says little about the regimes, so the answer is mostly the prior. More expiries, "
+            "more strikes or tighter spreads would tell more."
         )
     free = sum(estimate.note != "fixed" for estimate in fit.parameters.values())
     if len(fit.quotes) < 2 * free and not fit.learned:

@@ -11,7 +11,10 @@ from rsjax.calibration.target import softened, softened_slope
 
 # An earlier model's values are believed to within this share of the default prior's deviations.
 _NEAR = 0.25
-# With no prior, the scales' mean is held this many times harder than each, or a volatility would mean nothing.
+# Its switching rates are believed to within this share of themselves, however far the chain pulls. Otherwise
+# they stand in for each day's news of the weeks ahead, and leap by half.
+_NEAR_RATES = 0.06
+# With no prior the scales' mean is held this much harder than each, or a volatility would mean nothing.
 _MEAN_RESTRAINT = 100.0
 
 
@@ -58,7 +61,7 @@ class Order(NamedTuple):
 def default_beliefs(
     parameters: Parameters, volatility: float, earlier: Mapping[str, float]
 ) -> dict[str, Belief]:
-    """The default prior for a volatility at the money. An earlier model says which regimes are the calm ones."""
+    """The default prior for a volatility at the money. An earlier model says which regimes are calm."""
     regimes = parameters.template.regimes
     ranks = np.argsort(np.argsort([earlier.get(f"volatility[{m}]", m) for m in range(regimes)]))
     stress = ranks / (regimes - 1) if regimes > 1 else np.array([0.5])
@@ -96,9 +99,10 @@ def make_prior(parameters: Parameters, beliefs: Mapping[str, Belief], earlier: M
     # A day can bring a switch, and moves the expiries against the calendar.
     held = [k for k, entry in enumerate(free) if entry.field not in (ODDS, SCALE) and entry.name in earlier]
     near = np.clip([free[k].place(earlier[free[k].name]) for k in held], 0, 1)
-    weights = np.append(1 / deviations, 1 / (_NEAR * deviations[held]))
+    is_rate = parameters.of("generator")[held]
+    weights = 1 / np.append(deviations, np.where(is_rate, _NEAR_RATES, _NEAR) * deviations[held])
     matrix = weights[:, None] * np.eye(len(free))[[*range(len(free)), *held]]
-    knee = np.append(np.where(parameters.of(SCALE), 1.0, np.inf), np.full(len(held), 2.0))
+    knee = np.append(np.where(parameters.of(SCALE), 1.0, np.inf), np.where(is_rate, np.inf, 2.0))
     return Prior(matrix, weights * np.append(centres, near), knee, deviations)
 
 

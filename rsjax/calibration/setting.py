@@ -23,8 +23,6 @@ _FEWEST_PAIRS = 3
 # The premiums of one volatility are the market's convention. A fitted model overrules them only if it misses
 # the pairs this many times less: the first if they were inside the spreads already, and else the second.
 _CONVINCING, _BETTER = 4, 1.5
-# The carry stays if a step would move every pair by less than this share of its noise.
-_SETTLED = 0.2
 
 
 class TooFewPairsError(ValueError):
@@ -101,8 +99,7 @@ class Setting:
     def stepped(self, prices: np.ndarray) -> tuple["Setting", bool]:
         """After one step from a fitted model's prices of the pairs, and whether the carry has stayed."""
         assert self.slopes is not None
-        carry, size = self.pairs.step(self.carry, prices, self.slopes, self.bar)
-        is_settled = size < _SETTLED
+        carry, is_settled = self.pairs.step(self.carry, prices, self.slopes, self.bar)
         carry = self.carry._replace(rate_error=carry.rate_error) if is_settled else carry
         return replace(self, carry=carry), is_settled
 

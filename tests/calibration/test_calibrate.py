@@ -9,8 +9,9 @@ import pytest
 from matplotlib import pyplot
 
 import rsjax
-from rsjax.calibration.parameters import make_parameters
-from rsjax.calibration.search import Search
+from rsjax.calibration import steps
+from rsjax.calibration.requests import entries_of, make_parameters
+from rsjax.calibration.state import measured
 from tests.comparing import relative, slope
 from tests.market.synthetic import SKEWED, noiseless, noisy, random_model
 
@@ -32,12 +33,7 @@ def fit(quotes):
 @pytest.fixture
 def no_search(monkeypatch):
     """Leave all the work to the optimiser."""
-
-    def explore(self, starts):
-        self.best = starts[0]
-        return starts[0]
-
-    monkeypatch.setattr(Search, "explore", explore)
+    monkeypatch.setattr(steps, "search", lambda state, starts, watch: measured(state, starts[0]))
 
 
 def assert_recovered(fit, model):
@@ -65,6 +61,7 @@ def test_the_account_of_a_noisy_fit(fit, quotes):
     loss = rsjax.calibration_loss(fit.quotes, rate=0.05)
     assert fit.rmse**2 == pytest.approx(float(loss(fit.model)), rel=1e-12)
     assert fit.rmse**2 < loss(SKEWED)
+    assert (fit.loss, fit.learned, fit.model.probabilities) == (pytest.approx(fit.rmse**2), {}, None)
 
     def flat(volatility):
         return float(loss(SKEWED.replace(volatility=volatility, jumps=np.zeros((2, 2))))) ** 0.5
@@ -156,13 +153,13 @@ def test_the_yield_is_found():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("optimizer", [None, optax.sgd(0.7)])
+@pytest.mark.parametrize("optimizer", [None, optax.sgd(0.7), optax.lbfgs()])
 def test_the_optimiser_alone_finds_the_minimum(no_search, quotes, optimizer):
     fix = {"jumps": SKEWED.jumps, "generator": SKEWED.generator}
     request = {"fix": fix, "start": {"volatility": [0.25, 0.4]}, "optimizer": optimizer}
     fit = calibrate(quotes, **request)
     assert fit.converged
-    assert fit.iterations > 1
+    assert fit.iterations > (optimizer is not None)
     assert fit.rmse**2 < rsjax.calibration_loss(fit.quotes, rate=0.05)(SKEWED)
 
 
@@ -178,12 +175,12 @@ def test_running_out_of_iterations_is_reported(no_search, quotes):
 
 @pytest.mark.slow
 def test_ctrl_c_returns_the_best_so_far(no_search, quotes):
-    steps = []
+    taken = []
 
     def update(gradient, state, params=None):
-        if steps:
+        if taken:
             raise KeyboardInterrupt
-        steps.append(gradient)
+        taken.append(gradient)
         return -0.5 * gradient, state
 
     start = SKEWED.replace(volatility=[0.21, 0.44])
@@ -226,6 +223,14 @@ def test_quotes_are_selected_once_and_every_drop_is_counted():
         ({"start": SKEWED, "regimes": 3}, "start has 2 regimes"),
         ({"start": SKEWED, "jumps": False}, "start has jumps"),
         ({"start": SKEWED.replace(shocks=rsjax.Shocks(1, -0.1, 0.1))}, "start has shocks"),
+        ({"prior": "yesterday"}, "give True, False or an rsjax.Model"),
+        ({"prior": SKEWED, "regimes": 3}, "prior has 2 regimes"),
+        ({"shocks": "yes"}, "give True or False"),
+        ({"regime": 2}, "regime is 2"),
+        ({"regime": [0.5, 0.6]}, "sum to 1.1"),
+        ({"fix": {"shock_mean": -0.1}}, "shocks=True"),
+        ({"fix": {"probability[0]": 1}, "regime": None}, "as regime="),
+        ({"fix": {"volatility": [0.4, 0.2]}, "regime": None}, "they must rise"),
         ({"weights": "tight"}, "give 'vega', 'spread'"),
         ({"weights": [1, 2]}, "one for each of the 30 quotes"),
         ({"weights": np.zeros(30)}, "0 for every quote"),
@@ -298,7 +303,7 @@ def test_a_start_widens_the_default_bounds():
     def bounds(start, **given):
         template = rsjax.Model(np.zeros((2, 2)), 0.05, 0.2, jumps=np.zeros((2, 2)))
         setting = SimpleNamespace(template=template, expiries=[], owners=None)
-        free = make_parameters(setting, 0.2, True, start, None, given).free
+        free = make_parameters(setting, entries_of(setting, True, False), 0.2, start, None, given)[0].free
         return {entry.name: (entry.low, entry.high) for entry in free}
 
     start = {"volatility": [0.02, 3], "generator[0,1]": 100, "jumps[0,1]": -1.2, "dividend_yield": -0.3}

@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import rsjax
-from rsjax.calibration import descent
+from rsjax.calibration import steps
 from rsjax.calibration.repricing import Repricer
 from tests.market.synthetic import DAYS, dated_model, paired
 from tests.markets import CHAIN
@@ -107,16 +107,42 @@ def test_a_thin_chain_converges_with_a_warning(quotes):
     assert "With 7 parameters for 10 quotes, a close fit proves little" in repr(fit)
 
 
-def test_a_fit_that_no_step_would_visibly_improve_takes_no_gradient(fit, quotes, monkeypatch):
-    noise = np.random.default_rng(0).normal(0, 0.02, len(quotes))
-    noisy = quotes.replace(bid=np.maximum(quotes.bid + noise - 0.05, 0), ask=quotes.ask + noise + 0.05)
-    with monkeypatch.context() as patch:
-        patch.setattr(Repricer, "gradient", lambda *_: pytest.fail("it took a gradient"))
-        quick = fit_chain(noisy, start=fit.model, starts=1)
-    monkeypatch.setattr(descent, "_SLIGHT", 0)
-    thorough = fit_chain(noisy, start=fit.model, starts=1)
-    assert quick.converged and thorough.converged
-    assert quick.rmse < 1.005 * thorough.rmse
+def test_other_valleys_are_kept_and_shown(quotes):
+    # One expiry cannot tell whether today's regime is the calm one or the wild one.
+    thin = quotes[np.asarray(quotes.maturity) == quotes.maturity[-1]]
+    mid = thin.bid * np.random.default_rng(0).normal(1, 0.01, len(thin))
+    fit = fit_chain(thin.replace(bid=0.98 * mid, ask=1.02 * mid), starts=12)
+    terms = {"rate": fit.model.rate[0], "term_structure": fit.model.term_structure, "weights": "spread"}
+    loss = rsjax.calibration_loss(fit.quotes, **terms)
+    losses = [float(loss(model)) for model in fit.alternatives]
+    assert losses and losses == sorted(losses)
+    assert 0.99 * fit.loss < losses[0] <= losses[-1] < 1.5 * fit.loss
+    assert all(model.date == MODEL.date and model != fit.model for model in fit.alternatives)
+    assert all(words in repr(fit) for words in ("range of good fits", "not unique", "fit_regimes"))
+
+
+@pytest.mark.parametrize("failing", ["rough", "fine", "both"])
+def test_a_fit_returns_though_solves_fail(quotes, monkeypatch, failing):
+    prices, grids = Repricer.prices, {"rough": [176], "fine": [704], "both": [176, 704]}[failing]
+
+    def is_hard(model):
+        return np.asarray(model.volatility).max() > 0.9 * MODEL.volatility.max()
+
+    def hard_prices(self, model, wanted=None):
+        fails = self._tries.first[0].nodes in grids and is_hard(model)
+        return prices(self, model, wanted) + (np.nan if fails else 0)
+
+    def refuse(*_, **__):
+        raise rsjax.SolverError("it failed")
+
+    monkeypatch.setattr(Repricer, "prices", hard_prices)
+    if failing == "both":
+        monkeypatch.setattr(steps, "price_quotes", refuse)
+    fit = fit_chain(quotes, rate=MODEL.rate[0], start=MODEL, max_iterations=3)
+    truth = rsjax.price_quotes(fit.model, fit.quotes, regime=0, method=rsjax.FixedGrid())
+    np.testing.assert_allclose(fit.prices, truth, rtol=1e-10)
+    assert (is_hard(fit.model), fit.rmse < 0.02) == (failing != "both",) * 2
+    assert failing != "both" or "NOT CONVERGED" in repr(fit)
 
 
 def test_odd_regimes_get_a_note(fit, quotes):

@@ -21,7 +21,7 @@ def carry_of(errors=0.0, kept=slice(None)):
     quotes = rsjax.Quotes(["put", "call"] * 52, strike, maturity, 0, 0, 100, exercise="european")
     mid = prices(quotes, Carry(RATE, YIELDS)) + errors
     pairs = Pairs(quotes.replace(bid=mid - 0.005, ask=mid + 0.005)[kept], EXPIRIES)
-    return pairs.carry(lambda carry: prices(pairs.quotes, carry), Carry(0.0, 0 * YIELDS), with_rate=True)
+    return pairs.carry(lambda carry: prices(pairs.quotes, carry), Carry(0.0, 0 * YIELDS), with_rate=True)[0]
 
 
 def test_exact_pairs_give_the_rate_and_each_yield():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import rsjax
-from rsjax.calibration.descent import Descent
+from rsjax.calibration import steps
 from rsjax.cli import main, process
 from tests.markets import CHAIN
 
@@ -58,7 +58,7 @@ def test_ctrl_c_saves_the_best_so_far(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Descent, "run", interrupt)
+    monkeypatch.setattr(steps, "descend", interrupt)
     code, out, err = run(FIT + "--starts 1 --out model.json --format csv")
     assert code == 130
     assert "Interrupted" in err
@@ -73,7 +73,7 @@ def test_the_best_so_far_can_be_saved_while_the_fit_is_stuck(run, monkeypatch):
         shutil.copy("model.json", "early.json")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Descent, "run", stuck)
+    monkeypatch.setattr(steps, "descend", stuck)
     assert "the best model so far is in model.json" in run(FIT + "--starts 1 --out model.json")[2]
     assert rsjax.Model.load("early.json") == rsjax.Model.load("model.json")
 
@@ -88,6 +88,10 @@ def test_the_best_so_far_can_be_saved_while_the_fit_is_stuck(run, monkeypatch):
         ("--bounds generator=3", "write it like 'generator=0.1:20'"),
         ("--start missing.toml", "missing.toml"),
         ("--curve 1:5%", "leave out --rate"),
+        ("--regime 2", "regime is 2"),
+        ("--regime soon", "argument --regime"),
+        ("--prior missing.toml", "missing.toml"),
+        ("--fix shock_mean=-10%", "--shocks"),
         ("--weights tight", "invalid choice"),
         ("--min-mid 1000", "no quote is left"),
         ("--method CashKarp", "cannot price jumps"),
