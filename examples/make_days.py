@@ -1,5 +1,6 @@
 """Write days.csv beside this file: ten days of synthetic quotes, over which a calm market turns stressed."""
 
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ REGIMES = [0, 0, 0, 0, 1, 1, 1, 1, 0, 0]
 EXPIRIES = ["2025-04-17", "2025-06-20", "2025-09-19", "2026-01-16"]
 
 
-def chain(day, spot, regime, random):
+def chain(day: date, spot: float, regime: int, random: np.random.Generator) -> pd.DataFrame:
     rows = [(k, s, e) for e in EXPIRIES for s in range(70, 126, 5) for k in ("put", "call")]
     table = pd.DataFrame(rows, columns=["type", "strike", "expiry"]).assign(date=day, spot=spot)
     quotes = rsjax.Quotes(table["type"], table["strike"], table["expiry"], 0, 0, spot, date=day)

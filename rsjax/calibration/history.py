@@ -75,7 +75,8 @@ def read_each(chains: Any, **hints: Any) -> list[Day]:
             f"chains is {chains!r:.80}; give a list of quotes, files or DataFrames, or one table"
         )
     days: list[Day] = []
-    for source in [chains] if is_one else chains:
+    sources: Any = [chains] if is_one else chains
+    for source in sources:
         try:
             days += [source] if isinstance(source, Quotes | Selection) else read_days(source, **hints)
         except (ValueError, OSError) as error:

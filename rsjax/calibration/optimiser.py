@@ -79,7 +79,7 @@ def minimise(
         at = at.clip(0, 1)
         prices = guide.prices(basis @ at)
         residuals = np.append(guide.loss.residuals(basis @ at, prices), held @ (at - origin))
-        return _Trial(at, prices, residuals, np.fmin(residuals @ residuals, np.inf))
+        return _Trial(at, prices, residuals, float(np.fmin(residuals @ residuals, np.inf)))
 
     best = trial(origin)
     damping = best.loss + NOTHING

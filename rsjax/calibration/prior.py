@@ -13,7 +13,7 @@ from rsjax.calibration.target import softened, softened_slope
 _NEAR = 0.25
 # Its switching rates are believed to within this share of themselves, however far the chain pulls. Otherwise
 # they stand in for each day's news of the weeks ahead, and leap by half.
-_NEAR_RATES = 0.06
+_NEAR_RATES = 0.1
 # With no prior the scales' mean is held this much harder than each, or a volatility would mean nothing.
 _MEAN_RESTRAINT = 100.0
 

@@ -20,25 +20,36 @@ EXPIRIES, STRIKES = 6, 24
 FINALISTS, STEPS = 4, 14
 # Points share a valley if no parameter of the regimes differs by this share of its range.
 APART = 0.04
+# However a model misses a chain, the prior grows at most this many times stronger than the spreads make it.
+# Otherwise the chain that lies furthest from the prior would count least.
+MOST_DOUBT = 3
 
 
 def search(state: State, starts: list[np.ndarray], watch: Watch) -> State:
     """The state at the best point that the starts lead to, with the next best as `others`."""
+    has_prior = state.loss.prior.deviations is not None
     if len(starts) > 1:
-        starts = _heats(state, starts, watch)
+        # A prior leaves few valleys, and each start soon reaches the bottom of one.
+        starts = _heats(state, starts, (sum(HEATS),) if has_prior else HEATS, watch)
     watch("adding early exercise", 0.0, state._replace(point=starts[0]))
-    # The leader lends its premiums and its carry to all, and with a prior says how far to trust the chain.
-    state = carried_on(measured(state, minimise(state.guide, starts[0], STEPS).point))
+    starts = _fitted(state.guide, starts) if has_prior else _fitted(state.guide, starts[:1]) + starts[1:]
+    # The leader lends its premiums and its carry to all.
+    state = carried_on(measured(state, starts[0]))
     watch("adding early exercise", 0.5, state)
-    if state.loss.prior.deviations is not None:
-        leader = minimise(state.guide, state.point, STEPS).point
-        loss = state.loss._replace(strength=chain_error(state.loss.target, state.guide.prices(leader)))
-        state = state._replace(guide=state.guide._replace(loss=loss))
-    best, *others = _fitted(state.guide, [state.point, *starts[1:]])
+    if has_prior:
+        state = _reweighed(state)
+    best, *others = _fitted(state.guide, starts)
     return recarried(measured(state, best))._replace(others=tuple(others))
 
 
-def _heats(state: State, starts: list[np.ndarray], watch: Watch) -> list[np.ndarray]:
+def _reweighed(state: State) -> State:
+    """With the prior as strong as the leader's misses say that the chain is uncertain."""
+    loss, leader = state.loss, minimise(state.guide, state.point, STEPS).point
+    strength = min(chain_error(loss.target, state.guide.prices(leader)), MOST_DOUBT * loss.strength)
+    return state._replace(guide=state.guide._replace(loss=loss._replace(strength=strength)))
+
+
+def _heats(state: State, starts: list[np.ndarray], heats: tuple[int, ...], watch: Watch) -> list[np.ndarray]:
     """The best few of some starts, after rough fits to a sample of the quotes."""
     quotes, parameters = state.loss.target.quotes, state.loss.parameters
     maturity, by_strike = np.asarray(quotes.maturity), np.argsort(np.asarray(quotes.strike))
@@ -46,10 +57,10 @@ def _heats(state: State, starts: list[np.ndarray], watch: Watch) -> list[np.ndar
     rows = np.concatenate([evenly_spaced(by_strike[maturity[by_strike] == time], STRIKES) for time in times])
     # Expiries that the sample does not see share a scale with the next that it does.
     guide, ties = state.guide.some(rows), parameters.ties(np.searchsorted(times, state.setting.expiries))
-    for heat, steps in enumerate(HEATS):
+    for heat, steps in enumerate(heats):
         found = on_every_core(partial(minimise, guide, steps=steps, ties=ties), starts)
         starts = _distinct(parameters, found)[: max(len(found) // 2, FINALISTS)]
-        watch("trying starts", (heat + 1) / len(HEATS), state._replace(point=starts[0]))
+        watch("trying starts", (heat + 1) / len(heats), state._replace(point=starts[0]))
     return starts[:FINALISTS]
 
 

@@ -34,12 +34,12 @@ def run(
     watch("compiling the pricer", 0.0, None)
     with thread_pool() as background:
         model = state.model
-        compiling = [background.submit(state.guide.jacobian, state.point, state.loss.target.mid)]
+        guide = background.submit(state.guide.jacobian, state.point, state.loss.target.mid)
         state.grids.rough.compile(model)
-        compiling.append(background.submit(state.grids.fine.compile, model))
+        fine = background.submit(state.grids.fine.compile, model)
         state = search(with_flat_premiums(state), starts, watch)
-        for each in compiling:
-            each.result()
+        guide.result()
+        fine.result()
     valleys = _valleys(state)
     for _, point in valleys:
         found = state if point is state.point else recarried(measured(state, point))

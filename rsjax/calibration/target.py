@@ -70,8 +70,9 @@ class Target(NamedTuple):
 
     def european(self, **settings: Any) -> FourierChain:
         """The quotes as Europeans."""
-        terms = map(np.asarray, (self.quotes.is_call, self.quotes.strike, self.quotes.maturity))
-        return FourierChain(*terms, self.spot, self.volatility, **settings)
+        quotes = self.quotes
+        is_call, strike, maturity = map(np.asarray, (quotes.is_call, quotes.strike, quotes.maturity))
+        return FourierChain(is_call, strike, maturity, self.spot, self.volatility, **settings)
 
     def errors(self, prices: Any) -> Any:
         """Model less market, in volatility points."""

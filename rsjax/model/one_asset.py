@@ -162,7 +162,7 @@ class Model(BaseModel):
         if self.ordinal is None:
             return self
         dividends, pieces, known = self.dividends, self.term_structure, known_values((day, self.ordinal))
-        if known is not None and 0 < known[0] < known[1]:
+        if known is not None and 0 < float(known[0]) < float(known[1]):
             date = dt.date.fromordinal(int(known[0]))
             raise ValueError(f"the date {date} is before the model's, {self.date}; give that or a later one")
         if is_traced(day, self.ordinal, pieces):

@@ -29,7 +29,7 @@ def history(history: History, *, ax: Any = None) -> Any:
     elif np.size(ax) != 3:
         raise ValueError(f"ax has {np.size(ax)} Axes; give three")
     panels, days, table = np.ravel(ax), list(history.fits), history.table
-    is_sound = np.isin(np.array(days), table.index[table["status"] == "OK"])
+    is_sound = np.isin(np.array(days), table.query("status == 'OK'").index)
     labels = ("volatility (%)", "mean stay (days)", "probability today (%)")
     series = np.array([_bands(fit) for fit in history.fits.values()])
     for panel, label, bands in zip(panels, labels, series.transpose(1, 2, 3, 0), strict=True):

@@ -24,7 +24,8 @@ def test_one_day_and_then_the_next(run):
     code, out, _ = run("regimes calm.csv --output calm.toml")
     assert (code, out.startswith("Today the market is in regime 0")) == (0, True)
     code, out, _ = run(
-        "calibrate stressed.csv --regimes 2 --jumps --shocks --term-structure --prior calm.toml --regime unknown --weights spread --format json"
+        "calibrate stressed.csv --regimes 2 --jumps --shocks --term-structure "
+        "--prior calm.toml --regime unknown --weights spread --format json"
     )
     report = json.loads(out)
     assert code == 0 and report["parameters"]["probability[1]"]["value"] > 0.9
@@ -35,7 +36,8 @@ def test_one_day_and_then_the_next(run):
 def test_several_days_with_a_bad_one(run):
     Path("=1+1.csv").write_text("no chain\n")
     code, out, err = run(
-        "regimes stressed.csv =1+1.csv calm.csv --table history.csv --plot history.png --out last.toml --max-days 200"
+        "regimes stressed.csv =1+1.csv calm.csv --table history.csv --plot history.png "
+        "--out last.toml --max-days 200"
     )
     table = pd.read_csv("history.csv")
     assert (code, list(table.date[:2]), list(table.status[:2])) == (
