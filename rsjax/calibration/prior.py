@@ -102,7 +102,9 @@ def make_prior(parameters: Parameters, beliefs: Mapping[str, Belief], earlier: M
     is_rate = parameters.of("generator")[held]
     weights = 1 / np.append(deviations, np.where(is_rate, _NEAR_RATES, _NEAR) * deviations[held])
     matrix = weights[:, None] * np.eye(len(free))[[*range(len(free)), *held]]
-    knee = np.append(np.where(parameters.of(SCALE), 1.0, np.inf), np.where(is_rate, np.inf, 2.0))
+    # The volatilities give way as early as the scales, which would otherwise take up a rise of them all.
+    near_knee = np.select([is_rate, parameters.of("volatility")[held]], [np.inf, 1.0], 2.0)
+    knee = np.append(np.where(parameters.of(SCALE), 1.0, np.inf), near_knee)
     return Prior(matrix, weights * np.append(centres, near), knee, deviations)
 
 

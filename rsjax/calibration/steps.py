@@ -1,12 +1,11 @@
 """The steps of a fit in order, and the ways round a solve that fails."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsjax.calibration.descent import descend
-from rsjax.calibration.optimiser import Found
 from rsjax.calibration.search import are_apart, search
 from rsjax.calibration.state import State, Watch, measured, recarried, refined, with_flat_premiums
 from rsjax.market.prices import price_quotes
@@ -16,6 +15,14 @@ from rsjax.runtime import thread_pool
 
 # Another valley fits about as well if its loss is under this multiple of the best: a fifth more error.
 AS_WELL = 1.5
+
+
+class _Valley(NamedTuple):
+    """A point, with the loss and the premiums there."""
+
+    loss: float
+    point: np.ndarray
+    premium: np.ndarray
 
 
 def run(
@@ -41,16 +48,24 @@ def run(
         guide.result()
         fine.result()
     valleys = _valleys(state)
-    for _, point in valleys:
+    for _, point, _ in valleys:
         found = state if point is state.point else recarried(measured(state, point))
         found = with_prices(descend(found, optimizer, max_iterations, watch))
         if _is_priced(found):
             break
     else:
         found = _tamed(state, tame)
-    parameters, limit = found.loss.parameters, _limit(found)
-    others = [point for loss, point in valleys if loss < limit and are_apart(parameters, point, found.point)]
-    return found._replace(others=tuple(parameters.like(point, found.point) for point in others))
+    return found._replace(others=_alternatives(found, valleys))
+
+
+def _alternatives(state: State, valleys: list[_Valley]) -> tuple[np.ndarray, ...]:
+    """The other points that fit about as well at the last forwards, from the best."""
+    parameters, offset, found = state.loss.parameters, state.offset[state.grids.is_fitted], []
+    for loss, point, premium in valleys:
+        if np.isfinite(loss) and are_apart(parameters, point, state.point):
+            prices = state.guide.european.prices(parameters.model(point)) + premium + offset
+            found.append((state.loss(point, prices), parameters.like(point, state.point)))
+    return tuple(point for loss, point in sorted(found, key=lambda each: each[0]) if loss < _limit(state))
 
 
 def _limit(state: State) -> float:
@@ -60,16 +75,15 @@ def _limit(state: State) -> float:
     return min(AS_WELL * state.value, unlikely)
 
 
-def _valleys(state: State) -> list[Found]:
+def _valleys(state: State) -> list[_Valley]:
     """The search's points from the best, each that has a chance by its own premiums."""
-    found = [Found(state.value, state.point)]
+    found = [_Valley(state.value, state.point, state.guide.premium.value)]
     for point in state.others:
-        loss = state.guide(point)
-        found.append(
-            Found(
-                measured(state, point, state.grids.is_fitted).value if loss < _limit(state) else loss, point
-            )
-        )
+        valley = _Valley(state.guide(point), point, state.guide.premium.value)
+        if valley.loss < _limit(state):
+            there = measured(state, point, state.grids.is_fitted)
+            valley = _Valley(there.value, point, there.guide.premium.value)
+        found.append(valley)
     return sorted(found, key=lambda each: each.loss)
 
 

@@ -1,5 +1,6 @@
 """`fit_chain`: a term structure, with the rate and the forwards from the quotes."""
 
+import dataclasses
 import datetime as dt
 
 import numpy as np
@@ -118,7 +119,12 @@ def test_other_valleys_are_kept_and_shown(quotes):
     assert losses and losses == sorted(losses)
     assert 0.99 * fit.loss < losses[0] <= losses[-1] < 1.5 * fit.loss
     assert all(model.date == MODEL.date and model != fit.model for model in fit.alternatives)
-    assert all(words in repr(fit) for words in ("range of good fits", "not unique", "fit_regimes"))
+    assert all(words in repr(fit) for words in ("not unique", "fit_regimes"))
+    # So few quotes have standard errors that are wider than the valleys lie apart.
+    sure = {name: each._replace(standard_error=1e-3) for name, each in fit.parameters.items()}
+    low, high = np.percentile([model.volatility[0] for model in (fit.model, *fit.alternatives)], [0, 100])
+    assert f"{low:.3g} to {high:.3g}" in repr(dataclasses.replace(fit, parameters=sure))
+    assert "range of good fits" not in repr(fit)
 
 
 @pytest.mark.parametrize("failing", ["rough", "fine", "both"])
@@ -139,7 +145,8 @@ def test_a_fit_returns_though_solves_fail(quotes, monkeypatch, failing):
     if failing == "both":
         monkeypatch.setattr(steps, "price_quotes", refuse)
     fit = fit_chain(quotes, rate=MODEL.rate[0], start=MODEL, max_iterations=3)
-    truth = rsjax.price_quotes(fit.model, fit.quotes, regime=0, method=rsjax.FixedGrid())
+    method = None if failing == "fine" else rsjax.FixedGrid()
+    truth = rsjax.price_quotes(fit.model, fit.quotes, regime=0, method=method)
     np.testing.assert_allclose(fit.prices, truth, rtol=1e-10)
     assert (is_hard(fit.model), fit.rmse < 0.02) == (failing != "both",) * 2
     assert failing != "both" or "NOT CONVERGED" in repr(fit)

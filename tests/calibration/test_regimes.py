@@ -72,7 +72,7 @@ def test_another_seed_and_another_optimiser_give_the_same_answer(fits, chains, m
 
     def stop_short(state, starts, watch):
         found = search(state, starts, watch)
-        return steps.measured(found, found.point + 0.005)
+        return steps.measured(found, found.point + 0.005)._replace(others=())
 
     monkeypatch.setattr(steps, "search", stop_short)
     other = rsjax.fit_regimes(chains[0], seed=7, optimizer=optax.lbfgs())
@@ -106,11 +106,11 @@ def test_a_thin_chain_says_that_its_answer_is_mostly_the_prior(fits, monkeypatch
     assert fit.learned["generator[1,0]"] < 0.3
     # A model to stay near then decides, in whatever order it has its regimes.
     near = MARKETS[0].replace(generator=[[-9, 9], [0.5, -0.5]], volatility=MARKETS[0].volatility[::-1])
-    near = near.replace(shocks=rsjax.Shocks(0.5, 0.1, 0.1))
+    near = near.replace(jumps=[[0, -0.15], [-0.05, 0]])
 
     def is_near():
         model = rsjax.fit_regimes(thin, rate=0.04, prior=near).model
-        return abs(model.generator[1, 0] - 9) < 0.5, abs(model.shock_mean[0] - 0.1) < 0.05
+        return abs(model.generator[1, 0] - 9) < 0.5, abs(model.jumps[1, 0] + 0.15) < 0.03
 
     assert is_near() == (True, True)
     monkeypatch.setattr(prior, "_NEAR", 1e3)
