@@ -39,11 +39,10 @@ def run(
         tame: A point whose solves are easy.
     """
     watch("compiling the pricer", 0.0, None)
-    with thread_pool() as background:
-        model = state.model
+    with thread_pool(1) as background:
+        # These compile what later steps need, while the first step compiles its own.
+        fine = background.submit(state.grids.fine.compile, state.model)
         guide = background.submit(state.guide.jacobian, state.point, state.loss.target.mid)
-        state.grids.rough.compile(model)
-        fine = background.submit(state.grids.fine.compile, model)
         state = search(with_flat_premiums(state), starts, watch)
         guide.result()
         fine.result()

@@ -21,8 +21,10 @@ from rsjax.runtime import fused
 _JUMP = 0.8
 # The most blocks of frequencies.
 _BLOCKS = 8
-# Expiries, directions and a model's pieces are padded to multiples of this, so that chains share a program.
-_PADDING = 16
+# Expiries and a model's pieces are padded to a multiple of this, so that most chains share a program.
+_PADDING = 24
+# Derivatives pay more for spare room, so their expiries and directions take a multiple of this.
+_TIGHT = 16
 
 
 class FourierChain:
@@ -66,9 +68,10 @@ class FourierChain:
         needs = BLOCK * np.arange(_BLOCKS)[:, None] < sizes[None]
         served = (needs * np.arange(1, len(sizes) + 1)[None]).max(axis=1)
         powers = inversion.powers(np.pad(u, (0, most - len(u))))
-        ends = np.append(self.expiries, self.expiries[-1] + np.arange(1, -len(sizes) % _PADDING + 1))
+        later = [self.expiries[-1] + np.arange(1, -len(sizes) % size + 1) for size in (_PADDING, _TIGHT)]
+        self._ends = jax.device_put([np.append(self.expiries, each) for each in later])
         self._blocks = jax.device_put(
-            [(ends, Split(*(part[[k]] for part in powers)), served[[k]]) for k in np.flatnonzero(served)]
+            [(Split(*(part[[k]] for part in powers)), served[[k]]) for k in np.flatnonzero(served)]
         )
 
     def prices(self, model: Model) -> np.ndarray:
@@ -87,9 +90,11 @@ class FourierChain:
     def _moments(self, model: Model, directions: Model | None) -> np.ndarray:
         (layout, packed), moves = _packed(model, 0), None
         if directions is not None:
-            moves = _padded(_packed(directions, 1)[1], 0, _PADDING)
+            moves = _padded(_packed(directions, 1)[1], 0, _TIGHT)
         # A call for each block makes no room for those that are not needed.
-        blocks = [_moments(layout, packed, moves, *block) for block in self._blocks]
+        blocks = [
+            _moments(layout, packed, moves, self._ends[moves is not None], *block) for block in self._blocks
+        ]
         wanted = np.s_[: len(self.expiries), : len(directions.rate) if directions else 1]
         return np.concatenate([np.asarray(block)[wanted] for block in blocks], axis=-1)
 
@@ -113,7 +118,7 @@ def _packed(model: Model, stacked: int) -> tuple[_Layout, np.ndarray]:
 
     A fit calls thousands of times, and to hand over a dozen arrays takes as long as to find the moments.
     """
-    pieces = jax.tree.map(lambda leaf: _padded(np.asarray(leaf), -1, 2 * _PADDING), model.term_structure)
+    pieces = jax.tree.map(lambda leaf: _padded(np.asarray(leaf), -1, _PADDING), model.term_structure)
     leaves, tree = jax.tree.flatten(model.with_fields(dividends=None, ordinal=None, term_structure=pieces))
     rows = [np.reshape(leaf, (*leaf.shape[:stacked], -1)) for leaf in leaves]
     return _Layout(tree, tuple(leaf.shape[stacked:] for leaf in leaves)), np.concatenate(rows, axis=-1)
