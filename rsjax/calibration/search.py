@@ -23,23 +23,37 @@ APART = 0.04
 # However a model misses a chain, the prior grows at most this many times stronger than the spreads make it.
 # Otherwise the chain that lies furthest from the prior would count least.
 MOST_DOUBT = 3
+# If the winner's own premiums leave under this share of its loss, as they can for quotes with no noise, then
+# the flat ones have misled the heats, which are run again.
+MISRANKED = 0.25
 
 
 def search(state: State, starts: list[np.ndarray], watch: Watch) -> State:
     """The state at the best point that the starts lead to, with the next best as `others`."""
+    found, before = _round(state, starts, watch)
+    if len(starts) > 1 and state.loss.prior.deviations is None:
+        after, point = minimise(found.guide, found.point, STEPS)
+        if after < MISRANKED * before:
+            return _round(recarried(measured(found, point)), [point, *starts], watch)[0]
+    return found
+
+
+def _round(state: State, starts: list[np.ndarray], watch: Watch) -> tuple[State, float]:
+    """Rank the starts and fit the best. It also returns the leader's loss under the premiums that it had."""
     has_prior = state.loss.prior.deviations is not None
     if len(starts) > 1:
         # A prior leaves few valleys, and each start soon reaches the bottom of one.
         starts = _heats(state, starts, (sum(HEATS),) if has_prior else HEATS, watch)
     watch("adding early exercise", 0.0, state._replace(point=starts[0]))
     starts = _fitted(state.guide, starts) if has_prior else _fitted(state.guide, starts[:1]) + starts[1:]
+    before = state.guide(starts[0])
     # The leader lends its premiums and its carry to all.
     state = carried_on(measured(state, starts[0]))
     watch("adding early exercise", 0.5, state)
     if has_prior:
         state = _reweighed(state)
     best, *others = _fitted(state.guide, starts)
-    return recarried(measured(state, best))._replace(others=tuple(others))
+    return recarried(measured(state, best))._replace(others=tuple(others)), before
 
 
 def _reweighed(state: State) -> State:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsjax.calibration.forwards import MOST_STEPS
 from rsjax.calibration.grids import Grids, make_grids
 from rsjax.calibration.guide import Guide, Premium
 from rsjax.calibration.loss import Loss
@@ -14,6 +13,9 @@ from rsjax.calibration.setting import Setting
 from rsjax.calibration.target import LEAST_NOISE, make_target
 from rsjax.methods.base import Method
 from rsjax.model import Model
+
+# The carry and the model chase each other at most this often. Quotes with no noise can need some thirty steps.
+_MOST_CARRIES = 64
 
 
 class State(NamedTuple):
@@ -139,7 +141,7 @@ def refined(state: State) -> State:
 def carried_on(state: State) -> State:
     """After one step of the carry, by the model at a measured point. If `carries` rose, measure it again."""
     setting, grids, prices = state.setting, state.grids, state.rough + state.offset
-    if not setting.infers or state.carries >= 2 * MOST_STEPS:
+    if not setting.infers or state.carries >= _MOST_CARRIES:
         return state
     if not setting.infers_forwards:
         # The pairs need a yield for each expiry, which this fit's own model lacks.

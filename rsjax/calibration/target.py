@@ -60,8 +60,8 @@ class Target(NamedTuple):
 
     @property
     def by_spread(self) -> bool:
-        """Whether the weights come from the spreads."""
-        return isinstance(self.weighting, str) and self.weighting == "spread"
+        """Whether the weights come from the spreads, and there are spreads to speak of."""
+        return isinstance(self.weighting, str) and self.weighting == "spread" and self.noise > LEAST_NOISE
 
     def some(self, rows: np.ndarray) -> "Target":
         """The target of some of the quotes, each with the weight that it had."""
