@@ -14,7 +14,7 @@ from rsjax.calibration.target import LEAST_NOISE, make_target
 from rsjax.methods.base import Method
 from rsjax.model import Model
 
-# The carry and the model chase each other at most this often. Quotes with no noise can need some thirty steps.
+# The carry and the model chase each other at most this often. Noiseless quotes can need thirty steps.
 _MOST_CARRIES = 64
 
 
