@@ -12,6 +12,9 @@ from rsjax.calibration.state import State, Watch, measured, recarried, refined
 _RELATIVE = 5e-4
 # With weights from the spreads this share is enough, since a smaller gain is lost in the spreads.
 _SLIGHT = 0.003
+# A fit for marking may leave up to this share, if the step would move prices by under that of a half-spread.
+# No quote could tell the two models apart, and going on would move the marks that earlier releases gave.
+_UNSEEN_GAIN, _UNSEEN_MOVE = 0.01, 0.05
 # With such weights, the premium's slopes are measured until two in a row are under this share of the price's.
 _MINOR = 0.1
 # A step along the cube that is well above the rough grid's noise, and still linear.
@@ -47,7 +50,11 @@ def descend(state: State, optimizer: Any, max_iterations: int, watch: Watch) -> 
 
 def tolerance(state: State) -> float:
     """The gain that is not worth another step."""
-    return (_SLIGHT if state.loss.target.by_spread else _RELATIVE) * state.value + NOTHING
+    target = state.loss.target
+    gain = (_SLIGHT if target.by_spread else _RELATIVE) * state.value
+    if target.by_spread and state.loss.prior.deviations is None:
+        gain = max(gain, min(_UNSEEN_GAIN * state.value, (_UNSEEN_MOVE * target.noise) ** 2))
+    return gain + NOTHING
 
 
 def _trial(
