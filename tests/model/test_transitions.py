@@ -72,7 +72,7 @@ def test_a_repair_is_the_nearest_and_says_how_near(matrix):
         return expm((rates - np.diag(rates.sum(axis=1))) / 252) - matrix
 
     rates, random = np.asarray(model.switching), np.random.default_rng(0)
-    stated = float(re.search(r"at most (\S+)", str(caught[0].message))[1])
+    stated = float(re.search(r"at most (\S+)", str(caught.pop(UserWarning).message))[1])
     assert stated == pytest.approx(np.abs(miss(rates)).max(), rel=4e-3)
     for _ in range(200):
         other = np.maximum(rates + random.normal(0, 0.01, (3, 3)), 0)
@@ -113,7 +113,7 @@ def test_volatilities_per_period_get_a_warning():
 
     with pytest.warns(UserWarning, match=r"look daily.* by 15.87, which gives \[0.1429, 0.3969\]") as caught:
         build(1 / 252, [0.009, 0.025])
-    assert caught[0].filename == __file__
+    assert caught.pop(UserWarning).filename == __file__
     with pytest.warns(UserWarning, match="one period.* by 3.464"):
         build(1 / 12, [0.03, 0.065])
     for period, yearly in [(1 / 252, [0.05, 0.11]), (1 / 252, [0.005, 0.4]), (1, [0.009, 0.025])]:
