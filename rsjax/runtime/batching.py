@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.sharding import PartitionSpec
 
-from rsjax.runtime.derivatives import differentiable, sealed
+from rsjax.runtime.derivatives import Function, differentiable, sealed
 from rsjax.runtime.fusion import fused
 from rsjax.runtime.sharding import shared_mesh
 
@@ -61,24 +61,33 @@ def fused_loop(loop: Callable[..., Any]) -> Callable[..., Any]:
     return call if jax.default_backend() == "cpu" else fused(loop)
 
 
-def as_kernel(function: Callable[[Any], Any], lean: Callable[[Any], Any] | None = None) -> Callable[..., Any]:
-    """A whole solve as a `fused_loop` that differentiates. It compiles in half the time.
+def as_kernel(function: Function, given: Any, wanted: Any = True, lean: Function | None = None) -> Any:
+    """`function(given)`, a whole solve, as a `fused_loop` that differentiates. It compiles in half the time.
 
-    `lean` is as for `differentiable`.
+    Args:
+        wanted: Otherwise the results and their derivatives are zeros, which cost a batch's row nothing.
+        lean: As for `differentiable`.
     """
 
     def wrap(function: Callable[..., Any]) -> Callable[..., Any]:
-        # As part of the first argument, a batch of tangents runs in turn too, which is twice as quick.
-        return lambda *args: fused_loop(lambda args: function(*args))(args)
+        def kernel(args: Any) -> Any:
+            traced = jax.jit(function)
+            zeros = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), traced.eval_shape(*args))
+            return lax.cond(jax.tree.leaves(args)[0], lambda: traced(*args), lambda: zeros)
 
-    return differentiable(wrap, function, lean)
+        # As part of the first argument, a batch of tangents runs in turn too, which is twice as quick.
+        return lambda *args: fused_loop(kernel)(args)
+
+    quick = lean and (lambda _, given: lean(given))
+    return differentiable(wrap, lambda _, given: function(given), quick)(jnp.asarray(wanted), given)
 
 
 def _row_by_row(loop: Callable[..., Any], batched: Any, args: Any, size: int) -> Any:
-    kernel = jax.jit(fused_loop(loop))
+    kernel = jax.jit(loop)
     rows = jax.tree.map(lambda arg, own: arg if own else None, args, batched)
     shared = jax.tree.map(lambda arg, own: None if own else arg, args, batched)
 
+    @fused_loop
     def in_turn(rows: Any, shared: Any) -> Any:
         return lax.map(lambda row: kernel(*jax.tree.map(_either, row, shared, is_leaf=_is_none)), rows)
 

@@ -119,3 +119,25 @@ def merge(tree: Any, some: dict[int, Array]) -> Any:
     """The tree with some leaves replaced."""
     leaves, structure = jax.tree.flatten(tree)
     return jax.tree.unflatten(structure, [some.get(index, leaf) for index, leaf in enumerate(leaves)])
+
+
+def linear(transposed: Function) -> Callable[[Function], Function]:
+    """A decorator for `function(vector, fixed)`, linear in the vector, whose `fixed` carries no derivative.
+
+    A gradient calls `transposed(cotangent, fixed)`, which can be far quicker than what JAX would derive.
+    """
+
+    def as_map(function: Function) -> Function:
+        return lambda fixed, vectors: [function(*vectors, *fixed)]
+
+    def decorate(function: Function) -> Function:
+        call = jax.custom_jvp(function)
+
+        def jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+            result, fixed = call(*primals), [jax.lax.stop_gradient(primals[1])]
+            return result, linear_map(as_map(call), as_map(transposed), fixed, tangents[:1], [result])[0]
+
+        call.defjvp(jvp)
+        return call
+
+    return decorate

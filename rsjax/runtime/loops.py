@@ -60,6 +60,10 @@ def march(
 
     room = _CHECKPOINT_BYTES // sum(leaf.nbytes for leaf in jax.tree.leaves(state))
     block = int(max(min(usual or 0, room), _BLOCK))
+    # With every state kept there is one level, and a gradient has half as much to compile.
+    if usual and max_steps <= block:
+        job = _Job(params, jnp.int32(0), count, jnp.int32(1))
+        return _walk(_Loop(one, max_steps, seal=True, recall=recall), count, job, state, None)[0]
     loop, span = _blocks(_Loop(one, block, recall=recall), 1, -(-max_steps // block)), jnp.int32(block)
 
     def drop_last_block(job: _Job) -> _Job:

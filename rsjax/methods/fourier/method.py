@@ -63,7 +63,7 @@ class Fourier(Method):
         low, high = _ends(*lax.stop_gradient((lengths, pieces)))
         u = 2 * np.pi / (high - low) * np.arange(self.nodes)
         blocks = inversion.powers(u)
-        found = lax.complex(*as_kernel(_moments)((lengths, pieces, blocks)))[:, : self.nodes + 2]
+        found = lax.complex(*as_kernel(_moments, (lengths, pieces, blocks)))[:, : self.nodes + 2]
         w = Split(*(part.ravel()[: self.nodes + 2] for part in blocks))
         today = lax.complex(*exponent(model.during(jnp.asarray(INSTANT)), w))
         growth = product(today, found[:, None])[:, 0]
