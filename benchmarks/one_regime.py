@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import jax
 import numpy as np
 import QuantLib as ql
 from scipy.optimize import brentq
@@ -14,6 +15,8 @@ from tests import quantlib
 RATE, VOLATILITY, YIELD, SPOT = 0.05, 0.3, 0.02, 100.0
 STRIKES, DAYS = np.linspace(70, 130, 50), np.array([30, 61, 91, 122, 182, 273, 365, 456, 547, 730])
 MODEL, CHAIN = rsjax.Model.black_scholes(RATE, VOLATILITY, YIELD), rsjax.Put(STRIKES, DAYS[:, None] / 365)
+# A volatility for each put, from 27 to 41 %.
+SMILE = VOLATILITY + np.polyval([0.1, -0.1, 0], np.log(STRIKES / SPOT) / (DAYS[:, None] / 365) ** 0.25)
 # The cheapest of QuantLib's schemes that we know for prices within 1e-6, and for volatilities within 1e-5.
 FOR_PRICES, FOR_VOLATILITIES = (7, 3, 7, 27), (11, 5, 9, 41)
 # The peer's search starts from this bracket, and stops as soon as its volatility is good enough.
@@ -64,6 +67,31 @@ class Peer:
         return np.reshape(found, prices.shape)
 
 
+class PeerOnSmile:
+    """The same puts, each with its own volatility, and so its own process."""
+
+    def __init__(self):
+        self.processes = [quantlib.process(MODEL.replace(volatility=[each]), SPOT) for each in SMILE.ravel()]
+        self.contracts, self.scheme = Peer().contracts, None
+
+    def prices(self, scheme):
+        # The engines are built in the first call, which is not timed.
+        if scheme is not self.scheme:
+            self.scheme = scheme
+            for contract, process in zip(self.contracts, self.processes, strict=True):
+                contract.setPricingEngine(ql.QdFpAmericanEngine(process, scheme))
+        for contract in self.contracts:
+            contract.recalculate()
+        return np.reshape([contract.NPV() for contract in self.contracts], SMILE.shape)
+
+
+@jax.jit
+@jax.vmap
+def own_prices(volatility, strike, maturity):
+    model = rsjax.Model.black_scholes(RATE, volatility, YIELD)
+    return rsjax.price(model, rsjax.Put(strike, maturity), SPOT, regime=0, accuracy=1e-6)
+
+
 def rows():
     """The work, its ratio, and times and errors."""
     peer = Peer()
@@ -88,8 +116,17 @@ def rows():
         peer.prices,
         lambda prices: (np.abs(prices - truth) / STRIKES).max(),
     )
+    on_smile, terms = PeerOnSmile(), np.reshape(np.broadcast_arrays(SMILE, STRIKES, CHAIN.maturity), (3, -1))
+    exact = on_smile.prices(ql.QdFpAmericanEngine.highPrecisionScheme())
     yield compare(
-        "Their implied volatilities by default, against QuantLib's {} and `brentq`; errors in volatility",
+        "The same on a smile, by `jit(vmap(price))` with `accuracy=1e-6`, against QuantLib's {}",
+        FOR_PRICES,
+        partial(own_prices, *terms),
+        on_smile.prices,
+        lambda prices: (np.abs(prices.reshape(SMILE.shape) - exact) / STRIKES).max(),
+    )
+    yield compare(
+        "Implied volatilities of 500 by default, against QuantLib's {} and `brentq`; errors in volatility",
         FOR_VOLATILITIES,
         partial(rsjax.implied_volatility, held, CHAIN, SPOT, rate=RATE, dividend_yield=YIELD),
         partial(peer.volatilities, prices=held),

@@ -123,6 +123,10 @@ class Method(ABC):
         """The method with its settings for a kind of market and an error."""
         return self if accuracy is None else self._reaching(accuracy)
 
+    def rungs(self, model: BaseModel, accuracy: float | None) -> tuple["Method", ...]:
+        """Any cheaper settings that are worth a first try, and then `suited_to`."""
+        return (self.suited_to(model, accuracy),)
+
     # Reading the table takes a twentieth of a quick price's time, and a method holds nothing large.
     @lru_cache(maxsize=256)  # noqa: B019
     def _reaching(self, accuracy: float) -> Any:

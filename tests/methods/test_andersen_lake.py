@@ -9,7 +9,7 @@ from benchmarks import one_regime
 from rsjax import AndersenLake, Call, Model, Put
 from rsjax.methods.base import ACCURACIES
 from tests import quantlib
-from tests.comparing import relative, slope
+from tests.comparing import hessians, relative, slope
 
 METHOD = AndersenLake()
 SPOTS = np.array([0.3, 0.6, 0.8, 0.95, 1, 1.1, 1.5, 4])
@@ -58,6 +58,19 @@ def test_each_accuracy_is_reached():
     assert np.max(errors) < 3
 
 
+@pytest.mark.slow
+def test_light_settings_take_only_the_markets_in_which_they_reach_the_accuracy():
+    def error(rate, income, **settings):
+        model, spots = Model.black_scholes(rate, 0.4, income), np.linspace(0.3, 2, 60)
+        fine = rsjax.price(model, Put(1, 2), spots)
+        return np.abs(rsjax.price(model, Put(1, 2), spots, **settings) - fine).max()
+
+    light = AndersenLake(6, 8, 34)
+    assert error(0.05, 0.02, accuracy=1e-6) == pytest.approx(error(0.05, 0.02, method=light))
+    assert error(0.05, 0.02, accuracy=1e-6) < 1e-6
+    assert error(0.12, 0.16, accuracy=1e-6) < 1e-6 < error(0.12, 0.16, method=light)
+
+
 def test_the_finest_accuracy_is_the_default():
     assert METHOD.suited_to(Model.black_scholes(0.05, 0.3), 1e-7) == METHOD
 
@@ -96,8 +109,8 @@ def test_greeks_up_to_the_boundary(rate, volatility, income):
     assert relative(found.theta[2:], theta[2:]) < 7e-7
 
 
-@pytest.mark.slow
-def test_derivatives_match_differences():
+@hessians
+def test_derivatives_match_differences(hessian):
     def value(x):
         return rsjax.price(Model.black_scholes(*x[:3]), Put(1, x[3]), x[4], regime=0, method=METHOD)
 
@@ -105,7 +118,7 @@ def test_derivatives_match_differences():
     slopes = [slope(lambda move, way=way: value(point + move * way), 1e-3) for way in np.eye(5)]
     np.testing.assert_allclose(gradient(point), slopes, atol=1e-6)
     bends = [slope(lambda move, way=way: gradient(point + move * way), 2e-4) for way in np.eye(5)]
-    assert relative(jax.jit(jax.hessian(value))(point), np.array(bends)) < 1e-7
+    assert relative(jax.jit(hessian(value))(point), np.array(bends)) < 1e-7
 
 
 def test_a_batch_mixes_european_and_refused_markets():

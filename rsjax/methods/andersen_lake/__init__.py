@@ -4,6 +4,6 @@ The source is Andersen, Lake and Offengenden, "High-performance American option 
 All the files count time in maturities, so that a market is the three numbers of `Scales`.
 """
 
-from rsjax.methods.andersen_lake.method import AndersenLake
+from rsjax.methods.andersen_lake.method import AndersenLake, Mild
 
-__all__ = ["AndersenLake"]
+__all__ = ["AndersenLake", "Mild"]

@@ -19,7 +19,7 @@ from rsjax.methods.andersen_lake.rules import Collocation, collocation
 from rsjax.methods.andersen_lake.scales import Scales
 from rsjax.numerics.dense import solve_dense
 from rsjax.numerics.normal import density, tail
-from rsjax.runtime import fused_loop
+from rsjax.runtime import fused_loop, stored
 
 # Newton's method ends at a step under this share of every depth, which leaves about its square. Each share
 # counts times the root of its time to expiry, since the last moments hardly move a price.
@@ -54,9 +54,13 @@ def _equations(rule: Collocation, scales: Scales, depth: Array) -> tuple[Array, 
     later = between(depth, rule.basis)
     per_width = (1 / rule.roots) * (1 / v)
     d = (later - depth[None] + drift * rule.roots**2) * per_width
-    weights = rule.weights * jnp.exp(-q * rule.roots**2)
-    kernel = weights * density(d) * per_width
-    shares, interest = (weights * tail(-d) + kernel).sum(axis=0), r * jnp.exp(later - start) * kernel
+    # As flat arrays of their own, the exponentials vectorise and are computed once.
+    flat, depths = stored((d.ravel(), later.ravel()))
+    terms = jnp.exp(-q * rule.roots.ravel() ** 2), density(flat), tail(-flat), jnp.exp(depths - start)
+    decay, height, below, growth = (each.reshape(d.shape) for each in stored(terms))
+    weights = rule.weights * decay
+    kernel = weights * height * per_width
+    shares, interest = (weights * below + kernel).sum(axis=0), r * growth * kernel
     width = v * np.sqrt(rule.times)
     d_expiry, discount = (start - depth + drift * rule.times) / width, jnp.exp(-q * rule.times)
 

@@ -12,12 +12,17 @@ from rsjax.methods.andersen_lake.boundary import combine, first_guess, solve_dep
 from rsjax.methods.andersen_lake.premium import Premium, premium
 from rsjax.methods.andersen_lake.rules import collocation_times, interpolation
 from rsjax.methods.andersen_lake.scales import Scales
-from rsjax.methods.base import Method, Outcome, fixed_step_outcome
+from rsjax.methods.base import ACCURACIES, Method, Outcome, fixed_step_outcome
 from rsjax.methods.problem import Problem
+from rsjax.model import BaseModel
 
 # The range in which the defaults were measured to be within 1e-7 of the strike, in the units of `Scales`.
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_WIDTH_BORROWED = 1e-5, 12, 4
 _MOST_RATE, _MOST_RATE_BY_WIDTH, _MOST_DRIFT, _LEAST_GAIN = 1.5, 4, 7, 1e-20
+# In a mild market, the boundary needs only the settings for this many times the error that was asked for.
+_SLACK = 100
+# Its limits, in the same units. They were set on 6,000 seeded markets.
+_MILD_RATE, _MILD_WIDTH, _MILD_DRIFT, _SLIGHT_RATE = 0.25, 1.5, 3, 0.003
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,17 @@ class AndersenLake(Method):
         check_count("points", self.points, 2, 128)
         check_count("nodes", self.nodes, 2, 256)
         check_count("price_nodes", self.price_nodes, 2, 1024)
+
+    def rungs(self, model: BaseModel, accuracy: float | None) -> tuple[Method, ...]:
+        """The table serves the edges of the range, and most markets do with a third of its work."""
+        full = self.suited_to(model, accuracy)
+        light = self.suited_to(model, accuracy and min(_SLACK * accuracy, max(ACCURACIES)))
+        # The same price nodes give both curves one shape.
+        return (
+            (full,)
+            if light.points == full.points
+            else (Mild(light.points, light.nodes, full.price_nodes), full)
+        )
 
     def conditions(self, problem: Problem) -> dict[str, Any]:
         r, q, v = scales = Scales.of(problem)
@@ -98,3 +114,17 @@ class AndersenLake(Method):
             return max(round(count * factor), min(count, self.table[name][0]))
 
         return replace(self, **{name: scaled(name, count) for name, count in vars(self).items()})
+
+
+class Mild(AndersenLake):
+    """Settings that reach an accuracy only in mild markets. The full ones always stand behind them."""
+
+    def conditions(self, problem: Problem) -> dict[str, Any]:
+        r, q, v = Scales.of(problem)
+        small = (abs(r) <= _MILD_RATE) & (abs(q) <= _MILD_RATE) & (v <= _MILD_WIDTH)
+        # A boundary that starts under the strike has a corner, whose error grows with the rate.
+        smooth = (abs(r - q) <= _MILD_DRIFT * v) & ((q <= r) | (r <= _SLIGHT_RATE))
+        return super().conditions(problem) | {"a mild market": small & smooth}
+
+
+Mild.name = AndersenLake.name

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from rsjax.inputs.checks import INSTANT
 from rsjax.methods.fixed_grid.barrier import Walls
+from rsjax.methods.fixed_grid.difficulty import difficulty, has_edges
 from rsjax.methods.fixed_grid.resampling import resampler
 from rsjax.methods.fixed_grid.stepping import LONGEST_STEP, Obstacle
 from rsjax.methods.problem import Problem
@@ -21,12 +22,6 @@ _STABLE = 0.6
 _FEWEST, _MOST = 1 / 8, 32.0
 # A piece that ends within this many years of today or of expiry ends there, but for rounding.
 _ROUNDING = 1e-10
-# Over random markets the error grows like the 1.3th power of σ·√T, and falls like the 2.4th of the steps.
-_TYPICAL_WIDTH, _STEEPNESS, _EASIEST, _HARDEST = 0.5, 1.3 / 2.4, 0.4, 4.0
-# The steps also grow with this power of the ratio of the volatilities, up to some ratio.
-_TYPICAL_CONTRAST, _CONTRAST_POWER, _MOST_CONTRAST = 2.0, 0.2, 8.0
-# Shocks are taken explicitly, so their variance needs the steps of this many times as much diffusion.
-_EXPLICIT = 5
 
 
 class Schedule(NamedTuple):
@@ -43,22 +38,9 @@ class Schedule(NamedTuple):
         return maturity - self.start - self.length / 2
 
 
-def difficulty(problem: Problem) -> Array:
-    """The steps that a market needs for some error, relative to those of a typical one."""
-    model = problem.model.between(0.0, problem.maturity)
-    wildest, calmest = lax.stop_gradient((model.volatility.max(), model.volatility.min()))
-    width = wildest * jnp.sqrt(lax.stop_gradient(problem.maturity))
-    if model.shocks is not None:
-        width = jnp.sqrt(
-            width**2 + _EXPLICIT * lax.stop_gradient(model.shocks.variance.max() * problem.maturity)
-        )
-    contrast = jnp.clip(wildest / (calmest + 1e-100), 1, _MOST_CONTRAST)
-    for_width = jnp.clip((width / _TYPICAL_WIDTH) ** _STEEPNESS, _EASIEST, _HARDEST)
-    return for_width * (contrast / _TYPICAL_CONTRAST) ** _CONTRAST_POWER
-
-
-def schedule(problem: Problem, speed: Array, steps: Array | int) -> Schedule:
+def schedule(problem: Problem, speed: Array, typical: int) -> Schedule:
     """Cut the option's life at its events, and give each span its steps on the coarser grid."""
+    factor, for_jumps = (1.0, 1.0) if problem.accuracy is None else difficulty(problem)
     model, maturity, american = problem.model, problem.maturity, problem.style == "american"
     dividends = jnp.zeros((0, 2)) if model.dividends is None else model.dividends
     dates = jnp.zeros(0) if problem.exercise_times is None else problem.exercise_times
@@ -84,7 +66,13 @@ def schedule(problem: Problem, speed: Array, steps: Array | int) -> Schedule:
         share *= jnp.maximum(variance / (variance @ share + 1e-100), 1)
     # A negative rate, a moving grid and a large variance need `steps` steps per unit that they add up to.
     pace = (jnp.maximum(-during.rate.min(axis=1), 0) + jnp.abs(speed) + variance / 32) * lengths
-    wanted = steps * jnp.maximum(jnp.sqrt(share), jnp.minimum(pace, _MOST))
+    # A new piece brings no kink, so there the steps for jumps go with the time and not with its root.
+    is_kinked, steps = (
+        (starts <= INSTANT * maturity) | bool(len(dates)) | has_edges(problem),
+        typical * factor,
+    )
+    portion = jnp.maximum(jnp.sqrt(share), for_jumps * jnp.where(is_kinked, jnp.sqrt(share), share))
+    wanted = steps * jnp.maximum(portion, jnp.minimum(pace, _MOST))
     wanted = lax.stop_gradient(jnp.maximum(wanted - 1e-9, switching))
     counts = jnp.ceil(jnp.clip(wanted, _FEWEST * steps, 2**29))
     counts = jnp.where(lengths > INSTANT * maturity, counts, 0).astype(jnp.int32)

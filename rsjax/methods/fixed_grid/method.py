@@ -15,7 +15,8 @@ from rsjax.inputs.checks import INSTANT, check_count
 from rsjax.methods.base import MAX_NODES, MAX_STEPS, Method, Outcome, fixed_step_outcome
 from rsjax.methods.fixed_grid import doubt
 from rsjax.methods.fixed_grid.barrier import BarrierCurve, Walls, following, lowest_run, walls_of
-from rsjax.methods.fixed_grid.events import Schedule, apply_event, difficulty, rounded_payoff, schedule
+from rsjax.methods.fixed_grid.difficulty import drag, has_edges
+from rsjax.methods.fixed_grid.events import Schedule, apply_event, rounded_payoff, schedule
 from rsjax.methods.fixed_grid.grid import Grid, make_grid
 from rsjax.methods.fixed_grid.obstacle import ROUNDING
 from rsjax.methods.fixed_grid.operator import Operator, local_terms, make_operator, only_neighbours_switch
@@ -36,11 +37,11 @@ _SMEARED, _HIDDEN, _HIDDEN_AT_KINKS = 10, 5, 50
 _LEFT_BY_SHOCKS = 0.1
 # A bend that is read between nodes with this share of the stated error already puts gamma off by 1 %.
 _ROUGH = 0.1
-# For one accuracy, the nodes that more than two regimes need, whose boundaries share them; and the nodes and
-# the steps that jumps or cash dividends need, which carry kinks to coarser cells.
+# For one accuracy, the nodes that more than two regimes need, whose boundaries share them; the nodes that
+# jumps or cash dividends may need, which carry kinks to coarser cells; and the steps that dividends need.
 _CROWDED, _KINKED_NODES, _KINKED_STEPS = 1.35, 2.5, 2
-# The steps that a barrier needs, at which the payoff may fall to 0 at once, however short the option.
-_BARRIER_STEPS = 1.5
+# The nodes that are enough for a put or a call with jumps, if those have no more than this `drag`.
+_LIGHT_NODES, _SLIGHT_DRAG = 1.2, 5.0
 # With jumps and this many regimes, it pays to compile a second march that reads only neighbouring regimes.
 _MANY_REGIMES = 8
 # Such a chain stands for a diffusion, which it misses by more than this anyway. Its calmest regimes have a
@@ -110,11 +111,12 @@ class FixedGrid(Method):
 
     def _solve_on_grid(self, problem: Problem) -> Outcome:
         # The grid carries no derivative, so a kernel of its own spares a gradient from making it again.
-        grid = as_kernel(partial(make_grid, cells=self.nodes // 2 * 2))(lax.stop_gradient(problem))
+        cells, wanted = self.nodes // 2 * 2, problem.wanted
+        grid = as_kernel(partial(make_grid, cells=cells), lax.stop_gradient(problem), wanted)
 
         def solve(banded: bool) -> Outcome:
             both = partial(self._extrapolate, banded)
-            return as_kernel(both, partial(both, lean=True))((problem, grid))
+            return as_kernel(both, (problem, grid), wanted, partial(both, lean=True))
 
         if (is_chain := _is_chain(problem.model)) is False:
             return solve(False)
@@ -124,7 +126,7 @@ class FixedGrid(Method):
         problem, grid = given
         if problem.levels is not None:
             grid = grid._replace(x=following(grid.x, problem.levels))
-        plan = schedule(problem, grid.speed, self._coarse_steps(problem))
+        plan = schedule(problem, grid.speed, self.steps // 2)
         # A solve that would run out of steps takes none, so that it holds up no batch.
         allowed = plan._replace(
             steps=plan.steps * (problem.wanted & (2 * plan.steps.max() <= self.max_steps))
@@ -176,27 +178,31 @@ class FixedGrid(Method):
             smear *= model.is_continuous
         else:
             smear = jnp.where(_LEFT_BY_SHOCKS * smear > for_nodes, _LEFT_BY_SHOCKS * smear, 0.0)
-        doubtful = jnp.stack([hidden, smear, doubt.roughness(curve) / _ROUGH]).max() > stated
+        signs = hidden, smear, doubt.roughness(curve) / _ROUGH, doubt.layer(problem, curve)
+        doubtful = jnp.stack(signs).max() > stated
         most = _HIDDEN if model.is_continuous and model.dividends is None else _HIDDEN_AT_KINKS
         return doubtful, (hidden > most * jnp.maximum(for_nodes, stated)) | (smear > _SMEARED * for_nodes)
 
-    def _coarse_steps(self, problem: Problem) -> Array | int:
-        if problem.accuracy is None:
-            return self.steps // 2
-        factor = difficulty(problem)
-        if problem.levels is not None:
-            factor = _BARRIER_STEPS * jnp.maximum(factor, 1)
-        return self.steps // 2 * factor
+    def prefers(self, problem: Problem) -> Array | bool:
+        return not has_edges(problem) and drag(problem) <= _SLIGHT_DRAG
 
     def suited_to(self, model: BaseModel, accuracy: float | None) -> Self:
         """The table is for a typical market, and a harder kind gets more."""
         if accuracy is None:
             return self
         grid = super().suited_to(model, accuracy)
-        nodes, steps = grid.nodes * (_CROWDED if model.regimes > 2 else 1), grid.steps
-        if model.features & {"jumps", "cash dividends"}:
-            nodes, steps = nodes * _KINKED_NODES, steps * _KINKED_STEPS
+        nodes = grid.nodes * (_CROWDED if model.regimes > 2 else 1)
+        nodes *= _KINKED_NODES if model.features & {"jumps", "cash dividends"} else 1
+        steps = grid.steps * (_KINKED_STEPS if "cash dividends" in model.features else 1)
         return replace(grid, nodes=round(nodes), steps=steps)
+
+    def rungs(self, model: BaseModel, accuracy: float | None) -> tuple[Self, ...]:
+        """Most markets with jumps do with fewer nodes than the hard ones, so those are tried first."""
+        grid, features = self.suited_to(model, accuracy), model.features
+        if not accuracy or "jumps" not in features or "cash dividends" in features:
+            return (grid,)
+        light = replace(grid, nodes=round(grid.nodes / _KINKED_NODES * _LIGHT_NODES))
+        return (grid,) if model.regimes >= _MANY_REGIMES else (light, grid)
 
     def refined(self, factor: float) -> Self:
         limit = min(math.ceil(self.max_steps * max(factor, 1)), MAX_STEPS)
