@@ -18,7 +18,7 @@ TOPICS = {
     "Models and contracts": "Model Shocks TermStructure Put Call Barrier Butterfly unconstrain simulate",
     "Pricing": "price greeks sensitivities Sensitivities estimate_error solve Solution Status SolverError "
     "enable_cache",
-    "Methods": "CashKarp FixedGrid AndersenLake Fourier "
+    "Methods": "CashKarp FixedGrid Spectral AndersenLake Fourier "
     "RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
     "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus "
     "implied_surface",

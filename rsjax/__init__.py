@@ -19,6 +19,7 @@ from rsjax.methods.papers.crank_nicolson import CompactCrankNicolson
 from rsjax.methods.papers.front_fixing import FrontFixing
 from rsjax.methods.papers.penalty_etd import PenaltyETD
 from rsjax.methods.papers.runge_kutta4 import RungeKutta4
+from rsjax.methods.spectral import Spectral
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import Model, Shocks, TermStructure, TwoAssetModel
 from rsjax.model.unconstrained import unconstrain
@@ -63,6 +64,7 @@ __all__ = [
     "Shocks",
     "Solution",
     "SolverError",
+    "Spectral",
     "Status",
     "TermStructure",
     "TwoAssetModel",

@@ -1,5 +1,6 @@
 """What the tests of Greeks and of derivatives share."""
 
+import jax
 import numpy as np
 import pytest
 
@@ -37,3 +38,13 @@ def slope(function, step):
     """The derivative at 0, by central differences of fourth order."""
     near, far = (np.asarray(function(k * step)) - np.asarray(function(-k * step)) for k in (1, 2))
     return (8 * near - far) / (12 * step)
+
+
+# Forward over forward compiles in a third of the time. tests/runtime has both orders for every kind of loop.
+hessians = pytest.mark.parametrize(
+    "hessian",
+    [
+        pytest.param(lambda price: jax.jacfwd(jax.jacfwd(price)), marks=pytest.mark.slow, id="forward"),
+        pytest.param(jax.hessian, marks=pytest.mark.benchmark, id="over reverse"),
+    ],
+)

@@ -33,6 +33,40 @@ def random_market(seed, regimes=2, kind=rsjax.Put):
     return model, kind(100, maturity), 100 * np.exp(MONEYNESS * np.mean(model.volatility) * maturity**0.5)
 
 
+def wide_market(seed):
+    """Two to four regimes, each with its own rate and yield, that may switch fast; and a put or a call."""
+    random, regimes = np.random.default_rng([seed, 2]), 2 + seed % 3
+    rates = log_uniform(random, 0.1, 40, (regimes, regimes))
+    model = rsjax.Model(
+        rates - np.diag(rates.sum(axis=1)),
+        rate=random.uniform(0.002, 0.12, regimes),
+        volatility=log_uniform(random, 0.08, 0.9, regimes),
+        dividend_yield=random.uniform(0, 0.08, regimes) * (random.random() < 0.75),
+    )
+    return model, (rsjax.Put, rsjax.Call)[seed // 3 % 2](100, log_uniform(random, 7 / 365, 3))
+
+
+def market_with_jumps(seed):
+    """Two or three regimes of `random_market`, with jumps of 1 to 30 %, most of them down."""
+    random, regimes = np.random.default_rng([seed, 4]), 2 + seed % 2
+    model, option, _ = random_market(seed, regimes, (rsjax.Put, rsjax.Call)[seed // 2 % 2])
+    size = log_uniform(random, 0.01, 0.3, (regimes, regimes)) * random.choice([-1, -1, 1], (regimes, regimes))
+    return model.replace(jumps=size * (1 - np.eye(regimes))), option
+
+
+def market_with_shocks(seed):
+    """One to four regimes of `random_market`, with `random_shocks`."""
+    model, option, _ = random_market(seed, 1 + seed % 4, (rsjax.Put, rsjax.Call)[seed // 4 % 2])
+    return model.replace(shocks=random_shocks(seed, model.regimes)), option
+
+
+def dense_spots(model, option):
+    """241 spots out to three of the wildest regime's standard deviations, and to where a jump may reach."""
+    reach = min(3 * float(np.max(model.volatility) * option.maturity**0.5), 1.5)
+    reach = max(reach, 0 if model.is_continuous else 0.6)
+    return 100 * np.exp(reach * np.sinh(np.linspace(-2.5, 2.5, 241)) / np.sinh(2.5))
+
+
 def random_shocks(seed, regimes):
     """One seed in five has shocks of a fixed size."""
     random = np.random.default_rng([seed, 1])

@@ -12,6 +12,7 @@ from jax import Array
 from rsjax.inputs.checks import INSTANT, STRIKE, check_size
 from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.problem import unit_problem
+from rsjax.methods.spectral import Spectral
 from rsjax.model import BaseModel
 from rsjax.options import Call, Contract, Put, PutOrCall
 from rsjax.pricing.check import MAX_PRICES
@@ -106,7 +107,8 @@ def _accepted(tries: Tries, model: BaseModel, contracts: Contract) -> np.ndarray
     may_raise, known = not is_traced(model, contracts), known_values((model, contracts))
     if known is None or not len(contracts.maturity):
         return None
-    if type(tries.first[0]) is FixedGrid:  # it has no conditions, and asking would slow a quick price
+    # Asking would slow a quick price. Spectral seldom declines, and FixedGrid never.
+    if tuple(map(type, tries.first)) in ((FixedGrid,), (Spectral, FixedGrid)):
         return np.ones((len(contracts.maturity), len(tries.first)), bool)
     model, contracts = known[0], jax.tree.map(np.asarray, known[1])
     live = ~(contracts.maturity < EXPIRED)

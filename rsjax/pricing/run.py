@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.methods.base import Outcome
-from rsjax.methods.problem import unit_problem
+from rsjax.methods.base import Method, Outcome
+from rsjax.methods.problem import Problem, unit_problem
 from rsjax.methods.status import SolverError, Status
 from rsjax.model import BaseModel
 from rsjax.options import Contract
@@ -148,10 +148,9 @@ def _solve_one(tries: Tries, model: BaseModel, contract: Contract) -> tuple[Outc
     def attempt(one: Tries, wanted: Array) -> tuple[Array, Array]:
         # Under `vmap`, an element that does not need this method gets the harmless spare problem instead.
         own = replace(select(wanted, problem, spare), wanted=wanted, accuracy=tries.accuracy)
-        solve = jax.jit(one.first[0].solve)
+        solve = jax.jit(partial(_checked, one.first[0]))
         outcomes.append(outcome := run_if(wanted, partial(solve, own), blank(solve.eval_shape(own))))
-        diverged = (outcome.status == Status.OK) & ~outcome.curve.is_finite()
-        return jnp.where(diverged, Status.DIVERGED, outcome.status), outcome.doubtful
+        return outcome.status, outcome.doubtful
 
     status, _, used = walk(tries, attempt, tries.accept(problem) & valid & ~expired)
     outcome, *others = same_shape(outcomes, stacked=False)
@@ -159,3 +158,9 @@ def _solve_one(tries: Tries, model: BaseModel, contract: Contract) -> tuple[Outc
         outcome = select(used == place, other, outcome)
     status = jnp.where(valid, jnp.where(expired, Status.OK, status), Status.INVALID_INPUT)
     return outcome._replace(status=status.astype(jnp.int32)), used.astype(jnp.int32)
+
+
+def _checked(method: Method, problem: Problem) -> Outcome:
+    outcome = method.solve(problem)
+    diverged = (outcome.status == Status.OK) & ~outcome.curve.is_finite()
+    return outcome._replace(status=jnp.where(diverged, Status.DIVERGED, outcome.status))

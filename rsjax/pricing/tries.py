@@ -19,12 +19,13 @@ from rsjax.methods.fixed_grid import FixedGrid
 from rsjax.methods.fourier import Fourier
 from rsjax.methods.papers.penalty_etd import PenaltyETD
 from rsjax.methods.problem import Problem
+from rsjax.methods.spectral import Spectral
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel, TwoAssetModel
 from rsjax.runtime import is_traced
 
 # With more regimes than these, FixedGrid is quicker: their costs grow with the square and with the cube.
-_MOST_FOR_CASH_KARP, _MOST_FOR_FOURIER = 4, 8
+_MOST_FOR_FRONTS, _MOST_FOR_FOURIER = 4, 8
 # Down to this accuracy, a coarse grid prices a European sooner than Fourier does.
 _GRID_IS_QUICKER = 1e-6
 # A second try has this many times the nodes and the steps. Mere doubt earns none for a grid this fine.
@@ -45,13 +46,15 @@ def _defaults(model: BaseModel, use: Use, accuracy: float | None) -> list[Method
         return [PenaltyETD()]
     if use is Use.SOLUTION and accuracy is None:
         return [CashKarp(), FixedGrid()]
+    has_few = 2 <= model.regimes <= _MOST_FOR_FRONTS
     suited = {
-        AndersenLake(): model.regimes == 1,
-        CashKarp(): use is Use.NUMBERS and accuracy is None and 2 <= model.regimes <= _MOST_FOR_CASH_KARP,
-        Fourier(): (accuracy is None or accuracy < _GRID_IS_QUICKER) and model.regimes <= _MOST_FOR_FOURIER,
-        FixedGrid(): True,
+        AndersenLake: model.regimes == 1,
+        CashKarp: use is Use.NUMBERS and accuracy is None and has_few,
+        Spectral: accuracy is not None and has_few,
+        Fourier: (accuracy is None or accuracy < _GRID_IS_QUICKER) and model.regimes <= _MOST_FOR_FOURIER,
+        FixedGrid: True,
     }
-    return [method for method, suits in suited.items() if suits]
+    return [kind() for kind, suits in suited.items() if suits]
 
 
 @jax.tree_util.register_static
@@ -64,11 +67,13 @@ class Tries:
         second: Dearer settings of the last of those, each with the statuses that it may mend. `OK` stands
             for a doubt. A compiled program leaves them out, since it would have to hold them all.
         accuracy: As in `Problem`.
+        leads: Whether the caller has further first tries, which these may leave a costly problem to.
     """
 
     first: tuple[Method, ...]
     second: tuple[tuple[Method, tuple[Status, ...]], ...] = ()
     accuracy: float | None = None
+    leads: bool = False
 
     @property
     def methods(self) -> tuple[Method, ...]:
@@ -78,7 +83,7 @@ class Tries:
     def able(self, features: set[str]) -> "Tries":
         """Without the methods that lack one of the features of a model and a contract; one must be left."""
         if first := tuple(method for method in self.first if features <= method.features):
-            return Tries(first, self.second, self.accuracy)
+            return replace(self, first=first)
         named, missing = self.first[0].name, " or ".join(sorted(features - self.first[0].features))
         fallback = "PenaltyETD" if "two assets" in features else "FixedGrid"
         raise ValueError(f"{named} cannot price {missing}; use {fallback}(), or leave method out")
@@ -94,7 +99,7 @@ class Tries:
         problem = jax.lax.stop_gradient(problem)
 
         def takes(method: Method) -> Array:
-            preferred = method is self.first[-1] or method.prefers(problem)
+            preferred = (method is self.first[-1] and not self.leads) or method.prefers(problem)
             return jnp.array([preferred, *method.conditions(problem).values()]).all()
 
         return jnp.stack([takes(method) for method in self.first])
@@ -122,7 +127,9 @@ def choose(
                 "leave it out, and raise the resolution"
             )
     methods = _defaults(model, use, accuracy) if method is None else [check_method(method)]
-    first = tuple(each.suited_to(model, accuracy) for each in methods)
+    if isinstance(method, Spectral) and accuracy is not None:
+        methods.append(FixedGrid())  # no settings reach an accuracy in every market
+    first = tuple(rung for each in methods for rung in each.rungs(model, accuracy))
     if resolution != 1:
         first = tuple(each.refined(resolution) for each in first)
         # Whoever asks for a coarser grid accepts more error.

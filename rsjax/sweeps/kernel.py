@@ -25,6 +25,8 @@ from rsjax.pricing.tries import Progress, Tries
 _MOST_NUMBERS = 2**18
 # On a CPU, enough scenarios to outweigh Python's work on a chunk, and few enough that a kill loses little.
 _CPU_CHUNK = 32
+# What a chunk's first try leaves goes to the next in batches this many times smaller.
+_FEWER = 8
 # An accelerator has two chunks under way, and some memory must stay free. More scenarios would gain nothing.
 _MEMORY_SHARE, _LARGEST_CHUNK = 0.4, 2**14
 
@@ -62,7 +64,8 @@ def batching(request: Request, inputs: Inputs, memory: int | None) -> tuple[int,
     """
     model, option, spot = inputs
     if memory is None:
-        size, width = _CPU_CHUNK, request.tries.able(model.features | option.features).first[0].width
+        method = request.tries.able(model.features | option.features).first[0]
+        size, width = _CPU_CHUNK * method.runs_together, method.width
     else:
         program: Any = _solve_chunk.lower(request, len(spot), None, inputs).compile()  # pyright: ignore
         each = program.memory_analysis().temp_size_in_bytes / len(spot)
@@ -75,20 +78,32 @@ def batching(request: Request, inputs: Inputs, memory: int | None) -> tuple[int,
 def price_chunk(request: Request, width: int, mesh: Mesh | None, inputs: Inputs) -> np.ndarray:
     """The `variables` of each scenario, shape (scenarios, points, regimes, columns).
 
-    One program holds all the first tries, and a scenario gets any second tries alone.
+    The whole chunk takes the first try. The rest are for the scenarios that need them, a few at a time.
     """
+    model, option, spot = inputs
+    tries, devices = request.tries.able(model.features | option.features), mesh.size if mesh else 1
+    few = max(len(spot) // devices // _FEWER, 1)
 
-    def alone(one: Tries, row: np.ndarray) -> Reading:
-        own = jax.tree.map(lambda leaf: leaf[row], inputs)
+    def size(one: Tries) -> int:
+        return few * devices if one.first[0] in tries.first else 1
+
+    def solve(one: Tries, width: int, mesh: Mesh | None, inputs: Inputs) -> Reading:
+        one = replace(one, leads=one.first[0] in tries.first[:-1])
         # A failure is NaN by design here, and its status says why.
         with jax.debug_nans(False):
-            return _solve_chunk(replace(request, tries=one), 1, None, own)
+            return jax.tree.map(np.array, _solve_chunk(replace(request, tries=one), width, mesh, inputs))
 
-    with jax.debug_nans(False):
-        results, status, doubtful = map(np.array, _solve_chunk(request, width, mesh, inputs))
-    taken = np.zeros((len(results), len(request.tries.first)), bool)
-    for _, row, mended in walk_in_batches(request.tries, alone, taken, so_far=Progress(status, doubtful))[0]:
-        results[row] = mended
+    def again(one: Tries, rows: np.ndarray) -> Reading:
+        places = np.resize(rows, size(one))
+        model, option, spot = jax.tree.map(lambda leaf: leaf[places], inputs)
+        option.maturity[len(rows) :] = np.nan  # which costs no solve
+        layout = (min(width, few), mesh) if one.first[0] in tries.first else (1, None)
+        return solve(one, *layout, (model, option, spot))
+
+    results, status, doubtful = solve(Tries(tries.first[:1], (), tries.accuracy), width, mesh, inputs)
+    taken = (status != Status.INVALID_INPUT)[:, None] & (np.arange(len(tries.first)) > 0)
+    for _, rows, mended in walk_in_batches(tries, again, taken, size, Progress(status, doubtful))[0]:
+        results[rows] = mended[: len(rows)]
     return results
 
 

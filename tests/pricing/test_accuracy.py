@@ -8,6 +8,7 @@ import rsjax
 from benchmarks import stated
 from rsjax import AndersenLake, Call, CashKarp, FixedGrid, Fourier, Model, Put
 from rsjax.pricing.tries import Use, choose
+from tests.markets import market_with_jumps, wide_market
 from tests.reference import case
 
 TWO = Model([[-6, 6], [9, -9]], [0.10, 0.05], [0.8, 0.3])
@@ -31,7 +32,6 @@ def test_a_harder_kind_of_market_gets_a_finer_grid():
 
     three = Model(np.ones((3, 3)) - 3 * np.eye(3), 0.05, [0.2, 0.3, 0.4])
     assert nodes(TWO) < nodes(three) < nodes(TWO.replace(dividends=[(0.5, 0.1)]))
-    assert rsjax.solve(TWO, Put(9, 1), accuracy=1e-3).method == "FixedGrid"
 
 
 def test_a_copy_of_a_model_that_has_been_priced_is_checked_again():
@@ -41,19 +41,37 @@ def test_a_copy_of_a_model_that_has_been_priced_is_checked_again():
             rsjax.price(negative, Put(9, 1), 9, accuracy=1e-3)
 
 
-# A seed's remainder by 4 gives one to four regimes, and each number of them compiles its own programs.
+# Even seeds have two regimes. The test of `Spectral` covers markets without jumps.
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "seeds",
-    [
-        [seed for seed in range(28) if seed % 4 < 2],
-        pytest.param(range(stated.MARKETS), marks=pytest.mark.benchmark),
-    ],
+    ("seeds", "accuracies"),
+    [(range(0, 20, 2), (1e-5,)), pytest.param(range(100), stated.ACCURACIES, marks=pytest.mark.benchmark)],
     ids=["some", "all"],
 )
-def test_every_accuracy_holds_over_seeded_markets(seeds):
-    shares = stated.errors(seeds) / np.array(stated.ACCURACIES)[:, None]
+def test_every_accuracy_holds_over_markets_with_jumps(seeds, accuracies):
+    shares = stated.errors(market_with_jumps, seeds, accuracies)[0] / np.array(accuracies)[:, None]
     assert (np.quantile(shares, 0.95, axis=1) < 1).all() and shares.max() < 3
+
+
+@pytest.mark.slow
+def test_the_grid_and_the_steps_follow_the_jumps():
+    def solved(jump):
+        model = Model([[-6, 6], [1, -1]], 0.05, [0.1, 0.3], jumps=[[0, jump], [0, 0]])
+        solution = rsjax.solve(model, Put(9, 0.5), accuracy=1e-5)
+        return solution.solved.curves.nodes.shape[-1], solution.stats.accepted_steps
+
+    (few_nodes, few_steps), (many_nodes, many_steps) = solved(-0.01), solved(-0.2)
+    assert 2 * few_nodes < many_nodes and 2 * few_steps < many_steps
+
+
+@pytest.mark.slow
+def test_a_call_keeps_its_accuracy_beside_a_distant_boundary():
+    assert stated.errors(wide_market, [10953], [1e-6])[0].max() < 1e-6
+
+
+@pytest.mark.slow
+def test_a_put_keeps_its_accuracy_beside_the_boundary_of_a_calm_regime_that_is_soon_left():
+    assert stated.errors(wide_market, [578], [1e-7])[0].max() < 1e-7
 
 
 @pytest.mark.slow

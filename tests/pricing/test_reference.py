@@ -11,7 +11,12 @@ def named(*topics):
     return pytest.mark.parametrize("case", cases(*topics), ids=repr)
 
 
-@named("papers")
+# Each number of regimes compiles its own program.
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(c, marks=[pytest.mark.slow] * (c.model.regimes > 4)) for c in cases("papers")],
+    ids=repr,
+)
 def test_papers(case):
     assert case.error() < 1e-6
 
