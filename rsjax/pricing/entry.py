@@ -20,7 +20,7 @@ from rsjax.pricing.levels import without_idle_levels
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
 from rsjax.pricing.run import run
-from rsjax.pricing.solution import Solution, TwoAssetSolution
+from rsjax.pricing.solution import Solution, TwoAssetSolution, prices_of
 from rsjax.pricing.tries import Tries, Use, choose
 from rsjax.runtime import is_traced, shardable
 
@@ -111,7 +111,8 @@ def price(
         regime: Pick one starting regime, counted from 0, and drop that axis. Floats of shape `(regimes,)` are
             the probability of starting in each, and give the mean price.
         method: The method to run. None picks `AndersenLake` for one regime, `Fourier` for a European and
-            `CashKarp` for two to four regimes, each where it applies, and `FixedGrid` for the rest.
+            `CashKarp` for two to four regimes, each where it applies, and `FixedGrid` for the rest. With an
+            `accuracy`, `Spectral` takes the place of `CashKarp`.
 
     Returns:
         Prices of shape `(*broadcast(strike, maturity, spot), regimes)`.
@@ -123,7 +124,8 @@ def price(
         [1.972  1.8825]
     """
     model, option, spot = check_request(model, option, spot, regime, two_assets=True)
-    return _for_numbers(model, option, spot, method, accuracy, resolution).price(spot, regime=regime)
+    solved = _for_numbers(model, option, spot, method, accuracy, resolution).solved
+    return prices_of(solved, spot, read_regime(regime, model.regimes))
 
 
 def greeks(
@@ -211,7 +213,9 @@ def estimate_error(
     coarse, own, fine = (
         price(model, option, spot, method=method, accuracy=accuracy, resolution=each) for each in resolutions
     )
+    backend: Any = jnp if is_traced(own) else np
+    coarse, own, fine, strike = map(backend.asarray, (coarse, own, fine, option.strike))
     # Two solves can agree by chance, where the error changes sign; the third seldom does too.
-    estimate = jnp.maximum(_FINER * jnp.abs(own - fine), _COARSER * jnp.abs(own - coarse))
-    least = _LEAST_ERROR * jnp.broadcast_to(option.strike[..., None], own.shape)
-    return pick_regime(estimate + least, read_regime(regime, model.regimes))
+    estimate = backend.maximum(_FINER * abs(own - fine), _COARSER * abs(own - coarse))
+    estimate += _LEAST_ERROR * backend.broadcast_to(strike[..., None], own.shape)
+    return pick_regime(checks.as_floats("error", estimate), read_regime(regime, model.regimes))

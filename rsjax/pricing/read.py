@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rsjax.inputs.checks import SPOT
+from rsjax.inputs.checks import SPOT, constant
 from rsjax.methods.curve import Curve
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel
@@ -16,7 +16,7 @@ from rsjax.model.probabilities import is_distribution
 from rsjax.numerics.interpolation import derivatives
 from rsjax.options import Contract
 from rsjax.pricing.plan import EXPIRED
-from rsjax.runtime import select
+from rsjax.runtime import is_traced, select
 
 # A call is read at strike / spot, so a spot of 0 counts as this share of the strike.
 _LEAST_SPOT = 1e-60
@@ -146,6 +146,11 @@ def pick_regime(values: Array, regime: Any) -> Array:
     """All regimes' values for None, one regime's, or their mean. A traced regime out of range gives NaN."""
     if regime is None:
         return values
-    if jnp.issubdtype(jnp.result_type(regime), jnp.floating):
+    is_mean = jnp.issubdtype(jnp.result_type(regime), jnp.floating)
+    if not is_traced(values, regime):  # NumPy compiles nothing for a new shape
+        return constant(
+            np.asarray(values) @ np.asarray(regime) if is_mean else np.asarray(values)[..., int(regime)]
+        )
+    if is_mean:
         return jnp.where(is_distribution(regime), values @ regime, jnp.nan)
     return jnp.where(regime >= 0, jnp.take(values, regime, axis=-1, mode="fill"), jnp.nan)

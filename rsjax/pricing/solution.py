@@ -1,5 +1,6 @@
 """A solved contract or chain, to be read at any spot."""
 
+from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
 import jax
@@ -13,6 +14,7 @@ from rsjax.methods.status import Status
 from rsjax.model import Model, TwoAssetModel
 from rsjax.options import Contract, Option
 from rsjax.pricing import boundaries, read
+from rsjax.pricing.blocks import in_blocks
 from rsjax.pricing.check import read_regime, read_spot
 from rsjax.pricing.read import Greeks, Solved
 from rsjax.pricing.tries import Tries
@@ -20,7 +22,7 @@ from rsjax.runtime import is_traced, shardable
 
 M = TypeVar("M")
 C = TypeVar("C", bound=Contract)
-_prices, _greeks = shardable(read.prices), shardable(read.greeks)
+prices_of, _greeks = (partial(in_blocks, shardable(each)) for each in (read.prices, read.greeks))
 
 
 class _Result(Frozen, Generic[M, C]):
@@ -52,12 +54,14 @@ class _Result(Frozen, Generic[M, C]):
 
         `regime` picks one starting regime, or weights them by probabilities, and drops that axis.
         """
-        return _prices(self.solved, self._spot(spot), read_regime(regime, self.solved.model.regimes))
+        return prices_of(self.solved, self._spot(spot), read_regime(regime, self.solved.model.regimes))
 
     @property
     def status(self) -> Array:
         """The `Status` code of each contract, shape `broadcast(terms)`."""
-        function = _status
+        if self._used.ndim == 1:
+            return in_blocks(_status, self.solved, np.zeros((2,) * (self.option.assets - 1)))
+        function = partial(_status, _=None)
         for _ in range(self._used.ndim - 1):
             function = jax.vmap(function)
         return function(self.solved)
@@ -180,6 +184,6 @@ class TwoAssetSolution(_Result[TwoAssetModel, Contract]):
 
 
 @jax.jit
-def _status(solved: Solved) -> Array:
+def _status(solved: Solved, _: Any) -> Array:
     valid = solved.option.valid()
     return jnp.where(valid, jnp.broadcast_to(solved.status[solved.which], valid.shape), Status.INVALID_INPUT)
