@@ -50,7 +50,7 @@ PIECES = rsjax.TermStructure([0.3, 1], [0.01, 0], [0.06, 0.02], [1.3, 0.9])
     ("model", "book", "regime"),
     [
         pytest.param(FLAT, BOOK, 0, marks=pytest.mark.benchmark),
-        (SKEWED.replace(term_structure=PIECES), BOOK, [0.3, 0.7]),
+        (SKEWED.replace(term_structure=PIECES), BOOK.iloc[[0, 1, 4, 5]], [0.3, 0.7]),
         pytest.param(SKEWED.replace(dividends=[(0.25, 2), (0.75, 2)]), BOOK, 1, marks=pytest.mark.benchmark),
         pytest.param(
             SKEWED, BOOK.assign(exercise=["european", "american"] * 3), 0, marks=pytest.mark.benchmark

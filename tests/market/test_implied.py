@@ -184,6 +184,7 @@ def test_a_curve_gives_the_volatility_that_its_zero_rate_misses():
     assert implied_volatility(prices, puts, 100, rate=0.025).max() == pytest.approx(0.2226, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_debug_nans_finds_no_fault():
     quotes = rsjax.Quotes(["put", "call"], 100, 0.5, 6.0, 6.0, 100, exercise="european")
     with jax.debug_nans(True):

@@ -38,6 +38,7 @@ def test_a_long_group_keeps_its_order_and_concrete_input_works_inside_jit():
     np.testing.assert_allclose(found[-5:], price_quotes(SKEWED, quotes[-5:]), atol=1e-12, rtol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("date", ["2025-01-17", "2025-02-03"])
 def test_a_dated_model_and_dated_quotes_may_be_closed_over(date):
     model, quotes = SKEWED.replace(date="2025-01-17"), MIXED.replace(date=date)

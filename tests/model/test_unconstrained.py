@@ -89,7 +89,8 @@ def test_build_wants_its_own_parameters():
         build(parameters | {"rate[0]": 0.0})
 
 
-@pytest.mark.slow
+# The guide to gradients runs a shorter loop of this kind.
+@pytest.mark.benchmark
 def test_adam_recovers_a_model():
     truth = Model([[-1.5, 1.5], [4, -4]], 0.05, [0.2, 0.5])
     method = rsjax.FixedGrid(nodes=176, steps=44)

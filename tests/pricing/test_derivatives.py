@@ -10,7 +10,7 @@ import pytest
 import rsjax
 from rsjax import Call, CashKarp, FixedGrid, Model, Put
 from tests import quantlib
-from tests.comparing import methods, relative, slope, tolerance
+from tests.comparing import hessians, methods, relative, slope, tolerance
 from tests.reference import case, cases
 
 pytestmark = pytest.mark.slow
@@ -181,7 +181,8 @@ def price_of(x, method):
 INPUTS = np.array([6, 0.1, 0.8, 0.01, 9, 1, 8.5])
 
 
-def test_the_default_hessian_in_every_input():
+@hessians
+def test_the_default_hessian_in_every_input(hessian):
     def slopes(x):
         model = Model([[-x[0], x[0]], [9, -9]], [x[1], 0.05], [x[2], 0.3], x[3])
         model, put, spots = at(CashKarp(), model, Put(x[4], x[5]), x[6])[1]
@@ -192,7 +193,7 @@ def test_the_default_hessian_in_every_input():
     differences = np.array(
         [slope(lambda move, way=way: slopes(INPUTS + move * way), 2e-2) for way in np.diag(INPUTS)]
     )
-    found = INPUTS[:, None] * np.asarray(jax.hessian(price_of)(INPUTS, None))
+    found = INPUTS[:, None] * np.asarray(hessian(partial(price_of, method=None))(INPUTS))
     assert relative(found * INPUTS[None], differences * INPUTS[None]) < 1e-4
 
 

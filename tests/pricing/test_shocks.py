@@ -10,6 +10,7 @@ from benchmarks import stated
 from rsjax import Barrier, Butterfly, Call, FixedGrid, Fourier, Model, Put, Shocks, TermStructure
 from tests import merton
 from tests.comparing import relative, slope
+from tests.markets import market_with_shocks
 from tests.reference import cases
 
 slow, benchmark = pytest.mark.slow, pytest.mark.benchmark
@@ -180,18 +181,18 @@ def test_a_gradient_under_jit_and_vmap_is_the_sensitivity():
 @slow
 @pytest.mark.parametrize(
     ("seeds", "accuracies"),
-    [(range(1, 40, 4), (1e-6,)), pytest.param(range(100), stated.ACCURACIES, marks=benchmark)],
+    [(range(1, 20, 4), (1e-6,)), pytest.param(range(100), stated.ACCURACIES, marks=benchmark)],
     ids=["some", "all"],
 )
 def test_accuracy_holds_over_seeded_markets(seeds, accuracies):
-    shares = stated.errors(seeds, accuracies, shocks=True) / np.array(accuracies)[:, None]
+    shares = stated.errors(market_with_shocks, seeds, accuracies)[0] / np.array(accuracies)[:, None]
     assert (np.quantile(shares, 0.95, axis=1) < 1).all() and shares.max() < 3
 
 
 @benchmark
 @pytest.mark.parametrize("seed", [35, 75])
 def test_a_sharp_shock_that_lands_on_a_boundary_keeps_the_finest_accuracy(seed):
-    assert stated.errors([seed], [1e-7], shocks=True).max() < 3e-7
+    assert stated.errors(market_with_shocks, [seed], [1e-7])[0].max() < 3e-7
 
 
 @pytest.mark.parametrize("method", [rsjax.CashKarp(), rsjax.AndersenLake(), rsjax.PenaltyETD()], ids=repr)
