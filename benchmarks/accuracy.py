@@ -9,7 +9,7 @@ import numpy as np
 
 import rsjax
 from benchmarks.manual import fill, table
-from rsjax import Call, CashKarp, FixedGrid, Put
+from rsjax import Call, CashKarp, FixedGrid, Put, Spectral
 from tests import quantlib
 from tests.markets import log_uniform, random_black_scholes, random_market
 from tests.reference import cases
@@ -119,7 +119,7 @@ def main() -> None:
     fill("prices", table(["Cases", "Number", "Median", "Largest"], prices()))
     fill("estimates", estimates())
     fill("corners", table(["Cases", "Number", "Median", "Largest", "Refused"], corners()))
-    both = {f"`{type(method).__name__}`": risks(method) for method in (CashKarp(), FixedGrid())}
+    both = {f"`{type(method).__name__}`": risks(method) for method in (CashKarp(), FixedGrid(), Spectral())}
     rows = [[name, *(f"{errors[name]:.0e}" for errors in both.values())] for name in both["`CashKarp`"]]
     fill("risks", table(["Quantity", *both], rows))
 

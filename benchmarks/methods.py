@@ -13,7 +13,7 @@ from matplotlib import pyplot
 import rsjax
 from benchmarks.manual import DOCS, fill, table
 from benchmarks.timing import machine, show, warm
-from rsjax import CashKarp, CompactCrankNicolson, FixedGrid, FrontFixing, PenaltyETD, RungeKutta4
+from rsjax import CashKarp, CompactCrankNicolson, FixedGrid, FrontFixing, PenaltyETD, RungeKutta4, Spectral
 from rsjax.methods.papers import compact_system
 from rsjax.methods.papers.runge_kutta4 import CLASSICAL
 from rsjax.methods.papers.uniform_grid import at_expiry, equation_of
@@ -69,6 +69,7 @@ def stepped(*methods):
 TIME_ORDERS = {
     CashKarp(): lambda: tableau_order(CASH_KARP),
     FixedGrid(): lambda: stepped(*(FixedGrid(steps=steps) for steps in (32, 64, 128))),
+    Spectral(): lambda: stepped(*(Spectral(steps=steps) for steps in (24, 48, 96))),
     RungeKutta4(): lambda: tableau_order(CLASSICAL),
     CompactCrankNicolson(): lambda: stepped(
         *(CompactCrankNicolson(steps=steps) for steps in (100, 200, 400))

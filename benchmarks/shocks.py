@@ -9,6 +9,7 @@ import rsjax
 from benchmarks import peer, stated
 from benchmarks.manual import fill, table
 from benchmarks.timing import machine, seconds, show, warm
+from tests.markets import market_with_shocks
 
 MODEL = rsjax.Model([[-1.2, 1.2], [4, -4]], 0.04, [0.1, 0.25], shocks=rsjax.Shocks([0.2, 1], -0.12, 0.1))
 PUT, SPOTS, ACCURACY = rsjax.Put(100, 1), np.array([90.0, 100, 110]), 1e-6
@@ -49,7 +50,7 @@ def costs():
 def main() -> None:
     header = ["Against", "Ratio", "Times, and errors relative to the strike"]
     fill("shock-costs", f"{table(header, costs())}\n\n{machine()}")
-    fill("shock-accuracy", stated.summary(stated.errors(range(100), shocks=True)))
+    fill("shock-accuracy", stated.summary(stated.errors(market_with_shocks, range(100))[0]))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from rsjax import CashKarp, FixedGrid
 from tests.reference import case
 
 ONE_RATE = case("papers", "two-regimes-one-rate")
-BATCH = 64
+BATCH, SPECTRAL_BATCH = 64, 256
 
 
 def against_the_peer():
@@ -47,6 +47,33 @@ def batched():
         f"{looped / time:.1f} × as fast",
         f"{show(time)} against {show(looped)}, both at {np.abs(together(batch) - fine).max() / 10:.1e}",
     )
+
+
+def spectral_batches():
+    batch = np.random.default_rng(0).uniform(0.2, 0.6, (SPECTRAL_BATCH, 2))
+
+    def price(volatility, method, **settings):
+        model = ONE_RATE.model.replace(volatility=volatility)
+        return rsjax.price(model, ONE_RATE.option, 10.0, regime=0, method=method, **settings)
+
+    for name, wrap in [("price", lambda function: function), ("grad(price)", jax.grad)]:
+        own, grid, fine = (
+            partial(jax.jit(jax.vmap(wrap(partial(price, method=method, **settings)))), batch)
+            for method, settings in [
+                (None, {"accuracy": 1e-6}),
+                (FixedGrid(), {"accuracy": 1e-6}),
+                (FixedGrid(), {"resolution": 4}),
+            ]
+        )
+        times, truth = warm(own, grid), fine()
+        yield (
+            f"`jit(vmap({name}))` of {len(batch)} models with `accuracy=1e-6`, against `FixedGrid()` with it",
+            f"{times[1] / times[0]:.1f} × as fast",
+            " against ".join(
+                f"{show(time)} at {np.abs(each() - truth).max() / 10:.1e}"
+                for time, each in zip(times, (own, grid), strict=True)
+            ),
+        )
 
 
 def one_price(method):
@@ -106,7 +133,7 @@ def many_regimes():
 
 def rows():
     """The work, its ratio, and times and errors."""
-    for part in (against_the_peer, batched, gradients, many_regimes):
+    for part in (against_the_peer, batched, spectral_batches, gradients, many_regimes):
         yield from part()
 
 

@@ -19,6 +19,7 @@ MODEL = rsjax.Model([[-6, 6], [9, -9]], rate=0.05, volatility=[0.8, 0.3])
 PUT, SPOT, ACCURACY = rsjax.Put(strike=9, maturity=1), 9.0, 1e-6
 # The peer and a finer solve price only the first few models.
 MODELS, SAMPLE = 20_000, 50
+LENGTHS = 300
 
 
 def _scenarios(count):
@@ -64,6 +65,17 @@ def _loop(price, models):
     return (time.perf_counter() - start) / len(models), np.array(prices)
 
 
+def _lengths():
+    """The memory in MB after a first price, and after arrays of many more lengths."""
+    memory = []
+    for length in range(2, LENGTHS + 3):
+        values = np.linspace(6, 12, length)
+        rsjax.price(MODEL, PUT, values, accuracy=ACCURACY)
+        rsjax.price(MODEL, PUT.replace(strike=values), SPOT, accuracy=ACCURACY)
+        memory.append(_resident())
+    return memory[0], memory[-1]
+
+
 def rows() -> list[tuple[str, str, str]]:
     """The work, its ratio, and times and errors."""
     # The peer is timed without building its models, and the sweep with all that it does.
@@ -77,6 +89,7 @@ def rows() -> list[tuple[str, str, str]]:
     each, theirs = _loop(partial(peer.price, **peer.BEST), models)
     _, fine = _loop(partial(rsjax.price, regime=0, method=rsjax.FixedGrid(), resolution=4), models)
     ours, theirs = (np.abs(prices - fine).max() / 9 for prices in (swept[:SAMPLE, 0], theirs))
+    before, after = _lengths()
     return [
         (
             f"A sweep of {MODELS:,} two-regime models with `accuracy=1e-6`, against the peer's best settings",
@@ -87,6 +100,11 @@ def rows() -> list[tuple[str, str, str]]:
             f"A sweep of {MODELS:,} scenarios, against one of {MODELS // 10:,}",
             f"{large / small:.1f} × the time, {large_memory / small_memory:.2f} × the memory",
             f"{large:.1f} s and {large_memory:.0f} MB against {small:.2f} s and {small_memory:.0f} MB",
+        ),
+        (
+            f"Pricing arrays of spots and of strikes in {LENGTHS} lengths, against one length",
+            f"{after / before:.2f} × the memory",
+            f"{after:.0f} MB against {before:.0f} MB",
         ),
     ]
 
