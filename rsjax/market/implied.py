@@ -1,7 +1,6 @@
 """Implied volatility, with a reason wherever there is none."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from typing import Any, cast
@@ -16,7 +15,7 @@ from rsjax.inputs.float32 import rounding_of
 from rsjax.market import inversion
 from rsjax.market.inversion import Quote
 from rsjax.market.quotes import Quotes
-from rsjax.methods.andersen_lake import AndersenLake, Mild
+from rsjax.methods.andersen_lake import AndersenLake
 from rsjax.methods.base import Method
 from rsjax.methods.status import Status
 from rsjax.model import Model, TermStructure
@@ -137,9 +136,7 @@ def implied_by_quotes(
 
 def _implied(price: Any, option: Option, spot: Any, market: Model, *how: Any) -> tuple[Any, Any]:
     # A grid keeps the settings of a plain market, whatever the dividends, since a search solves many times.
-    tries = choose(one_regime(np.zeros(1), np.zeros(1), None), Use.QUOTES, *how)
-    # A search has a rough start of its own.
-    tries = replace(tries, first=tuple(each for each in tries.first if not isinstance(each, Mild)))
+    tries = choose(one_regime(np.zeros(1), np.zeros(1), None), Use.QUOTES, *how).without_mild()
     quotes, shape = _in_rows(price, option, spot, market)
     if not len(quotes.price):
         return jnp.zeros(shape), jnp.zeros(shape, jnp.int32)

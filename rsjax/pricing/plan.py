@@ -51,7 +51,11 @@ def plan(tries: Tries, model: BaseModel, option: Contract) -> Plan:
     """Plan the solves. Raise ValueError if no method prices this kind of contract, or these plain values."""
     tries, model = tries.able(model.features | option.features), model.for_methods()
     contracts, which = distinct(option, model.dividends)
-    return Plan(tries, model, contracts, which, _accepted(tries, model, contracts))
+    known = known_values((model, contracts))
+    if known is None or not len(contracts.maturity):
+        return Plan(tries, model, contracts, which, None)
+    tries = tries.without_mild()
+    return Plan(tries, model, contracts, which, _accepted(tries, *known, not is_traced(model, contracts)))
 
 
 class Chain(NamedTuple):
@@ -103,14 +107,11 @@ def batch_of(contracts: Contract, rows: np.ndarray, size: int) -> Contract:
     return batch.with_fields(maturity=batch.maturity * (np.arange(size) < len(rows)))
 
 
-def _accepted(tries: Tries, model: BaseModel, contracts: Contract) -> np.ndarray | None:
-    may_raise, known = not is_traced(model, contracts), known_values((model, contracts))
-    if known is None or not len(contracts.maturity):
-        return None
+def _accepted(tries: Tries, model: BaseModel, contracts: Contract, may_raise: bool) -> np.ndarray:
     # Asking would slow a quick price. Spectral seldom declines, and FixedGrid never.
     if tuple(map(type, tries.first)) in ((FixedGrid,), (Spectral, FixedGrid)):
         return np.ones((len(contracts.maturity), len(tries.first)), bool)
-    model, contracts = known[0], jax.tree.map(np.asarray, known[1])
+    contracts = jax.tree.map(np.asarray, contracts)
     live = ~(contracts.maturity < EXPIRED)
     with at_once():
         parts = np.split(np.arange(len(live)), range(_ASKED, len(live), _ASKED))

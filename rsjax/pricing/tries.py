@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.checks import check_number
-from rsjax.methods.andersen_lake import AndersenLake
+from rsjax.methods.andersen_lake import AndersenLake, Mild
 from rsjax.methods.base import ACCURACIES, MAX_NODES, MAX_STEPS, Method
 from rsjax.methods.cash_karp import CashKarp
 from rsjax.methods.fixed_grid import FixedGrid
@@ -87,6 +87,10 @@ class Tries:
         named, missing = self.first[0].name, " or ".join(sorted(features - self.first[0].features))
         fallback = "PenaltyETD" if "two assets" in features else "FixedGrid"
         raise ValueError(f"{named} cannot price {missing}; use {fallback}(), or leave method out")
+
+    def without_mild(self) -> "Tries":
+        """Without `AndersenLake`'s light settings, which pay only in a compiled batch of many markets."""
+        return replace(self, first=self.first[isinstance(self.first[0], Mild) :])
 
     def ending_on_a_grid(self) -> "Tries":
         """With `FixedGrid` behind a named method, for what that one does not cover."""

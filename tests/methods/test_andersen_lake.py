@@ -12,6 +12,8 @@ from tests import quantlib
 from tests.comparing import hessians, relative, slope
 
 METHOD = AndersenLake()
+# Only a compiled price tries the light settings.
+compiled = jax.jit(rsjax.price, static_argnames=("accuracy", "method"))
 SPOTS = np.array([0.3, 0.6, 0.8, 0.95, 1, 1.1, 1.5, 4])
 
 
@@ -52,7 +54,7 @@ def test_each_accuracy_is_reached():
     for model, put in one_regime.markets(200, seed=1):
         spots = np.geomspace(*one_regime.held_spots(model, put)[[0, -1]], 101)
         truth = rsjax.price(model, put, spots, method=METHOD, resolution=3)
-        found = [rsjax.price(model, put, spots, method=METHOD, accuracy=each) for each in ACCURACIES]
+        found = [compiled(model, put, spots, method=METHOD, accuracy=each) for each in ACCURACIES]
         errors.append(np.abs(np.array(found) - np.array(truth)[None]).max(axis=(1, 2)) / ACCURACIES)
     assert (np.quantile(errors, 0.95, axis=0) < 0.3).all()
     assert np.max(errors) < 3
@@ -63,7 +65,7 @@ def test_light_settings_take_only_the_markets_in_which_they_reach_the_accuracy()
     def error(rate, income, **settings):
         model, spots = Model.black_scholes(rate, 0.4, income), np.linspace(0.3, 2, 60)
         fine = rsjax.price(model, Put(1, 2), spots)
-        return np.abs(rsjax.price(model, Put(1, 2), spots, **settings) - fine).max()
+        return np.abs(compiled(model, Put(1, 2), spots, **settings) - fine).max()
 
     light = AndersenLake(6, 8, 34)
     assert error(0.05, 0.02, accuracy=1e-6) == pytest.approx(error(0.05, 0.02, method=light))
