@@ -111,6 +111,16 @@ def test_greeks_up_to_the_boundary(rate, volatility, income):
     assert relative(found.theta[2:], theta[2:]) < 7e-7
 
 
+@pytest.mark.slow
+def test_vegas_of_a_batch_that_is_large_enough_for_xlas_library():
+    def value(volatility):
+        return rsjax.price(Model.black_scholes(0.04, volatility), Put(50, 0.2), 48, regime=0, method=METHOD)
+
+    volatilities = np.linspace(0.2, 0.6, 32)
+    vegas = jax.jit(jax.vmap(jax.jacfwd(value)))(volatilities)
+    assert vegas[0] == pytest.approx(slope(lambda h: value(0.2 + h), 1e-4), rel=1e-6)
+
+
 @hessians
 def test_derivatives_match_differences(hessian):
     def value(x):

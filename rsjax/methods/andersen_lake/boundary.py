@@ -47,17 +47,30 @@ def between(depth: Array, basis: np.ndarray) -> Array:
     return jnp.sqrt(jnp.maximum(combine(depth**2, basis), _TINY))
 
 
-def _equations(rule: Collocation, scales: Scales, depth: Array) -> tuple[Array, Array]:
+def _exponentials(scales: Scales, roots: Any, d: Array, later: Array) -> tuple[Array, ...]:
+    (_, q, _), start = scales, scales.start
+    return jnp.exp(-q * roots**2), density(d), tail(-d), jnp.exp(later - start)
+
+
+def _flat_exponentials(scales: Scales, roots: Any, d: Array, later: Array) -> tuple[Array, ...]:
+    """As flat arrays of their own, they vectorise and are computed once.
+
+    Only for a fused loop. Elsewhere XLA hands a large batch's reshapes to a library that crashes on them.
+    """
+    terms = _exponentials(scales, roots.ravel(), *stored((d.ravel(), later.ravel())))
+    return tuple(each.reshape(d.shape) for each in stored(terms))
+
+
+def _equations(
+    rule: Collocation, scales: Scales, depth: Array, exponentials: Any = _exponentials
+) -> tuple[Array, Array]:
     """The logarithm of each equation's left side over its right, and the Jacobian of that in the depths."""
     (r, q, v), start = scales, scales.start
     drift = r - q + v * v / 2
     later = between(depth, rule.basis)
     per_width = (1 / rule.roots) * (1 / v)
     d = (later - depth[None] + drift * rule.roots**2) * per_width
-    # As flat arrays of their own, the exponentials vectorise and are computed once.
-    flat, depths = stored((d.ravel(), later.ravel()))
-    terms = jnp.exp(-q * rule.roots.ravel() ** 2), density(flat), tail(-flat), jnp.exp(depths - start)
-    decay, height, below, growth = (each.reshape(d.shape) for each in stored(terms))
+    decay, height, below, growth = exponentials(scales, rule.roots, d, later)
     weights = rule.weights * decay
     kernel = weights * height * per_width
     shares, interest = (weights * below + kernel).sum(axis=0), r * growth * kernel
@@ -102,7 +115,7 @@ class _Iterate(NamedTuple):
 
 def _newton(rule: Collocation, scales: Scales, guess: Array, wanted: Array) -> Array:
     def step(last: _Iterate) -> _Iterate:
-        residual, jacobian = _equations(rule, scales, last.depth)
+        residual, jacobian = _equations(rule, scales, last.depth, _flat_exponentials)
         change = -solve_dense(jacobian, residual[None])[0] / last.depth
         depth = last.depth * (1 + jnp.clip(change, -_SHRINK, _GROW))
         return _Iterate(depth, jnp.abs(change * np.sqrt(rule.times)).max(), last.steps + 1)
