@@ -34,7 +34,7 @@ def chain(count):
     ids=["spots", "strikes", "chain", "greeks", "status"],
 )
 def test_a_new_length_compiles_nothing(call, caplog):
-    call(3), call(40)  # a narrow block and a full one
+    call(3), call(6), call(40)  # narrow blocks of one solve and of several, and a full one
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
         for count in (5, 9, 70, 300):
             call(count)
