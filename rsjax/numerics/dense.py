@@ -1,5 +1,6 @@
-"""Small dense systems, by arithmetic alone, since a single kernel cannot call a library."""
+"""Small dense sums and systems, by arithmetic alone, since a single kernel cannot call a library."""
 
+from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,6 +8,11 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.runtime import read
+
+
+def combine(factors: Array, rows: Any) -> Array:
+    """Σ factors[k]·rows[k]. Written out it is one small loop, where a product would wake other threads."""
+    return reduce(jnp.add, (factors[k] * row for k, row in enumerate(rows)))
 
 
 def solve_dense(matrix: Any, vectors: Any) -> Array:

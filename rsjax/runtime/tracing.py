@@ -30,9 +30,9 @@ def _probe() -> Array:
 
 def known_values(tree: T) -> T | None:
     """The values of a tree, which a plain `grad` knows too; None under `jit` or `vmap`."""
-    leaves, structure = jax.tree.flatten(tree)
-    if not any(isinstance(leaf, Tracer) for leaf in leaves):
+    if not is_traced(tree):
         return tree
+    leaves, structure = jax.tree.flatten(tree)
     values = [leaf.to_concrete_value() if isinstance(leaf, Tracer) else leaf for leaf in leaves]
     return None if any(value is None for value in values) else jax.tree.unflatten(structure, values)
 

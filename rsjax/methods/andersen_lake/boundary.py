@@ -7,7 +7,7 @@ At each time to expiry τ, delta is −1 on the boundary. With s the time from t
 where d(s, x) = (ln x + (r − q + v²/2)·s) / (v√s), and the integrals take it at x = b(τ)/b(τ − s).
 """
 
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +17,7 @@ from jax import Array, lax
 
 from rsjax.methods.andersen_lake.rules import Collocation, collocation
 from rsjax.methods.andersen_lake.scales import Scales
-from rsjax.numerics.dense import solve_dense
+from rsjax.numerics.dense import combine, solve_dense
 from rsjax.numerics.normal import density, tail
 from rsjax.runtime import fused_loop, stored
 
@@ -35,11 +35,6 @@ _LOWERED = 0.64
 # The constants of the first guess, rounded from a least-squares fit to the boundaries of seeded markets. They
 # change only the number of steps.
 _BY_CARRY, _BY_RATE, _OFFSET, _HANDOVER, _SHARPNESS = 7.6, 5.2, 0.9, 14, 2.5
-
-
-def combine(factors: Array, rows: Any) -> Array:
-    """Σ factors[k]·rows[k]. Written out it is one small loop, where a product would wake other threads."""
-    return reduce(jnp.add, (factors[k] * row for k, row in enumerate(rows)))
 
 
 def between(depth: Array, basis: np.ndarray) -> Array:

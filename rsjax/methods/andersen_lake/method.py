@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array, lax
 
 from rsjax.inputs.checks import check_count
-from rsjax.methods.andersen_lake.boundary import combine, first_guess, solve_depth
+from rsjax.methods.andersen_lake.boundary import first_guess, solve_depth
 from rsjax.methods.andersen_lake.premium import Premium, premium
 from rsjax.methods.andersen_lake.rules import collocation_times, interpolation
 from rsjax.methods.andersen_lake.scales import Scales
 from rsjax.methods.base import ACCURACIES, Method, Outcome, fixed_step_outcome
 from rsjax.methods.problem import Problem
 from rsjax.model import BaseModel
+from rsjax.numerics.dense import combine
 
 # The range in which the defaults were measured to be within 1e-7 of the strike, in the units of `Scales`.
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_WIDTH_BORROWED = 1e-5, 12, 4

@@ -67,11 +67,9 @@ def schedule(problem: Problem, speed: Array, typical: int) -> Schedule:
     # A negative rate, a moving grid and a large variance need `steps` steps per unit that they add up to.
     pace = (jnp.maximum(-during.rate.min(axis=1), 0) + jnp.abs(speed) + variance / 32) * lengths
     # A new piece brings no kink, so there the steps for jumps go with the time and not with its root.
-    is_kinked, steps = (
-        (starts <= INSTANT * maturity) | bool(len(dates)) | has_edges(problem),
-        typical * factor,
-    )
+    is_kinked = (starts <= INSTANT * maturity) | bool(len(dates)) | has_edges(problem)
     portion = jnp.maximum(jnp.sqrt(share), for_jumps * jnp.where(is_kinked, jnp.sqrt(share), share))
+    steps = typical * factor
     wanted = steps * jnp.maximum(portion, jnp.minimum(pace, _MOST))
     wanted = lax.stop_gradient(jnp.maximum(wanted - 1e-9, switching))
     counts = jnp.ceil(jnp.clip(wanted, _FEWEST * steps, 2**29))
@@ -112,7 +110,7 @@ def apply_event(
 
 def rounded_payoff(problem: Problem, spots: Array) -> Array:
     """The payoff at expiry, with the kinks that fall between nodes rounded."""
-    if problem.payoff.peak is None and problem.levels is None:
+    if not has_edges(problem):
         return problem.payoff(spots)
     return _rounded(problem.payoff.gain(spots), spots, jnp.asarray(True))
 

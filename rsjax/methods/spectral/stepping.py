@@ -9,7 +9,7 @@ The steps are BDF4. Diffusion and nearly all of the frame's motion are implicit,
 the rest is extrapolated. Arrays have the axes (regime, element, node).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +19,7 @@ from rsjax.methods.spectral.elements import Modes, elements
 from rsjax.methods.spectral.frame import Frame, at_frame, first_frame, following
 from rsjax.methods.spectral.market import INNER, Market, european_excess, others
 from rsjax.numerics.chebyshev import series_at, times
+from rsjax.numerics.dense import combine
 from rsjax.runtime import own_loop, read, stored
 
 # The first step has no history to guess from, so it is repeated this many times.
@@ -71,11 +72,6 @@ def first_state(market: Market, nodes: int) -> State:
     return State((zeros,) * 4, (each,) * 4, (market.start + frame.fall,) * 4, each, each, frame, signs)
 
 
-def mix(weights: Any, history: tuple[Array, ...]) -> Any:
-    """A weighted sum of past values."""
-    return sum(weights[k] * each for k, each in enumerate(history))
-
-
 class _Terms(NamedTuple):
     """A step's coefficients. Those of the equation have shape (regimes, 2, 1).
 
@@ -106,8 +102,8 @@ def _terms(market: Market, k: Array, state: State) -> _Terms:
     tau, depth = market.maturity * root**2, market.start + fall
     ahead, bdf = read((jnp.asarray(_AHEAD), jnp.asarray(BDF)), order)
     # In the first step e is stationary, and the frame falls like √τ.
-    moved = span * mix(bdf, (depth, *state.depths)) + (k == 1) * fall / 2
-    shift = (depth / mix(ahead, state.depths) - 1) * (k > 1)
+    moved = span * combine(bdf, (depth, *state.depths)) + (k == 1) * fall / 2
+    shift = (depth / combine(ahead, state.depths) - 1) * (k > 1)
     tau, moved, shift = stored((tau, moved, shift))
     r, d, sigma, stretch, shift = (each[:, None, None] for each in (*market[:3], moved / depth, shift))
     length, outer = market.lengths(depth), len(elements(state.values[0].shape[-1]).modes.into) - 1
@@ -141,7 +137,7 @@ def _gain(market: Market, state: State, depth: Array, excess: Array) -> Array:
     inner = series_at(stored(others(series)), 2 * jnp.minimum(y, 1) - 1)
     inner = jnp.where(y < 1 + 1e-12, stored(inner), 0.0) + _rounding(state, depth, grid.y[0])
     theirs = jnp.where(INNER[None] > 0, inner[:, :, None], stored(others(excess)))
-    return mix(market.switching[..., None, None], tuple(each - excess for each in theirs))
+    return combine(market.switching[..., None, None], tuple(each - excess for each in theirs))
 
 
 def _responses(modes: Modes, diagonal: Array, diffusion: Array, right: Array) -> tuple[Array, Array]:
@@ -161,9 +157,9 @@ def _responses(modes: Modes, diagonal: Array, diffusion: Array, right: Array) ->
 @own_loop
 def _at_zero(market: Market, terms: _Terms, history: tuple[Array, ...]) -> Array:
     """The step at S = 0, where a European put is a bond."""
-    bond = jnp.exp(-market.rate * terms.tau) + terms.tau * mix(terms.ahead, history)
+    bond = jnp.exp(-market.rate * terms.tau) + terms.tau * combine(terms.ahead, history)
     gain = (market.switching * (others(bond) - bond[None])).sum(axis=0)
-    return (gain - mix(terms.bdf[1:], history)) / (1 + terms.bdf[0] + terms.tau * market.rate)
+    return (gain - combine(terms.bdf[1:], history)) / (1 + terms.bdf[0] + terms.tau * market.rate)
 
 
 def step(market: Market, turn: Array, state: State) -> State:
@@ -173,7 +169,7 @@ def step(market: Market, turn: Array, state: State) -> State:
     tau, depth = terms.tau, market.start + fall
     modes = Modes(*(jnp.asarray(table).at[terms.kind].get(mode="promise_in_bounds") for table in grid.modes))
 
-    guess = stored(mix(terms.ahead, state.values))
+    guess = stored(combine(terms.ahead, state.values))
     slope = times(guess, grid.slope[None])
     guess, own = guess + terms.shift * y * slope, european_excess(market, tau, terms.length * y)
     excess = stored(tau * guess + own)
@@ -182,7 +178,7 @@ def step(market: Market, turn: Array, state: State) -> State:
     leaving = _IMPLICIT * tau * market.switching.sum(axis=0)[:, None, None]
     right = gain + leaving * guess + (terms.stretch * y + terms.drift) * slope
     diagonal = 1 + terms.bdf[0] + tau * market.rate[:, None, None] + leaving
-    right = stored(right - mix(terms.bdf[1:], state.values))
+    right = stored(right - combine(terms.bdf[1:], state.values))
     parts, slopes = _responses(modes, stored(diagonal), terms.diffusion, right)
 
     # The value at the strike gives both elements one slope there. It is linear in the value at the frame.

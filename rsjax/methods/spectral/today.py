@@ -10,8 +10,9 @@ from rsjax.methods.curve import NOWHERE
 from rsjax.methods.grid_curve import GridCurve, front_fixed_curve
 from rsjax.methods.spectral.elements import elements
 from rsjax.methods.spectral.market import INNER, Market, european_excess
-from rsjax.methods.spectral.stepping import BDF, State, mix
+from rsjax.methods.spectral.stepping import BDF, State
 from rsjax.numerics.chebyshev import times
+from rsjax.numerics.dense import combine
 from rsjax.runtime import select
 
 
@@ -28,8 +29,8 @@ def sampled(market: Market, state: State) -> Samples:
     (values, *_), (depth, *_), time = state.values, state.depths, market.maturity
     grid, bdf = elements(values.shape[-1]), _last_weights(market)
     # The nodes move with the frame, and the growth is that at a fixed spot.
-    stretch = INNER * (mix(bdf, state.depths) / depth)[:, None, None]
-    growth = values + mix(bdf, state.values) - stretch * grid.y[None] * times(values, grid.slope[None])
+    stretch = INNER * (combine(bdf, state.depths) / depth)[:, None, None]
+    growth = values + combine(bdf, state.values) - stretch * grid.y[None] * times(values, grid.slope[None])
     x = market.lengths(depth) * grid.samples[None]
     own, own_growth = jax.jvp(lambda tau: european_excess(market, tau, x), (time,), (jnp.ones_like(time),))
     value = own + time * times(values, grid.sampling[None]) - INNER * jnp.expm1(x)
@@ -58,6 +59,6 @@ def curve_of(market: Market, state: State, samples: Samples) -> GridCurve:
     held = curve._replace(
         upper=jnp.full_like(boundary, NOWHERE),
         zero_value=bond + time * state.at_zero[0],
-        zero_growth=state.at_zero[0] + mix(_last_weights(market), state.at_zero) - market.rate * bond,
+        zero_growth=state.at_zero[0] + combine(_last_weights(market), state.at_zero) - market.rate * bond,
     )
     return select(market.european, held, curve)
