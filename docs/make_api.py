@@ -22,7 +22,7 @@ TOPICS = {
     "RungeKutta4 CompactCrankNicolson FrontFixing PenaltyETD",
     "Quotes": "Quotes read_quotes QuoteWarning select_quotes price_quotes implied_volatility ImpliedStatus "
     "implied_surface",
-    "Books": "risk",
+    "Books": "risk stress",
     "Calibration": "fit_regimes fit_days fit_chain calibrate Fit History calibration_loss",
     "Sweeps": "sweep read_sweep",
     "Two assets": "TwoAssetModel BasketPut MaxButterfly TwoAssetSolution",

@@ -4,7 +4,7 @@ import importlib as _importlib
 import sys as _sys
 import typing as _typing
 
-from rsjax.books import risk
+from rsjax.books import risk, stress
 from rsjax.calibration import Fit, History, calibrate, calibration_loss, fit_chain, fit_days, fit_regimes
 from rsjax.market.implied import ImpliedStatus, implied_volatility
 from rsjax.market.prices import price_quotes
@@ -89,6 +89,7 @@ __all__ = [
     "sensitivities",
     "simulate",
     "solve",
+    "stress",
     "sweep",
     "unconstrain",
 ]

@@ -1,3 +1,4 @@
-"""The value and the risks of a book of positions."""
+"""The value, the risks and the stresses of a book of positions."""
 
 from rsjax.books.risks import risk
+from rsjax.books.stresses import stress

@@ -18,8 +18,9 @@ from rsjax.calibration.target import Target
 from rsjax.calibration.uncertainty import Estimate, estimates
 from rsjax.inputs import checks
 from rsjax.inputs.years import date_after
-from rsjax.market.implied import implied_by_quotes, one_regime
+from rsjax.market.implied import implied_by_quotes
 from rsjax.market.quotes import Quotes
+from rsjax.market.rows import one_regime
 from rsjax.model import Model
 
 if TYPE_CHECKING:

@@ -7,8 +7,9 @@ import numpy as np
 from rsjax.calibration.repricing import ROUGH, Repricer
 from rsjax.calibration.setting import Inferred, Setting, TooFewPairsError, given_market, make_setting
 from rsjax.calibration.target import carry_to, choose_quotes, make_target
-from rsjax.market.implied import ImpliedStatus, implied_by_quotes, one_regime
+from rsjax.market.implied import ImpliedStatus, implied_by_quotes
 from rsjax.market.quotes import Quotes
+from rsjax.market.rows import one_regime
 from rsjax.model import Model
 
 if TYPE_CHECKING:

@@ -7,14 +7,14 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from rsjax.cli import boundary, calibrate, greeks, price, process, quotes, regimes, risk, sweep
+from rsjax.cli import boundary, calibrate, greeks, price, process, quotes, regimes, risk, stress, sweep
 from rsjax.cli.output import tell
 from rsjax.cli.parser import make_parser
 from rsjax.methods.status import SolverError
 from rsjax.runtime import cache
 from rsjax.sweeps.cluster import LostError
 
-_COMMANDS = (price, greeks, boundary, sweep, quotes, calibrate, regimes, risk)
+_COMMANDS = (price, greeks, boundary, sweep, quotes, calibrate, regimes, risk, stress)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -37,10 +37,11 @@ _MOST_ROWS = 10**6
 SEVERAL: dict[str, Any] = {"action": "extend", "nargs": "+"}
 
 
-def add_model(parser: ArgumentParser) -> None:
-    """`--model`, and a flag for each of its fields."""
+def add_model(parser: ArgumentParser, model: Any = None, date: Any = None) -> None:
+    """`--model`, and a flag for each of its fields. A book has its own settings for two of them."""
     group = parser.add_argument_group("model", "From a file, from flags, or both: a flag replaces its field.")
-    group.add_argument("--model", metavar="FILE", help="a TOML or JSON model file")
+    settings: dict[str, Any] = model or {"help": "a TOML or JSON model file"}
+    group.add_argument("--model", metavar="FILE", **settings)
     text = "switches per year, as -6,6 9,-9 (default: one regime)"
     group.add_argument("--generator", nargs="+", metavar="ROW", help=text)
     for name, meaning in _PER_REGIME.items():
@@ -51,7 +52,7 @@ def add_model(parser: ArgumentParser) -> None:
     text = "of being in each regime today, as 0.9 0.1"
     group.add_argument("--probabilities", nargs="+", type=values.numbers, metavar="P", help=text)
     text = "the quote date, so that any TIME can be a date like 2025-01-17; a dated model moves to it"
-    group.add_argument("--date", type=values.quote_date, help=text)
+    group.add_argument("--date", **date or {"type": values.quote_date, "help": text})
 
 
 def read_model(args: Namespace) -> Model:

@@ -15,7 +15,7 @@ from rsjax.inputs.cells import csv_line
 
 def tell(message: str) -> None:
     """Write a note, a warning or an error to standard error."""
-    print("rsjax:", "\n".join(map(_printable, message.split("\n"))), file=sys.stderr)
+    print("rsjax:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 def add_format(parser: ArgumentParser) -> None:
@@ -69,7 +69,7 @@ def write_table(
             print(csv_line(row), file=file)
     else:
         shown = [
-            [_printable(name), *(_shown(cell, (formats or {}).get(name, ".8g")) for cell in column)]
+            [printable(name), *(_shown(cell, (formats or {}).get(name, ".8g")) for cell in column)]
             for name, *column in zip(*rows_of(columns), strict=True)
         ]
         widths = [max(map(len, column)) for column in shown]
@@ -97,10 +97,10 @@ def _plain(value: Any) -> Any:
 def _shown(cell: Any, spec: str) -> str:
     if isinstance(cell, float):
         return format(cell + 0.0, spec)  # adding 0 turns −0 into 0
-    return _printable("" if cell is None else str(cell))
+    return printable("" if cell is None else str(cell))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Text from a file must not steer the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 

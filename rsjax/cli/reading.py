@@ -24,13 +24,18 @@ class _Column(Action):
         namespace.columns = columns | {field: name or None}
 
 
-def add_reading(parser: ArgumentParser, *, chain: bool = True, several: bool = False) -> None:
-    """The file, and what it may leave unsaid. A book's `--date` is that of the model's flags."""
+def add_reading(
+    parser: ArgumentParser, *, chain: bool = True, several: bool = False, spot: Any = None
+) -> Any:
+    """The file, and what it may leave unsaid. It returns their group.
+
+    A book's `--date` is that of the model's flags, and it has its own settings for `--spot`.
+    """
     text = f"the {'quotes' if chain else 'book'}, as text or .xlsx; - reads standard input"
     parser.add_argument("file", nargs="+" if several else None, metavar="FILE", help=text)
     group = parser.add_argument_group("reading", "Needed only where the file is silent, ambiguous or wrong.")
     add = group.add_argument
-    add("--spot", type=values.amount, metavar="S", help="the underlying's price")
+    add("--spot", metavar="S", **spot or {"type": values.amount, "help": "the underlying's price"})
     if chain:
         add("--date", help="the quote date, as 2025-01-17; it chooses among several")
     add("--expiry", help="the expiry date" + "; it chooses among several" * chain)
@@ -42,6 +47,7 @@ def add_reading(parser: ArgumentParser, *, chain: bool = True, several: bool = F
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--day-first", action="store_true", default=None, help="01/02/2024 is the first of February")
     add("--no-day-first", dest="day_first", action="store_false", help="it is the second of January")
+    return group
 
 
 def add_carry(group: Any) -> None:

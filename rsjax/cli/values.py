@@ -10,7 +10,8 @@ from contextlib import suppress
 
 from rsjax.inputs.numbers import parse_number
 from rsjax.inputs.years import DAYS_PER_YEAR
-from rsjax.reading.quote_date import trading_day
+from rsjax.reading.date_spellings import readings
+from rsjax.reading.listings import trading_day
 
 
 class BadValueError(ArgumentTypeError, ValueError):
@@ -75,6 +76,13 @@ def quote_date(text: str) -> dt.date:
     if reason:
         warnings.warn(f"--date {text} is {reason}; it is taken as {day:%A} {day}", stacklevel=1)
     return day
+
+
+def valuation_time(text: str) -> dt.date:
+    """A `quote_date`, or a date with a time of day. For `type=`."""
+    if re.match(r"\d{4}-\d\d-\d\d[ T]\d\d?:\d\d", text) and (found := readings(text)):
+        return found[False]
+    return quote_date(text)
 
 
 def moment(text: str) -> float | dt.date:

@@ -1,68 +1,147 @@
-"""Rows of trimmed text from delimited text and from workbooks, whatever they hold."""
+"""The one decoder of tables: from a text file, a workbook or a DataFrame to rows, whatever they hold."""
 
 import csv
-import datetime as dt
 import io
-import math
+import os
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
+from rsjax.inputs.files import decode, read_bytes
+from rsjax.inputs.messages import listing, option
+from rsjax.inputs.rows import Row, tidy_rows
+from rsjax.inputs.workbooks import is_workbook, sheet_cells
 
-from rsjax.inputs.files import MEGABYTE, read_bytes
-from rsjax.inputs.numbers import Exact
-from rsjax.inputs.years import DAYS_PER_YEAR, in_years
-
-# openpyxl needs about fifteen times a workbook's unpacked size, and it makes the empty cells too.
-_MAX_UNPACKED = 100 * MEGABYTE
-_MAX_CELLS = 5_000_000
-_SPAN = re.compile(rb"(?:mergeCell|hyperlink) [^>]{0,200}?ref=\"([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)")
-_TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
-
-
-class Row(NamedTuple):
-    """The trimmed cells of one line, its number in the file, and the cells as they came."""
-
-    line: int
-    cells: list[str]
-    raw: Sequence[Any] = ()
+# Titles are short and few, so the header is sought in this many lines, and this much of each.
+_START_LINES, _START_WIDTH = 500, 10_000
+# With one column any separator fits, and the first must not split a decimal comma.
+_SEPARATORS, _SPACES = (";", "\t", ",", "|"), (r"\s{2,}|\t", r"\s+")
+_QUOTED_LINE = re.compile(r'^"(.*)"[,;\s]*$')
+_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"%PDF": "a PDF; download the table as CSV",
+    b"PAR1": "Parquet; pass pandas.read_parquet(path) instead",
+}
 
 
-def is_total(row: Row) -> bool:
-    """Whether a row is labelled as a sum or an average of the others."""
-    return _TOTAL.fullmatch(next(filter(None, row.cells))) is not None
+class File(NamedTuple):
+    """What a file or a pipe held. A pipe can be read only once."""
+
+    name: str
+    data: bytes
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, str):
-        if not (cell.isascii() and cell.isprintable()):
-            cell = unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)
-        text = " ".join(cell.split())
-        # Exports guard cells from spreadsheets as ="1.50" or '1.50.
-        if text[:1] in ("=", "'") and (match := re.fullmatch(r"""="(.*)"|'([^']*)'?""", text)):
-            return match[1] or match[2] or ""
-        return text
-    if isinstance(cell, dt.timedelta | np.timedelta64):
-        # With this many decimals the mark is never in doubt.
-        return f"{in_years('a cell', cell) * DAYS_PER_YEAR:.10f}".removesuffix(".0000000000") + "d"
-    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
-        return Exact(str(cell).removesuffix(".0")) if math.isfinite(cell) else ""
-    return "" if cell is None else str(cell)
+class Grid(NamedTuple):
+    """The rows that are not empty. The separator is " " for spaces, and "" where cells came apart."""
+
+    rows: list[Row]
+    separator: str
 
 
-def tidy_rows(lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
-    """The rows that are not empty, from pairs of line number and cells."""
-    rows = (Row(line, [_text(cell) for cell in cells], cells) for line, cells in lines)
-    return [row for row in rows if any(row.cells)]
+class Sought(NamedTuple):
+    """What a reader wants of a table.
+
+    Attributes:
+        fit: How well the best header among some rows fits, or 0 if there is none.
+        check_size: Raises if so many lines and cells are too many.
+        refusal: The error where no header is found, from the first rows as each separator or sheet has them.
+        has_labels: Whether its text matters, so that a guessed encoding needs a warning.
+    """
+
+    fit: Callable[[list[Row]], float]
+    check_size: Callable[[int, int], None]
+    refusal: Callable[[list[list[Row]]], ValueError]
+    has_labels: bool = False
 
 
-def split_text(text: str, separator: str) -> Iterable[tuple[int, list[str]]]:
+def fetch(source: Any, limit: int) -> Any:
+    """A `File` of at most so many bytes for a path, and anything else as it is."""
+    if not isinstance(source, str | os.PathLike):
+        return source
+    name = "standard input" if str(source) in ("-", "/dev/stdin") else Path(source).name
+    return File(name, read_bytes(source, limit))
+
+
+def decode_tables(source: Any, sought: Sought, sheet: str | None = None) -> dict[str, Grid]:
+    """The tables with a header in a `File` or a DataFrame, by the name of their sheet, or else under ""."""
+    if isinstance(source, File) and is_workbook(source.data):
+        sheets = _chosen(sheet_cells(source.data), sheet)
+    elif sheet is not None:
+        raise ValueError(f"sheet is {sheet!r}, but this is no workbook; leave out {option('sheet')}")
+    elif isinstance(source, File):
+        return {"": _from_bytes(source, sought)}
+    else:
+        sought.check_size(len(source), source.size)
+        sheets = {"": _frame_cells(source)}
+    if grids := {name: grid for name, cells in sheets.items() if (grid := _from_cells(cells, sought))}:
+        return grids
+    raise sought.refusal([tidy_rows(enumerate(cells[:_START_LINES], 1)) for cells in sheets.values()])
+
+
+def _chosen(sheets: dict[str, Any], sheet: str | None) -> dict[str, Any]:
+    chosen = {
+        name: cells for name, cells in sheets.items() if sheet is None or name.lower() == str(sheet).lower()
+    }
+    if sheet is not None and not chosen:
+        raise ValueError(f"sheet is {sheet!r}; give one of {listing(map(repr, sheets))}")
+    return chosen
+
+
+def _from_bytes(file: File, sought: Sought) -> Grid:
+    for mark, advice in _FORMATS.items():
+        if file.data.startswith(mark):
+            raise ValueError(f"the file is {advice}")
+    text = decode(file.data, file.name if sought.has_labels else "the file", has_labels=sought.has_labels)
+    sought.check_size(text.count("\n"), 0)
+    if grid := _from_text(text, sought):
+        return grid
+    if not text.strip():
+        raise ValueError("the file is empty, so no header was found; download or save it again")
+    if re.match(r'\s*(\{|\[\s*[{"])', text):
+        raise ValueError("the file is JSON; pass pandas.json_normalize of its list of rows instead")
+    if text.lstrip().startswith("<"):
+        raise ValueError("the file is a web page or XML; save the table as CSV or .xlsx")
+    raise sought.refusal([_split_lines(_start(text), each) for each in _SEPARATORS + _SPACES])
+
+
+def _start(text: str) -> list[str]:
+    return [line[:_START_WIDTH] for line in text.split("\n", _START_LINES)[:_START_LINES]]
+
+
+def _split_lines(lines: list[str], separator: str) -> list[Row]:
+    """Each line on its own, so that a stray quotation mark spoils no other."""
+
+    def split(line: str) -> list[str]:
+        if separator in _SPACES:
+            return re.split(separator, line.strip())
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+    return tidy_rows(enumerate(map(split, lines), 1))
+
+
+def _from_text(text: str, sought: Sought) -> Grid | None:
+    start = _start(text)
+    fits = {separator: sought.fit(_split_lines(start, separator)) for separator in _SEPARATORS}
+    if fits[separator := max(fits, key=fits.__getitem__)]:
+        sought.check_size(text.count("\n"), text.count(separator) + text.count("\n"))
+        return Grid(tidy_rows(_split_text(text, separator)), separator)
+    for spaces in _SPACES:
+        if sought.fit(_split_lines(start, spaces)):
+            sought.check_size(text.count("\n"), text.count(" ") + text.count("\n"))
+            return Grid(_split_lines(text.split("\n"), spaces), " ")
+    # A spreadsheet that expected another separator saves each line as one quoted cell.
+    if any(map(_QUOTED_LINE.match, start)):
+        lines = (
+            _QUOTED_LINE.sub(lambda match: match[1].replace('""', '"'), line) for line in text.split("\n")
+        )
+        if (unquoted := "\n".join(lines)) != text:
+            return _from_text(unquoted, sought)
+    return None
+
+
+def _split_text(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each record's line number and cells."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
@@ -77,55 +156,24 @@ def split_text(text: str, separator: str) -> Iterable[tuple[int, list[str]]]:
         raise ValueError(unclosed.format(line)) from None
 
 
-def sheet_cells(source: Path | bytes) -> dict[str, list[list[Any]]]:
-    """The cells of each worksheet, by its name."""
-    data = source if isinstance(source, bytes) else read_bytes(source, _MAX_UNPACKED)
-    try:
-        book = _load_workbook(data)
-    except _TooLargeError:
-        raise
-    except Exception as error:  # A damaged archive raises anything from KeyError to an XML error.
-        raise ValueError(
-            "the file is a zip archive but no readable .xlsx; unpack it, or save it again"
-        ) from error
-    sheets = {}
-    for sheet in book.worksheets:
-        cells = [list(row) for row in sheet.iter_rows(min_row=1, min_col=1, values_only=True)]
-        for merged in sheet.merged_cells.ranges:  # An expiry or type that spans its rows.
-            for row in cells[merged.min_row : merged.max_row]:
-                row[merged.min_col - 1] = cells[merged.min_row - 1][merged.min_col - 1]
-        sheets[sheet.title] = cells
-    return sheets
+def _from_cells(cells: list[list[Any]], sought: Sought) -> Grid | None:
+    rows = tidy_rows(enumerate(cells, 1))
+    if sought.fit(rows[:_START_LINES]) or sought.fit(rows[_START_LINES:]):
+        return Grid(rows, "")
+    if all(not any(row.cells[1:]) for row in rows):  # Whole lines of a CSV file, pasted into one column.
+        return _from_text("\n".join(str(row[0] or "") if row else "" for row in cells), sought)
+    return None
 
 
-class _TooLargeError(ValueError):
-    """A workbook is sound, but past a limit."""
-
-
-def _load_workbook(data: bytes) -> Any:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if (size := sum(member.file_size for member in archive.infolist())) > _MAX_UNPACKED:
-        raise _TooLargeError(
-            f"the workbook unpacks to {size / MEGABYTE:,.1f} MB, more than the limit of "
-            f"{_MAX_UNPACKED / MEGABYTE:g} MB; save the sheet that you need as CSV"
-        )
-    import openpyxl
-    from openpyxl.worksheet.cell_range import CellRange
-
-    # Loading makes every cell of a merged or linked range, so those are counted first.
-    sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-    spans = (CellRange(span.decode()).size for sheet in sheets for span in _SPAN.findall(sheet))
-    _check_cells(sum(span["rows"] * span["columns"] for span in spans))
-    # openpyxl warns of styles and extensions that it would lose on saving, and we only read.
-    with warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-    _check_cells(sum(sheet.max_row * sheet.max_column for sheet in book.worksheets))
-    return book
-
-
-def _check_cells(count: int) -> None:
-    if count > _MAX_CELLS:
-        raise _TooLargeError(
-            f"the workbook's sheets span {count:,} cells, more than the limit of {_MAX_CELLS:,}; delete the "
-            "rows and columns beyond the table, or save it as CSV"
-        )
+def _frame_cells(frame: Any) -> list[list[Any]]:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names: Iterable[Any] = frame.columns
+    if frame.columns.nlevels > 1:
+        names = (" ".join(p for p in map(str, name) if not p.startswith("Unnamed")) for name in frame.columns)
+    # Through NumPy's own scalars, a float32 keeps its short spelling.
+    columns = [
+        [None if missing else cell for cell, missing in zip(column.array, column.isna(), strict=True)]
+        for _, column in frame.items()
+    ]
+    return [list(names), *map(list, zip(*columns, strict=True))]

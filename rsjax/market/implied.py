@@ -1,9 +1,8 @@
 """Implied volatility, with a reason wherever there is none."""
 
-from collections.abc import Callable
 from enum import IntEnum
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,25 +10,20 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs import checks
-from rsjax.inputs.float32 import rounding_of
 from rsjax.market import inversion
 from rsjax.market.inversion import Quote
 from rsjax.market.quotes import Quotes
-from rsjax.methods.andersen_lake import AndersenLake
+from rsjax.market.rows import along, in_rows, one_regime, tries_for
 from rsjax.methods.base import Method
 from rsjax.methods.status import Status
 from rsjax.model import Model, TermStructure
 from rsjax.model.dividends import read_dividends
 from rsjax.model.term_structure import read_term_structure
-from rsjax.options import Call, Option, Put, PutOrCall, check_option
+from rsjax.options import Option, check_option
 from rsjax.pricing.plan import EXPIRED
-from rsjax.pricing.run import Reading, last_places, walk_in_batches
-from rsjax.pricing.tries import Tries, Use, choose, walk
-from rsjax.runtime import announced, in_batches, is_traced, run_if, select
+from rsjax.pricing.tries import Tries
+from rsjax.runtime import is_traced, select
 
-# Quotes that are not traced go through in batches of one size, so that a new shape compiles nothing. A batch
-# runs until its slowest quote is done, which costs little where a formula gives the price.
-_BATCH, _FORMULA_BATCH = 32, 1024
 # The least time value that tells a volatility, relative to the strike: rounding, or a grid's error.
 _ROUNDING, _GRID_ERROR = 1e-14, 1e-8
 
@@ -100,6 +94,7 @@ def implied_volatility(
         Volatilities as decimals, shaped like `price`; with `return_status`, the pair of them and the codes.
 
     Example:
+        >>> from rsjax import Put
         >>> print(implied_volatility(6.0, Put(100, 0.5, "european"), 100, rate=0.05).round(4))
         0.2576
     """
@@ -113,15 +108,8 @@ def implied_volatility(
             raise ValueError("quotes hold their own contracts and spot; leave out option and spot")
         found = implied_by_quotes(price, market, method, accuracy)
     else:
-        found = _implied(price, check_option(option), spot, market, method, accuracy)
+        found = implied_in(price, check_option(option), spot, market, method, accuracy)
     return found if return_status else found[0]
-
-
-def one_regime(rate: Any, income: Any, dividends: Any, pieces: TermStructure | None = None) -> Model:
-    """The market in which volatilities are implied. Its rate and its yield may be one for each price."""
-    pieces = pieces and pieces.with_fields(volatility_scale=np.ones(len(pieces.times))).padded()
-    fields = {"rate": rate, "dividend_yield": income, "dividends": dividends, "term_structure": pieces}
-    return Model.unchecked(switching=np.zeros((1, 1)), volatility=np.ones(1), **fields)
 
 
 def implied_by_quotes(
@@ -131,102 +119,35 @@ def implied_by_quotes(
     backend: Any = jnp if is_traced(quotes) else np
     options = quotes.options
     options = options.with_fields(maturity=backend.maximum(options.maturity, 0.0))
-    return _implied(quotes.mid, options, quotes.spot, market, method, accuracy)
+    return implied_in(quotes.mid, options, quotes.spot, market, method, accuracy)
 
 
-def _implied(price: Any, option: Option, spot: Any, market: Model, *how: Any) -> tuple[Any, Any]:
-    # A grid keeps the settings of a plain market, whatever the dividends, since a search solves many times.
-    tries = choose(one_regime(np.zeros(1), np.zeros(1), None), Use.QUOTES, *how).without_mild()
-    quotes, shape = _in_rows(price, option, spot, market)
+def implied_in(price: Any, option: Option, spot: Any, market: Model, *how: Any) -> tuple[Any, Any]:
+    """The volatilities of some prices in a market of `one_regime`, and their statuses."""
+    quotes, shape = in_rows(price, option, spot, market)
+    tries = tries_for(quotes, *how)
     if not len(quotes.price):
         return jnp.zeros(shape), jnp.zeros(shape, jnp.int32)
-    tries = tries if quotes.is_exact else tries.able(market.features | option.features)
     traced = is_traced(quotes)
-    found = _invert_traced(tries, quotes) if traced else _along(tries, _invert_one, quotes)
+    found = _invert_traced(tries, quotes) if traced else along(tries, _invert_one, quotes)
     # Up to here a price with no volatility has 0, so that `jax.debug_nans` stops only at a real fault.
     volatility, status = (column.reshape(shape) for column in found)
     volatility = (jnp if traced else np).where(status == ImpliedStatus.OK, volatility, np.nan)
     return (volatility, status) if traced else (checks.constant(volatility), checks.constant(status))
 
 
-def _in_rows(price: Any, option: Option, spot: Any, market: Model) -> tuple[Quote, tuple[int, ...]]:
-    """The checked arguments with a row for each price in every array, and the prices' own shape."""
-    if not isinstance(option, Put | Call | PutOrCall):
-        raise ValueError(f"option is a {type(option).__name__}; give a Put or a Call")
-    checks.check_size("prices", getattr(price, "size", checks.length_of(price)), checks.MAX_QUOTES)
-    rounding = max(rounding_of(price), rounding_of(spot))
-    price, spot = checks.as_floats("price", price), checks.SPOT.read(spot)
-    shape = checks.broadcast_shape(**option.terms, spot=spot)
-    if price.shape != shape:
-        raise ValueError(
-            f"price has shape {price.shape}, and strike, maturity and spot have {shape}; give one price "
-            "for each. For a model's prices, pick a regime, as in price(..., regime=0)"
-        )
-    carry = {"rate": market.rate, "dividend_yield": market.dividend_yield}
-    for name, value in carry.items():
-        if checks.broadcast_shape(price=price, **{name: value}) != shape:
-            raise ValueError(f"{name} has shape {value.shape}; give one number, or price's shape {shape}")
-    backend: Any = jnp if is_traced(price, option, spot, market) else np
-
-    def column(value: Any) -> Array:
-        return backend.broadcast_to(value, shape).ravel()
-
-    shared = option.exercise_times, market.with_fields(**dict.fromkeys(carry))
-    times, model = jax.tree.map(lambda leaf: backend.broadcast_to(leaf, (price.size, *leaf.shape)), shared)
-    model = model.with_fields(**{name: column(value)[:, None] for name, value in carry.items()})
-    is_call, strike, maturity = map(column, (option.mirrored, option.strike, option.maturity))
-    options = PutOrCall.of(is_call, strike, maturity, option.style, times)
-    return Quote(column(price), column(spot), column(rounding), options, model), shape
-
-
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _invert_traced(tries: Tries, quotes: Quote) -> tuple[Array, Array]:
-    return jax.tree.map(jnp.asarray, _along(tries, _invert_one, quotes))
+    return jax.tree.map(jnp.asarray, along(tries, _invert_one, quotes))
 
 
 @_invert_traced.defjvp
 def _invert_jvp(tries: Tries, primals: tuple[Quote], tangents: tuple[Quote]) -> tuple[Any, Any]:
     volatility, status = _invert_traced(tries, *primals)
-    slopes = _along(tries, _slopes, primals[0].at(volatility))
+    slopes = along(tries, _slopes, primals[0].at(volatility))
     terms = jax.tree.map(lambda slope, moved: (slope * moved).reshape(len(status), -1), slopes, *tangents)
     change = jnp.where(volatility > 0, jnp.concatenate(jax.tree.leaves(terms), axis=1).sum(axis=1), 0.0)
     return (volatility, status), (change, np.zeros(status.shape, jax.dtypes.float0))
-
-
-def _along(tries: Tries, function: Callable[[Tries, Quote, Array], Any], quotes: Quote) -> Any:
-    """What a function of a try and a quote finds for each, by the first try that it says succeeded."""
-    accepted, found = np.ones((len(quotes.price), len(tries.first)), bool), None
-
-    def attempt(one: Tries, wanted: Any) -> tuple[Array, bool]:
-        nonlocal found
-        each = partial(_each, function, one, quotes, wanted)
-        if found is None:
-            found = each()
-        else:
-            found = jax.vmap(select)(wanted, run_if(wanted.any(), each, found), found)
-        return found[1], False
-
-    if is_traced(quotes):
-        walk(tries, attempt, accepted)
-        return cast(Any, found)[0]
-
-    def batch(one: Tries, rows: np.ndarray) -> Reading:
-        own = jax.tree.map(partial(np.take, indices=np.resize(rows, width), axis=0), quotes)
-        finding, status = _each(function, one, own, np.arange(width) < len(rows))
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(rows)], finding), status, np.zeros(width)
-
-    quotes, width = jax.tree.map(np.asarray, quotes), _FORMULA_BATCH if quotes.is_exact else _BATCH
-    _, rows, findings = zip(*walk_in_batches(tries, batch, accepted, lambda _: width)[0], strict=True)
-    last = last_places(rows)
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[last], *findings)
-
-
-@announced
-@jax.jit(static_argnums=0)
-def _each(function: Callable[..., Any], one: Tries, quotes: Quote, wanted: Array) -> Any:
-    """Apply a function of one quote to all. On a grid they take turns, so that none waits for another."""
-    size = len(wanted) if quotes.is_exact else _BATCH if isinstance(one.first[0], AndersenLake) else 1
-    return in_batches(lambda row: function(one, *row), (quotes, wanted), size)
 
 
 def _slopes(one: Tries, quote: Quote, wanted: Array) -> tuple[Quote, Array]:

@@ -57,7 +57,7 @@ class Quote(NamedTuple):
         model = select(is_call, self.model.mirror(), self.model)
         return model, self.option.unit(self.spot), jnp.where(is_call, strike, self.spot)
 
-    def at(self, volatility: Array) -> "Quote":
+    def at(self, volatility: Any) -> "Quote":
         """With a volatility to price it at."""
         return self._replace(model=self.model.with_fields(volatility=volatility[..., None]))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rsjax.inputs import checks
 from rsjax.inputs.years import date_after, has_dates, in_years
+from rsjax.market.carry import mean_carry, weights_of
 from rsjax.market.implied import implied_volatility
 from rsjax.methods.base import Method
 from rsjax.model import Model, check_model
@@ -83,26 +84,12 @@ def smiles(
 ) -> list[np.ndarray]:
     """The volatilities that some puts or calls imply, from each of some regimes or probabilities."""
     prices, maturity = np.asarray(price(model, option, spot, method=method)), np.asarray(option.maturity)
-    # In the mirrored model the share is the unit of account.
-    bonds, shares = _bonds(model, maturity), _bonds(model.mirror(), maturity)
     calendar: dict[str, Any] = {"dividends": model.dividends, "term_structure": model.term_structure}
 
     def smile(start: Any) -> np.ndarray:
-        weights = np.asarray(start) if np.ndim(start) else np.eye(model.regimes)[int(start)]
-        weights = weights / weights.sum()
-        own = prices @ weights
-        rate, income = (np.clip(-np.log(each @ weights) / maturity, -1, 1) for each in (bonds, shares))
+        weights = weights_of(model, start)
+        own, (rate, income) = prices @ weights / weights.sum(), mean_carry(model, weights, maturity)
         found = implied_volatility(own, option, spot, rate=rate, dividend_yield=income, **calendar)
         return np.where(own >= _LEAST_PRICE * np.asarray(option.strike), found, np.nan)
 
     return list(map(smile, starts))
-
-
-def _bonds(model: Model, maturity: np.ndarray) -> np.ndarray:
-    """Their prices from each regime, on a new last axis, without the shifts of any term structure."""
-    from scipy.linalg import expm
-
-    times, which = np.unique(maturity, return_inverse=True)
-    decay = np.asarray(model.generator) - np.diag(np.asarray(model.rate))
-    found = np.array([expm(decay * time).sum(axis=1) for time in times]).reshape(-1, model.regimes)
-    return found[which.reshape(maturity.shape)]

@@ -4,6 +4,7 @@ from rsjax.plots.fit import fitted_smiles
 from rsjax.plots.history import history
 from rsjax.plots.paths import paths
 from rsjax.plots.solution import boundary, greeks, prices, steps
+from rsjax.plots.stress import stress
 from rsjax.plots.surface import surface
 from rsjax.plots.sweep import heat_map
 from rsjax.plots.volatility import smile
@@ -18,5 +19,6 @@ __all__ = [
     "prices",
     "smile",
     "steps",
+    "stress",
     "surface",
 ]

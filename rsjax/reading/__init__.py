@@ -1,9 +1,9 @@
-"""Read option chains as brokers, vendors and people write them.
+"""Read option chains and books of positions as brokers, vendors and people write them.
 
-The steps: `sources` makes rows of text; `table` finds the headers (`columns`, `naming`) and titles (`titles`)
-and gives a record per quote; `contracts`, `expiries`, `quote_date` and `spot` settle what the records mean;
-`sense` checks the result; `reader` joins them. Whatever is inferred or left out on the way becomes a note.
-`book` reads a table of positions by the same steps, with `positions` for its rows.
+The files here are the steps that both share. `sources` gives rows of text; `header` says what each column
+holds (`vocabulary`, `naming`); `records` pairs a row with the `titles` over it; and `contracts` reads its
+terms (`symbols`, `date_spellings`, `listings`). What only one vendor does is in `vendors`. The folders
+`chain` and `book` have the rest. Whatever is inferred or left out on the way becomes a note.
 """
 
-from rsjax.reading.reader import QuoteWarning, Unread, read_days, read_quotes
+from rsjax.reading.chain.reader import QuoteWarning, Unread, read_days, read_quotes

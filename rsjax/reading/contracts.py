@@ -1,23 +1,27 @@
-"""Read each record's terms and prices."""
+"""The terms that a record states of its contract, but for the expiry, and the spot that stands beside it."""
 
 import datetime as dt
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from statistics import median
 
-from rsjax.inputs.messages import counted, listing, option
+from rsjax.inputs.messages import listing, option
 from rsjax.inputs.numbers import Numbers, readings
-from rsjax.reading import symbols
-from rsjax.reading.symbols import Symbol
-from rsjax.reading.table import Record
+from rsjax.reading import listings
+from rsjax.reading.records import Record
+from rsjax.reading.symbols import Symbol, read_symbol
+from rsjax.reading.vendors import SIZES
 from rsjax.reading.vocabulary import read_flag, read_kind
+
+# One underlying's stated spots may differ this much: as forwards do, or as the market moves in a download.
+_OVER_EXPIRIES, _WITHIN_EXPIRY = 1.25, 1.03
 
 
 @dataclass
 class Contract:
-    """One quote, filled in step by step: the expiry and the maturity come last."""
+    """One quote or position, filled in step by step: the expiry and the maturity come last."""
 
     record: Record
     symbol: Symbol | None
@@ -49,94 +53,16 @@ class Contract:
         """Its underlying, or "" if the file does not say."""
         name = self.record.cells.get("ticker", "").upper()
         if self.market == "us" or not (name or self.market):
-            return symbols.underlying(name or self.root)
+            return listings.underlying(name or self.root)
         return name or self.root
 
 
 def symbol_of(record: Record) -> Symbol | None:
     """The terms in a record's symbol, if it has one."""
-    symbol = symbols.read_symbol(record.cells.get("symbol", ""))
+    symbol = read_symbol(record.cells.get("symbol", ""))
     # Other codes can look like a Nordic symbol, but then they do not end in the row's strike.
     strikes = readings(record.cells.get("strike", "")).values()
     return None if symbol and symbol.month and strikes and symbol.strike not in strikes else symbol
-
-
-def read_contracts(records: list[Record], numbers: Numbers, notes: list[str]) -> list[Contract]:
-    """The records that have a strike, a bid and an ask; the others are counted in a note."""
-    contracts, skipped = [], defaultdict(list)
-    for record in records:
-        symbol = symbol_of(record)
-        fields = ("strike", "bid", "ask") if record.name("bid") else ("strike", "price", "price")
-        strike, bid, ask = (numbers.read(record.cells.get(f, ""), f"line {record.line}: {f}") for f in fields)
-        if "strike" not in record.cells and symbol:
-            strike = symbol.strike
-        if strike is None or strike <= 0:
-            skipped["no strike above 0"].append(record.line)
-        elif bid is None or ask is None:
-            texts = [
-                record.cells.get(f) for f, value in zip(fields[1:], (bid, ask), strict=True) if value is None
-            ]
-            example = f" ({text!r:.30})" if (text := next(filter(None, texts), None)) else ""
-            skipped[f"no numeric {' or '.join(dict.fromkeys(fields[1:]))}"].append(f"{record.line}{example}")
-        elif min(bid, ask) < 0:
-            skipped["a negative price"].append(record.line)
-        else:
-            contracts.append(Contract(record, symbol, strike, bid, ask))
-    left_out = [
-        f"{counted(len(lines), 'quote')} with {reason} (line {listing(dict.fromkeys(lines))})"
-        for reason, lines in skipped.items()
-    ]
-    if not contracts:
-        found = "; ".join(left_out) or "no rows under the header"
-        problem = f"no quote could be read: found {found}; give rows with a strike and prices"
-        field = "strike" if "no strike above 0" in skipped else "price"
-        raise records[0].header.lacks(field, problem) if records else ValueError(problem)
-    notes += [f"left out {text}" for text in left_out]
-    return contracts
-
-
-def choose_ticker(contracts: Sequence[Contract], ticker: str | None, notes: list[str]) -> list[Contract]:
-    """The contracts on one underlying."""
-    names = [contract.ticker for contract in contracts]
-    found = sorted(set(names) - {""})
-    shown = listing(f"{name!r:.30}" for name in found)
-    if ticker is None:
-        if len(found) > 1:
-            raise ValueError(f"there are {len(found)} tickers ({shown}); choose one with {option('ticker')}")
-        return list(contracts)
-    wanted = str(ticker).strip().upper()
-    if wanted not in found:
-        remedy = f"give one of {shown}" if found else f"the file names none, so leave out {option('ticker')}"
-        raise ValueError(f"ticker is {ticker!r}; {remedy}")
-    if "" in names:
-        notes.append(f"left out {counted(names.count(''), 'quote')} with no ticker")
-    return [contract for contract, name in zip(contracts, names, strict=True) if name == wanted]
-
-
-def rescale_strikes(contracts: Sequence[Contract], notes: list[str]) -> None:
-    """OptionMetrics writes strikes in thousandths, unless its user has divided them already."""
-    record = contracts[0].record
-    if (record.name("kind"), record.name("strike")) != ("cpflag", "strikeprice"):
-        return
-    strikes = [contract.strike for contract in contracts]
-    if min(strikes) >= 500 and max(contract.ask for contract in contracts) < max(strikes) / 500:
-        for contract in contracts:
-            contract.strike /= 1000
-        notes.append("strike_price is in thousandths, as OptionMetrics writes it, and was divided by 1000")
-
-
-def set_kinds(contracts: list[Contract], notes: list[str]) -> None:
-    """Tell calls from puts by a cell, the header, the symbol or a title, and failing those by prices."""
-    for contract in contracts:
-        contract.is_call = stated_kind(contract)
-    if unlabelled := [contract for contract in contracts if contract.is_call is None]:
-        left, right = (_trend([c for c in unlabelled if c.record.side == side]) for side in (0, 1))
-        calls_left = left <= right
-        for contract in unlabelled:
-            contract.is_call = (contract.record.side == 0) == calls_left
-        side = "left" if calls_left else "right"
-        reason = "as their prices fall with the strike" if left != right else "as is usual"
-        notes.append(f"the sides have no labels; the calls are taken from the {side}, {reason}")
 
 
 def stated_kind(contract: Contract) -> bool | None:
@@ -178,73 +104,96 @@ def stated_kind(contract: Contract) -> bool | None:
     return kind
 
 
-def price_steps(contracts: Sequence[Contract]) -> list[float]:
-    """The changes of the mid from each strike to the next of its series, other than those of 0."""
-    series = defaultdict(dict)
-    for contract in contracts:
-        series[contract.expiry, contract.maturity, contract.root][contract.strike] = contract.mid
-    steps = (mids[high] - mids[low] for mids in series.values() for low, high in pairwise(sorted(mids)))
-    return [step for step in steps if step]
+def rescale_strikes(contracts: Sequence[Contract], notes: list[str]) -> None:
+    """Divide strikes by their vendor's unit, if they dwarf the prices as they would in that unit."""
+    record, strikes = contracts[0].record, [contract.strike for contract in contracts]
+    vendor, half = record.header.vendor, record.header.vendor.strike_unit / 2
+    if (
+        half > 1
+        and min(strikes) >= half
+        and max(contract.ask for contract in contracts) < max(strikes) / half
+    ):
+        for contract in contracts:
+            contract.strike /= vendor.strike_unit
+        column = record.label("strike")
+        notes.append(f"{column} is in the units of {vendor.name}, and was divided by {vendor.strike_unit}")
 
 
-def _trend(contracts: list[Contract]) -> float:
-    """From -1 if prices always fall as the strike rises, to 1 if they always rise; 0 if unknown."""
-    steps = price_steps(contracts)
-    return sum(1 if step > 0 else -1 for step in steps) / max(len(steps), 1)
+def are_adjusted(contracts: Sequence[Contract]) -> list[bool]:
+    """Whether a flag, or a digit after the root, shows each contract as adjusted."""
+    roots = {contract.root for contract in contracts}
+
+    def is_adjusted(contract: Contract) -> bool:
+        flag, root = contract.record.cells.get("adjusted", ""), contract.root
+        # Abroad a plain ticker may end in a digit, as VOW3 does.
+        is_us = contract.market in ("us", "") and (contract.symbol is not None or root[:-1] in roots)
+        # Some exchanges count a contract's versions.
+        return bool(read_flag(flag) or re.fullmatch(r"[1-9]", flag) or (is_us and listings.is_adjusted(root)))
+
+    return list(map(is_adjusted, contracts))
 
 
 def set_adjusted(contracts: Sequence[Contract]) -> None:
-    """Mark the contracts that a flag, a digit after the root or an odd contract size shows as adjusted."""
+    """Mark the contracts that `are_adjusted`, or have an odd size."""
     sizes = [re.sub(r"[.,]0*$", "", contract.record.cells.get("size", "")).upper() for contract in contracts]
-    usual = next((size for size in ("100", "REGULAR") if size in sizes), Counter(sizes).most_common(1)[0][0])
-    for contract, size in zip(contracts, sizes, strict=True):
-        flag = contract.record.cells.get("adjusted", "")
-        contract.adjusted = (
-            bool(read_flag(flag) or re.fullmatch(r"[1-9]", flag))  # Eurex counts a contract's versions.
-            or (contract.market in ("us", "") and symbols.is_adjusted(contract.root))
-            or (bool(size and usual) and size != usual)
-        )
+    usual = next((size for size in ("100", *SIZES) if size in sizes), Counter(sizes).most_common(1)[0][0])
+    for contract, size, is_adjusted in zip(contracts, sizes, are_adjusted(contracts), strict=True):
+        contract.adjusted = is_adjusted or (bool(size and usual) and size != usual)
 
 
-def find_exercise(contracts: Sequence[Contract], notes: list[str]) -> str:
-    """The style that the file states or implies, else American."""
-    styles = {contract.record.cells.get("exercise", "")[:1].lower() for contract in contracts} & {"a", "e"}
-    if len(styles) > 1:
-        raise ValueError(
-            f"American and European options are mixed; split the file, or give {option('exercise')}"
-        )
-    if styles:
-        return "american" if styles == {"a"} else "european"
-    first = contracts[0]
-    if first.market == "coin" or symbols.is_european(first.ticker):
-        reason = f"options on {first.ticker!r:.30} are European"
-    elif first.record.cells.get("kind", "").upper() in ("CE", "PE"):
+def several_tickers(found: Collection[str]) -> str:
+    """The refusal of a file on several underlyings, of which the caller has chosen none."""
+    return f"there are {len(found)} tickers ({_tickers(found)}); choose one with {option('ticker')}"
+
+
+def unknown_ticker(ticker: object, found: Collection[str]) -> str:
+    """The refusal of a ticker that no row names."""
+    if not found:
+        return f"ticker is {ticker!r}; the file names none, so leave out {option('ticker')}"
+    return f"ticker is {ticker!r}; give one of {_tickers(found)}"
+
+
+def _tickers(found: Collection[str]) -> str:
+    return listing(f"{name!r:.30}" for name in sorted(found))
+
+
+def implied_exercise(contract: Contract, ticker: str, notes: list[str]) -> str:
+    """The style of a contract on some ticker that states none."""
+    if contract.market == "coin" or listings.is_european(ticker):
+        reason = f"options on {ticker!r:.30} are European"
+    elif contract.record.cells.get("kind", "").upper() in ("CE", "PE"):
         reason = "CE and PE mark European options"
-    elif "chnginoi" in first.record.header.keys:
-        reason = "this is the layout of the NSE, whose options are European"
+    elif (vendor := contract.record.header.vendor).is_european:
+        reason = f"this is the layout of {vendor.name}, whose options are European"
     else:
         return "american"
-    notes.append(f"{reason}, so the quotes are read as such; {option('exercise')} overrides this")
+    notes.append(f"{reason}, so they are read as such; {option('exercise')} overrides this")
     return "european"
 
 
-def note_oddities(contracts: list[Contract], notes: list[str]) -> None:
-    """Say when prices are not quotes, and when a contract is there twice."""
-    record = contracts[0].record
-    is_mid = re.search("mid|premium|^(option|market|call|put)?(price|s)?$", record.name("price"))
-    if not (is_mid or "price" in record.header.named):
-        column = record.label("price")
-        notes.append(
-            f"no bid or ask is recognised, so the column {column!r} stands for both; it may be stale"
+def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str]) -> float | None:
+    """The spot in the contracts' cells or titles, if there is one."""
+    spots = defaultdict(list)
+    for contract in contracts:
+        record = contract.record
+        texts = [record.cells.get(field, "") for field in ("spot bid", "spot ask")]
+        if (text := record.cells.get("spot") or record.titles.get("spot", "")) or not all(texts):
+            texts = [text]
+        values = [numbers.read(text, f"line {record.line}: spot") or 0 for text in texts]
+        if min(values) > 0:
+            spots[contract.maturity or 0].append(sum(values) / len(values))
+    if not spots:
+        return None
+    low, high = min(map(min, spots.values())), max(map(max, spots.values()))
+    # Some sources give each expiry its forward, and the nearest is closest to the spot.
+    nearest = spots[min(spots)]
+    if high > _OVER_EXPIRIES * low or max(nearest) > _WITHIN_EXPIRY * min(nearest):
+        raise ValueError(
+            f"the stated spot runs from {low:g} to {high:g}; keep one underlying at one time in the file, "
+            f"or give {option('spot')}"
         )
-    lines, repeats = {}, []
-    for c in contracts:
-        terms = (c.is_call, c.strike, c.maturity, c.root, c.adjusted)
-        if terms in lines:
-            repeats.append(f"{c.record.line} repeats {lines[terms]}")
-        lines.setdefault(terms, c.record.line)
-    if repeats:
+    if low != high:
         notes.append(
-            f"kept {counted(len(repeats), 'quote')} with the type, strike and expiry of an earlier one "
-            f"(line {listing(repeats, 3)}); check that the file holds one chain"
+            f"the stated spot runs from {low:g} to {high:g}; using the first expiry's {median(nearest):g}"
         )
+    return median(nearest)

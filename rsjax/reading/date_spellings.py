@@ -58,6 +58,10 @@ _TIME = re.compile(
     rf"(?:(?:UTC|GMT)?(?P<offset>[+-][01]\d:?[0-5]\d)|\(?(?P<zone>{'|'.join(_ZONE_NAME)})\b)?",
     re.IGNORECASE,
 )
+_TIME_FIRST = re.compile(
+    rf"\b(\d\d?:\d\d(?::\d\d)? ?(?:[ap]\.?m\.?)? ?(?:{'|'.join(_ZONE_NAME)})?)[ ,]+(?:on )?$", re.IGNORECASE
+)
+_DAYLESS = re.compile(rf"(?<![a-z]){_MONTH}[ -]?{_YEAR}", re.IGNORECASE)
 _YEARLESS = re.compile(rf"{_MONTH} ?{_DAY}", re.IGNORECASE)
 
 
@@ -67,6 +71,16 @@ def find_dates(text: str) -> Iterator[tuple[int, int]]:
     while match := _search(text, start):
         start = (_TIME.match(text, match.end()) or match).end()
         yield match.start(), start
+
+
+def find_months(text: str) -> list[tuple[int, int]]:
+    """Where each month with its year, such as Jun26, starts and ends in a line."""
+    return [match.span() for match in _DAYLESS.finditer(text)]
+
+
+def time_at_end(text: str) -> re.Match[str] | None:
+    """A time of day that ends the text before a date, in the first group."""
+    return _TIME_FIRST.search(text)
 
 
 def _search(text: str, start: int = 0) -> re.Match[str] | None:

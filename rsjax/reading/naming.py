@@ -1,10 +1,10 @@
 """The columns that the caller names, and the messages that say how to name one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from rsjax.inputs.messages import listing
-from rsjax.inputs.tables import Row
+from rsjax.inputs.rows import Row
 from rsjax.reading.vocabulary import Name, read_name
 
 # The rank of a column that the caller names, which beats every name that is recognised.
@@ -21,15 +21,15 @@ _CELLS_SHOWN = 45
 class Naming:
     """Says what a header's cell means: what the caller has named it, or else what the vocabulary knows."""
 
-    def __init__(self, columns: Any = None, *, is_book: bool = False) -> None:
+    def __init__(self, columns: Any, vocabulary: Callable[[str], Name | None] = read_name) -> None:
         if columns is not None and not isinstance(columns, Mapping):
             raise ValueError(f"columns is {columns!r:.80}; give a dictionary, such as {{'price': 'PX_LAST'}}")
-        self.is_book = is_book
+        self._vocabulary = vocabulary
         self._named: dict[str, Name] = {}
         self._asked: dict[str, str] = {}
         self._set_aside: set[tuple[str, bool | None]] = set()
         for key, column in (columns or {}).items():
-            name = read_name(str(key))
+            name = vocabulary(str(key))
             if name is None:
                 raise ValueError(
                     f"columns has the key {key!r:.40}; a key is a field, such as {_FIELDS}, and its value is "
@@ -49,12 +49,21 @@ class Naming:
         """The meaning of a header's cell, or None."""
         if self._named and (named := self._named.get(_folded(cell))):
             return named
-        name = None if cell[:1] in "0123456789" else read_name(cell)
+        name = None if cell[:1] in "0123456789" else self._vocabulary(cell)
         return name if name and self.allows(name) else None
+
+    def fields(self, row: Row) -> dict[int, str]:
+        """The field of each cell of a row that is the name of one."""
+        return {at: name.field for at, cell in enumerate(row.cells) if (name := self.read(cell))}
 
     def allows(self, name: Name) -> bool:
         """Whether a meaning that was only recognised stands beside those that the caller has named."""
         return not self._set_aside & {(name.field, None), (name.field, name.is_call)}
+
+    @property
+    def set_aside(self) -> frozenset[str]:
+        """The fields whose column the caller has named, or has said is not there."""
+        return frozenset(field for field, is_call in self._set_aside if is_call is None)
 
     def count(self, row: Row) -> int:
         """How many of a row's cells the caller has named."""

@@ -3,8 +3,8 @@
 import re
 
 from rsjax.inputs import numbers
-from rsjax.inputs.tables import Row
-from rsjax.reading import date_spellings
+from rsjax.inputs.rows import Row
+from rsjax.reading import date_spellings, vendors
 from rsjax.reading.vocabulary import read_kind, read_name, squash
 
 # The first label that fits the words before a date gives its field. "" is a date of no use to us.
@@ -44,7 +44,7 @@ def read_title(row: Row, above: Row | None) -> dict[str, str]:
     facts = _dates(row.cells, labels)
     if spot := _spot(row.cells, labels):
         facts["spot"] = spot
-    filled = [cell for cell in row.cells if cell]
+    filled = row.filled
     line = " | ".join(filled)
     words = list(dict.fromkeys(word.lower() for word in re.findall(r"(?i)\b(call|put)s?\b", line)))
     if len(words) == 2 and not _NO_BANNER.search(line):
@@ -61,11 +61,13 @@ def _dates(cells: list[str], labels: list[str]) -> dict[str, str]:
     text, facts, previous = ", ".join(cells), {}, 0
     owners = [column for column, cell in enumerate(cells) for _ in range(len(cell) + 2)]
     for start, end in date_spellings.find_dates(text):
-        date, before = text[start:end], text[previous:start].rstrip(", ").rpartition(", ")[2]
-        previous = end
+        date, before, previous = text[start:end], text[previous:start], end
+        above = labels[owners[start]] if cells[owners[start]] == date else ""
+        if ":" not in date and (time := date_spellings.time_at_end(before)):
+            date, before = f"{date} {time[1]}", before[: time.start()]
+        before = before.rstrip(", ").rpartition(", ")[2]
         if not date_spellings.readings(date):
             continue
-        above = labels[owners[start]] if cells[owners[start]] == date else ""
         field = _label(before)
         if field is None and not re.search(r"\d", above):
             field = _label(above)
@@ -75,8 +77,9 @@ def _dates(cells: list[str], labels: list[str]) -> dict[str, str]:
             field, facts["days"] = "expiry", days[1]
         if field is None:
             field = "date" if ":" in date and "00:00:00" not in date else "heading"
-        if field:
-            facts.setdefault(field, date)
+        # A period counts as of its last day.
+        if field and (field not in facts or before.strip() in ("-", "to")):
+            facts[field] = date
     return facts
 
 
@@ -96,9 +99,8 @@ def _spot(cells: list[str], labels: list[str]) -> str | None:
         before = cells[column - 1] if column else ""
         # A label above counts only in a row of labels, not in a list of names and values.
         above = "" if any(map(numbers.readings, labels)) else labels[column]
-        # Cboe's first line has no label: "SPY (SPDR S&P 500 ETF Trust),310.68,1.98".
-        cboe = column == 1 and re.fullmatch(r"(?i)[\^$]?[a-z.]{1,6} \(.+\)", before)
-        if numbers.readings(cell) and (_names_spot(before) or _names_spot(above) or cboe):
+        is_known = column == 1 and vendors.precedes_spot(before)
+        if numbers.readings(cell) and (_names_spot(before) or _names_spot(above) or is_known):
             return cell
         after = cells[column + 1] if column + 1 < len(cells) else ""
         if re.search(r"[\s:=$]\d+$", cell) and re.fullmatch(r"\d+(?:\.\d+)?", after):

@@ -6,6 +6,8 @@ from functools import cache, lru_cache
 from itertools import permutations
 from typing import NamedTuple
 
+from rsjax.reading.vendors import renamed
+
 # Names are in lower case without spaces or signs. Where a table has several for one field, the first wins.
 _NAMES = {
     "strike": """strike strikeprice strikes exerciseprice strikepr strikepx strkpric basispreis
@@ -86,10 +88,6 @@ _RULES = [
 BY_WORDS = 100
 # Longer text is no name, and would only keep the patterns busy.
 _LONGEST_NAME = 40
-# A column of one of these names may say whether a position is long or short.
-DIRECTION_NAMES = {"side", "direction", "longshort", "ls", "buysell", "bs", "action", "position", "type"}
-_SIGNS = {1: "long l buy b bought bot buytoopen bto kauf", -1: "short s sell sold sld selltoopen sto verkauf"}
-_DIRECTIONS = {word: sign for sign, words in _SIGNS.items() for word in words.split()}
 _STYLES = {"american": "american amerikanisch americaine", "european": "european europaisch europeenne"}
 _FIELDS = {name: (field, rank) for field, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _SIDES = {"calls": True, "call": True, "ce": True, "c": True}
@@ -97,10 +95,8 @@ _SIDES |= {"puts": False, "put": False, "pe": False, "p": False}
 _KINDS = _SIDES | {"ca": True, "pa": False, "calloption": True, "calloptions": True}
 _KINDS |= {"putoption": False, "putoptions": False}
 _CURRENCY, _COIN = "usd[tc]?|eur|gbp|chf|inr|dollars?", "btc|eth|coins?"
-# A currency or time zone after a name; the ".1" that pandas gives a repeated name; a nested record's name.
-_NOISE = re.compile(
-    rf"[ _(\[]+(?:in )?(?:{_CURRENCY}|{_COIN}|utc|e[sd]?t)[)\]]?$|usd$|^usd[ _]?|\.\d$|^details\."
-)
+# A currency or time zone after a name; the ".1" that pandas gives a repeated name.
+_NOISE = re.compile(rf"[ _(\[]+(?:in )?(?:{_CURRENCY}|{_COIN}|utc|e[sd]?t)[)\]]?$|usd$|^usd[ _]?|\.\d$")
 
 
 class Name(NamedTuple):
@@ -113,7 +109,7 @@ class Name(NamedTuple):
 
 def squash(text: str) -> str:
     """A name without case, accents, spaces or signs."""
-    return re.sub(r"[^a-z0-9%~]", "", unicodedata.normalize("NFKD", text.lower()))
+    return re.sub(r"[^a-z0-9%]", "", unicodedata.normalize("NFKD", text.lower()))
 
 
 @cache
@@ -130,7 +126,7 @@ def _patterns() -> list[tuple[str, re.Pattern[str]]]:
 @lru_cache(maxsize=4096)
 def read_name(cell: str) -> Name | None:
     """The meaning of a header cell, or None if it has none for us."""
-    key = squash(_NOISE.sub("", cell.lower())).replace("price~", "underlyingprice")
+    key = squash(_NOISE.sub("", renamed(cell.lower())))
     if key in _FIELDS:
         return Name(*_FIELDS[key], None)
     if key in ("call", "calls", "put", "puts"):
@@ -167,11 +163,6 @@ def names_price(cell: str) -> bool:
 def read_kind(cell: str) -> bool | None:
     """True for a word that means call, False for put, else None."""
     return _KINDS.get(squash(cell))
-
-
-def read_direction(cell: str) -> int:
-    """1 for a word that means long, −1 for short, else 0."""
-    return _DIRECTIONS.get(squash(cell), 0)
 
 
 def read_style(cell: str) -> str | None:

@@ -1,18 +1,16 @@
 """A table of scenarios: a mapping, a DataFrame, or a file as people save it."""
 
-import os
 import re
-from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rsjax.inputs import numbers
 from rsjax.inputs.checks import check_names, check_size, length_of
-from rsjax.inputs.files import MEGABYTE, PathLike, decode, read_bytes
+from rsjax.inputs.files import MEGABYTE
 from rsjax.inputs.numbers import parse_number
-from rsjax.inputs.tables import Row, is_total, sheet_cells, split_text, tidy_rows
+from rsjax.inputs.rows import Row, is_total
+from rsjax.inputs.tables import File, Sought, decode_tables, fetch
 from rsjax.inputs.years import has_dates
 from rsjax.model.entries import split_name
 from rsjax.options import TERMS
@@ -22,9 +20,7 @@ _LABELS = ("scenario", "name", "label", "id")
 # Only these are skipped: another column of text, such as "exercise", may be meant to change the price.
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _TEXTS = _LABELS + _NOTES
-# With one column any separator fits, and the first must not split a decimal comma.
-_SEPARATORS = (";", "\t", ",", "|")
-# The header is among this many rows, whose first as many cells tell the separator.
+# The header is among this many rows, and is known by as many of its cells.
 _TOP = 100
 # A worksheet's worth of lines, with ten numbers in each.
 _MOST_LINES, _MOST_CELLS, _MOST_BYTES = 2**20, 10 * 2**20, 128 * MEGABYTE
@@ -33,10 +29,9 @@ _EXAMPLE = "scenario, volatility_0, volatility_1, generator_0_1"
 
 def read_scenarios(source: Any) -> tuple[dict[str, Any], np.ndarray | None]:
     """The columns of values under the names of axes, and the scenarios' labels if they have any."""
-    if isinstance(source, str | os.PathLike):
-        data = read_bytes(source, _MOST_BYTES)
+    if isinstance(file := fetch(source, _MOST_BYTES), File):
         try:
-            return _split_labels(_table(_rows(data, source)))
+            return _split_labels(_table(_rows(file)))
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
     if not hasattr(source, "items"):
@@ -78,45 +73,36 @@ def _check_header(names: list[str]) -> None:
 
 
 def _fields(row: Row) -> int:
-    return sum(split_name(_plain(cell))[0] in LIMITS for cell in row.cells)
+    return sum(split_name(_plain(cell))[0] in LIMITS for cell in row.cells[:_TOP])
 
 
 def _header(rows: list[Row]) -> Row:
     return max(rows[:_TOP], key=_fields, default=Row(0, []))
 
 
-def _fit(rows: list[Row]) -> tuple[int, int]:
+def _fit(rows: list[Row]) -> float:
+    """The axes that the header names. Its width, as a fraction, decides between separators that tie."""
     header = _header(rows)
-    return _fields(header), len(header.cells)
+    return _fields(header) and _fields(header) + 1 - 1 / len(header.cells)
 
 
-def _rows(data: bytes, path: PathLike) -> list[Row]:
-    """The rows of the sheet that holds scenarios, or of a text under the separator that fits best."""
-    if data.startswith(b"PK\x03\x04"):
-        sheets = [tidy_rows(enumerate(cells, 1)) for cells in sheet_cells(data).values()]
-        if sum(any(map(_fields, rows)) for rows in sheets) > 1:
-            raise ValueError("several sheets hold scenarios; save the one that you mean as a file of its own")
-        return max(sheets, key=_fit, default=[])
-    text = decode(data, path, has_labels=True)
-    check_size("lines", text.count("\n"), _MOST_LINES)
-    start = text[:MEGABYTE]
+def _check_size(lines: int, cells: int) -> None:
+    check_size("lines", lines, _MOST_LINES)
+    check_size("cells", cells, _MOST_CELLS)
 
-    def fit(separator: str) -> tuple[int, int]:
-        filled = ((line, cells[:_TOP]) for line, cells in split_text(start, separator) if any(cells))
-        with suppress(ValueError):
-            return _fit(tidy_rows(islice(filled, _TOP)))
-        return 0, 0
 
-    fits = {separator: fit(separator) for separator in _SEPARATORS}
-    separator = max(fits, key=fits.__getitem__)
-    check_size("cells", text.count(separator) + text.count("\n"), _MOST_CELLS)
-    return tidy_rows(split_text(text, separator)) if fits[separator][0] else []
+def _rows(file: File) -> list[Row]:
+    missing = ValueError(f"no header was found; one line must name the columns, such as: {_EXAMPLE}")
+    grid, *others = decode_tables(
+        file, Sought(_fit, _check_size, lambda _: missing, has_labels=True)
+    ).values()
+    if others:
+        raise ValueError("several sheets hold scenarios; save the one that you mean as a file of its own")
+    return grid.rows
 
 
 def _table(rows: list[Row]) -> dict[str, list[Any]]:
     header = _header(rows)
-    if not _fields(header):
-        raise ValueError(f"no header was found; one line must name the columns, such as: {_EXAMPLE}")
     names = [_plain(cell) for cell in header.cells]
     _check_header([name for name in names if name])
     body = [row for row in rows if row.line > header.line and row.cells != header.cells]

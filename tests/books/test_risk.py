@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import rsjax
 from rsjax import Call, Model, Put, risk
 from rsjax.books import risks
-from rsjax.books.risks import RISKS
+from rsjax.books.risks import IMPLIED, RISKS
 from tests import quantlib
 from tests.comparing import slope
 from tests.market.synthetic import SKEWED
@@ -24,6 +24,7 @@ BOOK = pd.DataFrame(
     },
     index=pd.Index(list("abcdea"), name="trade"),
 )
+TWO = BOOK.assign(ticker=["AMD", "IBM"] * 3)
 
 
 def option_of(row):
@@ -46,25 +47,47 @@ PIECES = rsjax.TermStructure([0.3, 1], [0.01, 0], [0.06, 0.02], [1.3, 0.9])
 
 
 @pytest.mark.slow
+def test_rows_agree_with_prices_and_their_differences():
+    model, book, weights = SKEWED.replace(term_structure=PIECES), BOOK.iloc[[0, 1, 4, 5]], [0.3, 0.7]
+
+    def table(spot=0.0, volatility=0.0, rate=0.0):
+        moved = model.replace(volatility=model.volatility + volatility, rate=model.rate + rate)
+        return risk(moved, book, 100 + spot, regime=weights)
+
+    found = table()
+    alone = [
+        rsjax.price(model, option_of(row), 100.0, regime=weights, accuracy=1e-6) for row in book.itertuples()
+    ]
+    assert_allclose(found["value"], alone, rtol=2e-12)
+    for name, of, moved in [
+        ("delta", "value", "spot"),
+        ("gamma", "delta", "spot"),
+        ("vega", "value", "volatility"),
+        ("rho", "value", "rate"),
+    ]:
+        expected = slope(lambda h, of=of, moved=moved: table(**{moved: h})[of].to_numpy(), 1e-4)
+        assert_allclose(found[name], expected, rtol=1e-4, atol=1e-8, err_msg=name)
+    positions = [f"position_{name}" for name in RISKS]
+    implied = ["bs_volatility", *IMPLIED, *(f"position_{name}" for name in IMPLIED), "exercise_now"]
+    assert list(found) == [*book, *RISKS, "status", *positions, *implied, "bs_status", "priced_on"]
+    pd.testing.assert_frame_equal(found[list(book)], book)
+    assert_allclose(found[positions], found[list(RISKS)].mul(book["quantity"], axis=0), rtol=1e-12)
+    assert set(found["status"]) == {"OK"}
+
+
+@pytest.mark.benchmark
 @pytest.mark.parametrize(
     ("model", "book", "regime"),
     [
-        pytest.param(FLAT, BOOK, 0, marks=pytest.mark.benchmark),
+        (FLAT, BOOK, 0),
         (SKEWED.replace(term_structure=PIECES), BOOK.iloc[[0, 1, 4, 5]], [0.3, 0.7]),
-        pytest.param(SKEWED.replace(dividends=[(0.25, 2), (0.75, 2)]), BOOK, 1, marks=pytest.mark.benchmark),
-        pytest.param(
-            SKEWED, BOOK.assign(exercise=["european", "american"] * 3), 0, marks=pytest.mark.benchmark
-        ),
+        (SKEWED.replace(dividends=[(0.25, 2), (0.75, 2)]), BOOK, 1),
+        (SKEWED, BOOK.assign(exercise=["european", "american"] * 3), 0),
     ],
 )
 def test_rows_equal_price_greeks_and_sensitivities(model, book, regime):
     table = risk(model, book, 100, regime=regime)
     assert_allclose(table[list(RISKS)], one_by_one(model, book, regime), rtol=2e-12, atol=1e-12)
-    positions = [f"position_{name}" for name in RISKS]
-    assert list(table) == [*book, *RISKS, "status", *positions]
-    pd.testing.assert_frame_equal(table[list(book)], book)
-    assert_allclose(table[positions], table[list(RISKS)].mul(book["quantity"], axis=0), rtol=1e-12)
-    assert set(table["status"]) == {"OK"}
 
 
 def bumped(engine, model, option, step):
@@ -129,11 +152,12 @@ def test_another_length_compiles_nothing():
     )
 
 
+@pytest.mark.slow
 def test_bad_rows_get_a_status_and_the_rest_finish():
     rows = [
         ("put", 95, "2025-06-20", 1, "A", "OK"),
         ("put", 95, "2025-01-16", 1, None, "EXPIRED"),
-        ("stock", None, None, 100, None, "the type is 'stock'"),
+        ("swap", 95, None, 100, None, "the type is 'swap'"),
         ("put", -95, "2025-06-20", 1, None, "the strike is '-95'"),
         ("put", np.inf, "2025-06-20", 1, None, "the strike is ''"),
         ("put", 95, "soon", 1, None, "the expiry 'soon' is no full date"),
@@ -176,6 +200,7 @@ def test_dates_move_the_model_and_the_quotes():
         risk(model, quotes, date="2025-01-16")
 
 
+@pytest.mark.slow
 def test_the_books_own_columns_are_kept():
     table = risk(FLAT, risk(FLAT, BOOK.assign(delta="mine"), 100), 101)
     assert table.columns.is_unique
@@ -198,10 +223,18 @@ def test_an_empty_book():
         (BOOK.drop(columns="maturity"), {}, "no expiry is stated"),
         (BOOK.assign(maturity=[7, 30, 30, 60, 90, 5]), {}, "name the column days"),
         (BOOK.assign(maturity="2025-06-20"), {}, "give it as date="),
-        (BOOK.assign(ticker=["AMD", "IBM"] * 3), {}, "choose one with ticker="),
+        (TWO, {}, "choose one with ticker="),
         ([("put", 95, 1)], {}, "book is"),
+        (BOOK, {"multiplier": 0}, "multiplier is 0"),
+        (BOOK, {"spot": {}}, "give each ticker once"),
+        (BOOK, {"spot": {"SPX": 1, "^spx": 2}}, "give each ticker once"),
+        (TWO, {"model": {"AMD": FLAT, "IBM": FLAT}}, "one spot for AMD, IBM"),
+        (TWO, {"model": {"AMD": FLAT, "IBM": FLAT}, "spot": {"AMD": 9}}, "no spot for IBM"),
+        (TWO, {"model": {"AMD": FLAT}, "ticker": "IBM"}, "no model for 'IBM'"),
+        (TWO, {"model": {"AMD": "amd.toml"}}, "give an rsjax.Model"),
+        (TWO, {"ticker": "SPY"}, "give one of 'AMD', 'IBM'"),
     ],
 )
 def test_refusals(book, keywords, message):
     with pytest.raises(ValueError, match=message):
-        risk(FLAT, book, **{"spot": 100} | keywords)
+        risk(book=book, **{"model": FLAT, "spot": 100} | keywords)

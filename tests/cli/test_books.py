@@ -1,9 +1,10 @@
-"""`rsjax risk` and `rsjax quotes`, and the tables that commands write."""
+"""`rsjax risk`, `rsjax stress` and `rsjax quotes`, and the tables that commands write."""
 
 import csv
 import datetime as dt
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import rsjax
 from tests import quantlib
 from tests.cli.running import PUT, refusal, rows, run
 from tests.markets import CHAIN
+from tests.reading import brokers
 
 pytestmark = pytest.mark.slow
 
@@ -137,3 +139,58 @@ def test_a_sweep_takes_either_name_and_keeps_its_dates():
     assert result["generator[0,1]"].values.tolist() == [3, 6]
     assert result["expiry"].values.tolist() == ["2025-06-20", "2026-01-17"]
     assert "varied twice" in refusal(f"{command} generator[0,1] 3 --vary generator_0_1 6")
+
+
+ACCOUNT = "export.csv --model HLX=hlx.toml --model BRNO=brno.toml --multiplier 100"
+
+
+@pytest.fixture
+def models():
+    Path("export.csv").write_text(brokers.export(brokers.schwab, brokers.random_account(0)))
+    models = {"HLX": FLAT, "BRNO": FLAT.replace(volatility=0.45)}
+    for ticker, model in models.items():
+        model.save(f"{ticker.lower()}.toml")
+    return models
+
+
+def test_an_account_has_totals_for_each_underlying(models):
+    with warnings.catch_warnings(action="ignore"):
+        table = rsjax.risk(models, "export.csv", {"HLX": 60}, multiplier=100)
+    code, out, _ = run(f"risk {ACCOUNT} --spot HLX=60 --output risks.csv")
+    assert code == 0
+    for block, ticker in zip(out.split("\n\n"), models, strict=True):
+        head, value, delta, *_ = block.splitlines()
+        own = table[table["priced_on"] == ticker]
+        assert head == f"Totals of 4 positions on {ticker}, without 4 rows that are not valued"
+        assert float(value.split()[1]) == pytest.approx(own["position_value"].sum()) and "money" in value
+        assert float(delta.split()[1]) == pytest.approx(own["position_delta"].sum()) and "shares" in delta
+
+
+def test_the_flags_of_an_account(models):
+    shutil.copy("hlx.toml", "a=b.toml")
+    flags = "--spot 100 --date '2025-06-19 12:00' --multiplier 100"
+    first = rows(f"risk book.csv --model a=b.toml {flags}")[0]
+    assert first["position_value"] == pytest.approx(
+        1000 * rsjax.price(FLAT, rsjax.Put(95, 28 / 24 / 365), 100)[0]
+    )
+    assert "each ticker once" in refusal(f"risk {ACCOUNT} --model HLX=hlx.toml")
+    assert "give each one a ticker" in refusal(f"risk {ACCOUNT} --model hlx.toml")
+    assert "no plain number" in refusal(f"risk {ACCOUNT} --spot HLX=high")
+    assert "holds the book" in refusal(f"stress {ACCOUNT} --output export.csv")
+    for command in ("risk", "stress"):
+        code, out, err = run(RISK.replace("risk", command).replace("2025-01-17", "2026-01-16"))
+        assert code == 0 and " positions" not in out and "no totals" in err
+
+
+def test_stress_prints_ladders_and_writes_rows(models):
+    with warnings.catch_warnings(action="ignore"):
+        result = rsjax.stress(models, "export.csv", multiplier=100, spot_moves=[-0.1, 0.1], days=[0, 7])
+    command = f"stress {ACCOUNT} --spot-moves -10% 10% --days 0 7"
+    code, out, err = run(f"{command} --plot stress.png --output profits.csv")
+    assert code == 0 and "leave out 4 rows" in err and Path("stress.png").read_bytes().startswith(b"\x89PNG")
+    assert "Profit of 4 positions on BRNO" in out and "Profit of 8 positions on all underlyings" in out
+    total = result["profit"].sum("position").sel(days=7, spot_move=0.1)
+    assert out.splitlines()[-1].split() == ["+10%", *(f"{each:.2f}" for each in total.values)]
+    written = pd.read_csv("profits.csv").query("switch_to.isna()")
+    np.testing.assert_allclose(written["profit"], result["profit"].values.ravel(), rtol=1e-12)
+    assert len(rows(command)) == 12 * (2 * 4 * 2 + 1)

@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 
-from rsjax.reading import QuoteWarning, read_quotes
+from rsjax.reading import QuoteWarning, book, read_quotes
 
 
 @pytest.fixture
@@ -20,5 +20,19 @@ def read(tmp_path):
             warnings.simplefilter("always", QuoteWarning)
             quotes = read_quotes(source, **options)
         return quotes, "\n".join(str(warning.message) for warning in caught)
+
+    return read
+
+
+@pytest.fixture
+def read_book(tmp_path):
+    """Read text, a path or a DataFrame as a book, with the fields of `Hints` and `Known` as keywords."""
+
+    def read(source, tickers=(), spots=None, models=None, **hints):
+        if isinstance(source, str):
+            (tmp_path / "book.csv").write_text(source, "utf-8", newline="")
+            source = tmp_path / "book.csv"
+        tickers = [hints["ticker"]] if "ticker" in hints else tickers
+        return book.read_book(source, book.Hints(**hints), book.Known(tickers, spots or {}, models))
 
     return read

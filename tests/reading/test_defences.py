@@ -3,13 +3,13 @@
 import io
 import os
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
 
 from rsjax.cli import main
-from rsjax.reading.book import Hints, read_book
 from tests.reading.chain import DATE, ROWS, TYPED, rows, side_by_side, stacked
 
 BOTH = {"spot": 100, "date": DATE}
@@ -72,13 +72,13 @@ def test_the_flag_names_columns_of_standard_input(monkeypatch, capsys):
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="a pipe has no path here")
-def test_a_piped_chain_serves_as_a_book_though_it_is_parsed_twice():
+def test_a_piped_chain_serves_as_a_book_though_it_is_parsed_twice(read_book):
     source, sink = os.pipe()
     os.write(sink, side_by_side("Spot: 100\nc_bid,c_ask,k,p_bid,p_ask,dte", "{c},{k},{p},43").encode())
     os.close(sink)
     with open(source):
-        book = read_book(f"/dev/fd/{source}", Hints(*[None] * 8))
-    assert (book.strike.tolist(), book.spot) == ([95, 95, 105, 105], 100)
+        book = read_book(Path(f"/dev/fd/{source}"))
+    assert (book.strike.tolist(), book.spots) == ([95, 95, 105, 105], {"": 100})
 
 
 def chain(price):

@@ -2,20 +2,17 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
 from rsjax.inputs.messages import counted, option
 from rsjax.inputs.numbers import Numbers, readings
 from rsjax.inputs.years import DAYS_PER_YEAR
-from rsjax.reading import unused
-from rsjax.reading.contracts import Contract
+from rsjax.reading.chain import unused
+from rsjax.reading.contracts import Contract, stated_spot
 from rsjax.reading.vocabulary import names_price, read_unit
 
 _PAIRS = 5
-# One underlying's stated spots may differ this much: as forwards do, or as the market moves in a download.
-_OVER_EXPIRIES, _WITHIN_EXPIRY = 1.25, 1.03
 # What may part the forward from the spot without a contradiction: rate less yield, and a moving market.
 _CARRY_PER_YEAR = 0.10
 _DRIFT = 0.0005
@@ -73,34 +70,6 @@ def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, 
     return spot
 
 
-def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str]) -> float | None:
-    """The spot in the contracts' cells or titles, if there is one."""
-    spots = defaultdict(list)
-    for contract in contracts:
-        record = contract.record
-        texts = [record.cells.get(field, "") for field in ("spot bid", "spot ask")]
-        if (text := record.cells.get("spot") or record.titles.get("spot", "")) or not all(texts):
-            texts = [text]
-        values = [numbers.read(text, f"line {record.line}: spot") or 0 for text in texts]
-        if min(values) > 0:
-            spots[contract.maturity or 0].append(sum(values) / len(values))
-    if not spots:
-        return None
-    low, high = min(map(min, spots.values())), max(map(max, spots.values()))
-    # Some sources give each expiry its forward, and the nearest is closest to the spot.
-    nearest = spots[min(spots)]
-    if high > _OVER_EXPIRIES * low or max(nearest) > _WITHIN_EXPIRY * min(nearest):
-        raise ValueError(
-            f"the stated spot runs from {low:g} to {high:g}; keep one underlying at one time in the file, "
-            f"or give {option('spot')}"
-        )
-    if low != high:
-        notes.append(
-            f"the stated spot runs from {low:g} to {high:g}; using the first expiry's {median(nearest):g}"
-        )
-    return median(nearest)
-
-
 def _from_steady_price(
     columns: dict[str, list[tuple[Contract, str]]], numbers: Numbers, notes: list[str]
 ) -> float | None:
@@ -124,7 +93,7 @@ def _from_steady_price(
 
 
 def _in_coins(contracts: list[Contract]) -> bool:
-    """Whether the header says so, or these look like Deribit's prices, which are fractions of a coin."""
+    """Whether the header says so, or options on a coin have prices that look like fractions of it."""
     record = contracts[0].record
     if unit := read_unit(record.label("bid") or record.label("price")):
         return unit == "coin"

@@ -2,33 +2,33 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rsjax.inputs.files import PathLike
 from rsjax.inputs.messages import option
 from rsjax.inputs.numbers import Numbers
 from rsjax.inputs.years import DAYS_PER_YEAR
-from rsjax.market.quotes import Quotes, read_exercise, read_spot
-from rsjax.reading import contracts as terms
-from rsjax.reading.date_spellings import Dates, read_argument
-from rsjax.reading.expiries import set_expiries
+from rsjax.market.quotes import Quotes, read_spot
+from rsjax.reading.chain import prices
+from rsjax.reading.chain.expiries import set_expiries
+from rsjax.reading.chain.header import CHAIN
+from rsjax.reading.chain.quote_date import choose_date, split_days
+from rsjax.reading.chain.sense import check_sense, check_share
+from rsjax.reading.chain.spot import find_spot
+from rsjax.reading.chain.table import read_table
+from rsjax.reading.contracts import Contract, rescale_strikes, set_adjusted
+from rsjax.reading.date_spellings import Dates
+from rsjax.reading.hints import FileHints
 from rsjax.reading.naming import Naming
-from rsjax.reading.quote_date import choose_date, split_days
-from rsjax.reading.sense import check_sense, check_share
-from rsjax.reading.sources import File, fetch, load
-from rsjax.reading.spot import find_spot
-from rsjax.reading.table import read_table
+from rsjax.reading.sources import fetch, load, prefix_of, prefixed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OWN_COLUMNS = {"kind", "strike", "maturity", "mid", "adjusted", "spot", "exercise"}
-
 
 class QuoteWarning(UserWarning):
-    """`read_quotes` or `risk` inferred something, left rows out, or found that a file contradicts itself."""
+    """In reading a chain or a book, something was inferred, left out, or found to contradict itself."""
 
 
 def read_quotes(
@@ -78,9 +78,9 @@ def read_quotes(
         QuoteWarning: For each thing that was inferred or left out, and when the prices contradict the
             spot, the strikes or each other.
     """
-    hints = _Hints(spot, date, expiry, ticker, exercise, sheet, day_first, decimal, columns)
+    hints = FileHints(date, expiry, ticker, exercise, sheet, day_first, decimal, columns)
     notes: list[str] = []
-    file = _read(path, hints, notes)
+    file = _read(path, spot, hints, notes)
     quotes = file.chain(file.contracts, notes)
     for note in notes:
         warnings.warn(file.prefix + note, QuoteWarning, stacklevel=2)
@@ -94,11 +94,13 @@ class Unread(NamedTuple):
     reason: str
 
 
-def read_days(path: "PathLike | pd.DataFrame", **keywords: Any) -> list[Quotes | Unread]:
+def read_days(
+    path: "PathLike | pd.DataFrame", spot: float | None = None, **keywords: Any
+) -> list[Quotes | Unread]:
     """`read_quotes` for each quote date of a file, unless a `date` chooses one. A bad day spoils no other."""
-    hints, notes = _Hints(**keywords), []
-    file = _read(path, hints, notes)
-    with _prefixed(file.prefix):
+    hints, notes = FileHints(**keywords), []
+    file = _read(path, spot, hints, notes)
+    with prefixed(file.prefix):
         days = {} if hints.date else split_days(file.contracts, file.dates, notes)
     found: list[Quotes | Unread] = []
     for day, contracts in days.items() if len(days) > 1 else [(next(iter(days), None), file.contracts)]:
@@ -113,84 +115,48 @@ def read_days(path: "PathLike | pd.DataFrame", **keywords: Any) -> list[Quotes |
     return found
 
 
-class _Hints(NamedTuple):
-    """The keywords of `read_quotes`."""
-
-    spot: float | None = None
-    date: dt.date | str | None = None
-    expiry: dt.date | str | None = None
-    ticker: str | None = None
-    exercise: str | None = None
-    sheet: str | None = None
-    day_first: bool | None = None
-    decimal: str | None = None
-    columns: Mapping[str, str | None] | None = None
-
-
 class _File(NamedTuple):
     """A file's contracts, of any number of days, and the function that makes one chain of some of them."""
 
     prefix: str
-    contracts: list[terms.Contract]
+    contracts: list[Contract]
     dates: Dates
-    chain: Callable[[list[terms.Contract], list[str]], Quotes]
+    chain: Callable[[list[Contract], list[str]], Quotes]
 
 
-def _read(path: "PathLike | pd.DataFrame", hints: _Hints, notes: list[str]) -> _File:
-    check_spelling(hints.day_first, hints.decimal)
-    given_spot = None if hints.spot is None else float(read_spot(hints.spot))
-    exercise = None if hints.exercise is None else read_exercise(hints.exercise)
-    moment = read_argument("date", hints.date, hints.day_first)
-    expires = read_argument("expiry", hints.expiry, hints.day_first)
+def _read(path: "PathLike | pd.DataFrame", spot: float | None, hints: FileHints, notes: list[str]) -> _File:
+    hints, given_spot = hints.checked(), None if spot is None else float(read_spot(spot))
     naming, source = Naming(hints.columns), fetch(path)
-    name = source.name if isinstance(source, File) else ""
-    prefix = f"{name}: " if name else ""
-    with _prefixed(prefix):
-        grid = load(source, hints.sheet, naming)
-        table = read_table(grid, notes)
+    prefix = prefix_of(source)
+    with prefixed(prefix):
+        grid = load(source, hints.sheet, naming, CHAIN)
+        table, unread = read_table(grid, naming, notes)
         texts = table.texts("strike", "bid", "ask", "price", "spot")
         numbers = Numbers(texts, hints.decimal, grid.separator == ",")
         dates = Dates(table.date_texts, hints.day_first, notes)
-        contracts = terms.read_contracts(table.records, numbers, notes)
-        check_share(len(contracts), len(table.records) + table.unread, notes)
-        contracts = terms.choose_ticker(contracts, hints.ticker, notes)
-        terms.rescale_strikes(contracts, notes)
-        contracts = set_expiries(contracts, expires and expires.date(), name, dates, numbers, notes)
-        terms.set_kinds(contracts, notes)
+        contracts = prices.read_contracts(table.records, numbers, notes)
+        check_share(len(contracts), len(table.records) + unread, notes)
+        contracts = prices.choose_ticker(contracts, hints.ticker, notes)
+        rescale_strikes(contracts, notes)
+        contracts = set_expiries(contracts, hints.expiry, prefix, dates, numbers, notes)
+        prices.set_kinds(contracts, notes)
 
-    def chain(contracts: list[terms.Contract], notes: list[str]) -> Quotes:
-        with _prefixed(prefix):
-            contracts, day = choose_date(contracts, moment, dates, notes)
+    def chain(contracts: list[Contract], notes: list[str]) -> Quotes:
+        with prefixed(prefix):
+            contracts, day = choose_date(contracts, hints.date, dates, notes)
             _set_maturities(contracts, day, notes)
-            terms.set_adjusted(contracts)
-            terms.note_oddities(contracts, notes)
+            set_adjusted(contracts)
+            prices.note_oddities(contracts, notes)
             spot = find_spot(contracts, given_spot, numbers, notes)
             check_sense(contracts, spot, notes)
-            return _to_quotes(contracts, spot, day, exercise or terms.find_exercise(contracts, notes))
+            return _to_quotes(contracts, spot, day, hints.exercise or prices.find_exercise(contracts, notes))
 
     return _File(prefix, contracts, dates, chain)
 
 
-@contextmanager
-def _prefixed(prefix: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{prefix}{error}") from None
-
-
-def check_spelling(day_first: Any, decimal: Any) -> None:
-    """Raise unless what the caller says of a file's dates and numbers is valid, or is None."""
-    if day_first is not None and not isinstance(day_first, bool):
-        raise ValueError(f"day_first is {day_first!r:.80}; give True or False")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal is {decimal!r:.80}; give '.' or ','")
-
-
-def _set_maturities(contracts: list[terms.Contract], day: dt.date | None, notes: list[str]) -> None:
+def _set_maturities(contracts: list[Contract], day: dt.date | None, notes: list[str]) -> None:
     dated = [(c, (c.expiry - day).days / DAYS_PER_YEAR) for c in contracts if c.expiry and day]
-    # In what `Quotes.to_frame` gives, the expiry is only a label, and programs change the maturity.
-    if set(contracts[0].record.header.keys) >= _OWN_COLUMNS and all(c.maturity is not None for c, _ in dated):
+    if contracts[0].record.header.vendor.maturity_rules and all(c.maturity is not None for c, _ in dated):
         if any(abs((contract.maturity or 0) - years) > 0.5 / DAYS_PER_YEAR for contract, years in dated):
             notes.append("the maturities disagree with the expiry dates; the maturities are used")
         return
@@ -203,7 +169,7 @@ def _set_maturities(contracts: list[terms.Contract], day: dt.date | None, notes:
         )
 
 
-def _to_quotes(contracts: list[terms.Contract], spot: float, day: dt.date | None, exercise: str) -> Quotes:
+def _to_quotes(contracts: list[Contract], spot: float, day: dt.date | None, exercise: str) -> Quotes:
     fields = ("strike", "maturity", "bid", "ask", "adjusted")
     columns: dict[str, Any] = {
         field: [getattr(contract, field) for contract in contracts] for field in fields

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from rsjax.inputs.messages import option
-from rsjax.reading.contracts import Contract, price_steps
+from rsjax.reading.chain.prices import price_steps
+from rsjax.reading.contracts import Contract
 from rsjax.reading.naming import how_to_name, shown
 
 # As shares of the spot: how far a late spot, and then interest or dividends, may carry a price past a bound.

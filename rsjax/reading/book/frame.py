@@ -7,18 +7,28 @@ from typing import TYPE_CHECKING, Any
 from rsjax.inputs.cells import unguarded
 from rsjax.inputs.messages import AmbiguousError
 from rsjax.inputs.numbers import Numbers, is_blank
-from rsjax.inputs.tables import Row
-from rsjax.reading.columns import Header
-from rsjax.reading.positions import Position, signed_number, unsigned
+from rsjax.inputs.rows import Row
+from rsjax.inputs.workbooks import Spanned
+from rsjax.reading.book.position import Position
+from rsjax.reading.book.quantities import signed_number, unsigned
+from rsjax.reading.book.words import read_book_name
+from rsjax.reading.header import Header
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Not 007, +49 or 1e5, and not more digits than a float holds: those may be somebody's codes.
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d+)*")
+# The names of columns whose numbers are labels, and of those whose numbers are amounts.
+_CODE = re.compile(
+    r"(?i)acc(?:oun)?t|konto|portfolio|desk|book|(?:\b|_)(?:id|no|nr|ref)\b|code|number|version"
+)
+_AMOUNT = re.compile(
+    r"(?i)price|cost|value|gain|p.?l|fee|comm|premium|change|vol|iv|delta|gamma|theta|vega|rho"
+)
 
 
-def frame_of(positions: list[Position], header: Header | None, numbers: Numbers) -> "pd.DataFrame":
+def frame_of(positions: list[Position], header: Header, numbers: Numbers) -> "pd.DataFrame":
     """A row for each position, under the names of its header."""
     import pandas as pd
 
@@ -26,10 +36,10 @@ def frame_of(positions: list[Position], header: Header | None, numbers: Numbers)
     for at, position in enumerate(positions):
         for name, cell in _cells(position, numbers).items():
             columns[name][at] = cell
-    if not positions and header:
+    if not positions:
         return pd.DataFrame(columns=_names(header.row, 0))
     named = {
-        name: _as_numbers(cells, numbers)
+        name: _as_numbers(name, cells, numbers)
         for name, cells in columns.items()
         if not name.startswith("Unnamed: ") or any(cell is not None for cell in cells)
     }
@@ -37,7 +47,8 @@ def frame_of(positions: list[Position], header: Header | None, numbers: Numbers)
 
 
 def _typed(row: Row) -> list[Any]:
-    return [unguarded(cell) or None if isinstance(cell, str) else cell for cell in row.raw or row.cells]
+    cells = (cell.value if isinstance(cell, Spanned) else cell for cell in row.raw or row.cells)
+    return [unguarded(cell) or None if isinstance(cell, str) else cell for cell in cells]
 
 
 def _names(header: Row, width: int) -> list[str]:
@@ -70,7 +81,7 @@ def _cells(position: Position, numbers: Numbers) -> dict[str, Any]:
         row[dated or ""] = pd.Timestamp(position.expiry)
     elif position.expiry and not position.symbol:
         row.setdefault("expiry", pd.Timestamp(position.expiry))
-    if "kind" not in columns and not position.symbol:
+    if "kind" not in columns and not (position.symbol or position.is_share):
         row.setdefault("type", "call" if position.is_call else "put")
     return row
 
@@ -79,8 +90,8 @@ def _simplest(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
-def _as_numbers(cells: list[Any], numbers: Numbers) -> list[Any]:
-    """A column with its text as numbers, if all of it plainly is."""
+def _as_numbers(name: str, cells: list[Any], numbers: Numbers) -> list[Any]:
+    """A column with its text as numbers, if all of it plainly is. A code such as 1.10 keeps every digit."""
     texts = {cell for cell in cells if isinstance(cell, str) and not is_blank(cell.strip())}
     if not texts or not all(_PLAIN_NUMBER.fullmatch(unsigned(text.strip())) for text in texts):
         return cells
@@ -89,4 +100,10 @@ def _as_numbers(cells: list[Any], numbers: Numbers) -> list[Any]:
     except AmbiguousError:
         return cells
     read = {text: _simplest(value) for text, value in values.items() if value is not None}
-    return [read.get(cell) if isinstance(cell, str) else cell for cell in cells] if read == values else cells
+    decimals = {len(re.sub(r"^[^.,]*|.*(?=[.,])", "", unsigned(text.strip()))) for text in texts}
+    is_amount = not _CODE.search(name) and (
+        len(decimals) == 1 or read_book_name(name) or _AMOUNT.search(name)
+    )
+    if read != values or not (is_amount or all(str(value) == text.strip() for text, value in read.items())):
+        return cells
+    return [read.get(cell) if isinstance(cell, str) else cell for cell in cells]

@@ -4,33 +4,13 @@ import datetime as dt
 import re
 from collections import Counter, defaultdict
 
-from rsjax.inputs import numbers
 from rsjax.inputs.messages import counted, listing, option
-from rsjax.reading import unused
+from rsjax.reading.chain import unused
+from rsjax.reading.chain.snapshots import note_small, one_snapshot, terms_of
 from rsjax.reading.contracts import Contract
-from rsjax.reading.date_spellings import Dates, readings, zone
-from rsjax.reading.snapshots import note_small, one_snapshot, terms_of
-
-_US_OPEN = dt.time(9, 30)
-# With the market or the zone unknown, only the small hours are surely before the open.
-_EARLIEST_OPEN = dt.time(6)
-_US_ZONES = {f"{region}{season}T" for region in "ECMP" for season in "SD"}
-_FRIDAY = 4
-
-
-def trading_day(moment: dt.datetime, market: str) -> tuple[dt.date, str]:
-    """The last weekday on which the market had opened by a moment, and why it is not the date written."""
-    if market == "coin":  # These trade at all hours.
-        return moment.date(), ""
-    day, reason = moment.date(), ""
-    if moment.time() != dt.time(0):
-        in_us = moment.tzinfo is not None and (market == "us" or moment.tzname() in _US_ZONES)
-        local = moment.astimezone(zone("America/New_York")) if in_us else moment
-        day = local.date() - dt.timedelta(days=local.time() < (_US_OPEN if in_us else _EARLIEST_OPEN))
-        reason = "before that day's open" if day < moment.date() else ""
-    if moment.weekday() > _FRIDAY:
-        reason = "on a weekend"
-    return day - dt.timedelta(days=max(day.weekday() - _FRIDAY, 0)), reason
+from rsjax.reading.date_spellings import Dates, readings
+from rsjax.reading.expiries import counted_back
+from rsjax.reading.listings import EARLIEST_OPEN, OPEN, trading_day
 
 
 def choose_date(
@@ -51,7 +31,7 @@ def choose_date(
             notes.append(f"the file is dated {texts[0]!r:.60}; using {day}, as given")
         return contracts, day
 
-    near = _counted_back(contracts)
+    near = counted_back(contracts)
     stamps = [dates.read(text, "date", c.record.line, near) for c, text in zip(contracts, texts, strict=True)]
     for contract, text, stamp in zip(contracts, texts, stamps, strict=True):
         # A column of mere times of day says nothing, but a stray cell may hide another day.
@@ -94,7 +74,7 @@ def choose_date(
 
 def split_days(contracts: list[Contract], dates: Dates, notes: list[str]) -> dict[dt.date, list[Contract]]:
     """The contracts of each quote date that the rows state, in order of date."""
-    near, days = _counted_back(contracts), defaultdict(list)
+    near, days = counted_back(contracts), defaultdict(list)
     for contract in contracts:
         stamp = dates.read(_date_text(contract), "date", contract.record.line, near)
         days[stamp and trading_day(stamp, contract.market)[0]].append(contract)
@@ -121,22 +101,12 @@ def _rolled(moment: dt.datetime, market: str, source: str, notes: list[str]) -> 
     if reason:
         shown = f"{moment:%Y-%m-%d %H:%M %Z}".removesuffix(" 00:00 ").strip()
         notes.append(f"{source}, {shown}, is {reason}; the quote date is taken as {day:%A} {day}")
-    elif moment.tzinfo is None and _EARLIEST_OPEN <= moment.time() < _US_OPEN and market != "coin":
+    elif moment.tzinfo is None and EARLIEST_OPEN <= moment.time() < OPEN and market != "coin":
         notes.append(
             f"{source}, {moment:%Y-%m-%d %H:%M}, may be before the open; "
             f"if so, give the day before as {option('date')}"
         )
     return day
-
-
-def _counted_back(contracts: list[Contract]) -> dt.date | None:
-    """The day that most of the stated days to expiry count from."""
-    days = Counter()
-    for contract in contracts:
-        count = numbers.readings(contract.record.cells.get("days") or contract.record.titles.get("days", ""))
-        if contract.expiry and 0 <= (value := min(count.values(), default=-1)) < 36_500:
-            days[contract.expiry - dt.timedelta(days=int(value))] += 1
-    return days.most_common(1)[0][0] if days else None
 
 
 def _inferred(
