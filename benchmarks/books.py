@@ -1,4 +1,4 @@
-"""The time of `risk` on a whole chain, beside that of its prices.
+"""The time of `risk` and `stress` on a whole chain, beside that of its prices.
 
     python -m benchmarks.books FILE
 
@@ -6,6 +6,7 @@ It rewrites the table of docs/measurements.md. The file is a real chain, and is 
 """
 
 import argparse
+import tracemalloc
 import warnings
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,16 @@ from benchmarks.timing import machine, seconds, show, warm
 from rsjax.books.risks import RISKS
 
 FINE = rsjax.FixedGrid(nodes=2816, steps=704)
+LADDER = {"spot_moves": np.linspace(-0.2, 0.2, 21), "volatility_moves": [-0.1, -0.05, 0, 0.05, 0.1]}
+
+
+def megabytes(function):
+    """The peak of what Python and NumPy allocate in a call. The solves' own memory has a fixed size."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def rows(quotes):
@@ -36,9 +47,25 @@ def rows(quotes):
         f"{chain / priced:.1f} × the time: {show(chain)} against {show(priced)}, "
         f"both at {error:.1e} × strike; the first call {show(first)}",
     )
+    stress = partial(rsjax.stress, model, **LADDER)
+    risked, ladder, ladders = warm(partial(risk, frame), partial(stress, frame), partial(stress, tenfold))
     yield (
-        "Ten times the rows, from a DataFrame",
-        f"{longer / once:.1f} × the time: {show(longer)} against {show(once)}",
+        "`stress` at 21 spots and 5 volatilities, against `risk`",
+        f"{ladder / risked:.1f} × the time: {show(ladder)} against {show(risked)}",
+    )
+    for name, function, few, many in (("risk", risk, once, longer), ("stress", stress, ladder, ladders)):
+        small, large = (megabytes(partial(function, book)) for book in (frame, tenfold))
+        yield (
+            f"`{name}` of ten times the rows, from a DataFrame",
+            f"{many / few:.1f} × the time and {large / small:.1f} × the memory: "
+            f"{show(many)} and {large:.0f} MB against {show(few)} and {small:.0f} MB",
+        )
+    paying = model.replace(dividends=[(0.2 + quarter / 4, 0.75) for quarter in range(8)])
+    few = frame.iloc[:: len(frame) // 40]
+    risked, ladder = warm(partial(rsjax.risk, paying, few), partial(rsjax.stress, paying, few, **LADDER))
+    yield (
+        f"The same ladder for {len(few)} of the options, with quarterly cash dividends",
+        f"{ladder / risked:.1f} × the time of their `risk`: {show(ladder)} against {show(risked)}",
     )
     errors = ((found - fine).abs().quantile(0.99) / fine.abs().max()).drop("value")
     yield (
