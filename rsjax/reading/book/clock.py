@@ -150,10 +150,9 @@ def _last_moment(position: Position, expiry: dt.date) -> dt.time:
     # The symbol's first word is its ticker, which may be AM or PM.
     words = [cell for key, cell in cells if "settle" in key] + record.cells.get("symbol", "").split()[1:]
     said = re.search(r"(?i)\b(?:(?P<open>A\.?M)|P\.?M|WEEKLYS?|QUARTERLYS?)\b", " ".join(words))
-    ticker = "".join(position.names[:1]) or position.underlying.upper()
-    if said and ticker != "VIX":
+    if said and position.listed_on != "VIX":
         return OPEN if said["open"] else CLOSE
     written = (position.root, record.cells.get("ticker", "").upper(), record.cells.get("symbol", "").upper())
     series = next((name for name in written if listings.index_of(name) != name), None)
     is_root = bool(position.root) and not (symbol and symbol.in_words)
-    return OPEN if listings.settles_at_open(series or ticker, expiry, is_root) else CLOSE
+    return OPEN if listings.settles_at_open(series or position.listed_on, expiry, is_root) else CLOSE

@@ -39,6 +39,11 @@ class Position(Contract):
         return not (self.is_share or self.fault)
 
     @property
+    def listed_on(self) -> str:
+        """The ticker by which an exchange's rules are looked up: the row's own, or else the caller's."""
+        return self.names[0] if self.names else self.underlying.upper()
+
+    @property
     def header(self) -> BookHeader:
         """The one over its row."""
         return cast(BookHeader, self.record.header)

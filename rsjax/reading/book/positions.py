@@ -145,7 +145,6 @@ def infer_styles(options: Sequence[Position], notes: list[str]) -> None:
     styles = {}
     for position in options:
         if position.is_european is None:
-            ticker = position.names[0] if position.names else position.underlying.upper()
-            if ticker not in styles:
+            if (ticker := position.listed_on) not in styles:
                 styles[ticker] = contracts.implied_exercise(position, ticker, notes)
             position.is_european = styles[ticker] == "european"
