@@ -18,6 +18,8 @@ from rsjax.runtime import run_if
 
 # More than the rounding error of a floor of order 1.
 ROUNDING = 1e-14
+# The grid's error can put a boundary this many cells from the first free node. Further off, a kink pins it.
+_OVERSHOOT = 1.5
 
 
 class Complementarity(NamedTuple):
@@ -69,16 +71,33 @@ def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (problem, *_), (change, *_) = primals, tangents
     values = solve_complementarity(*primals)
     # A known solution may rest on a floor that another kernel rounded differently.
-    free = values > problem.floor + ROUNDING * (problem.floor != 0)
-    y = jnp.sqrt(jnp.where(free, values - problem.floor, 1.0))
-    rise = jnp.sqrt(lax.stop_gradient(problem.squared_rise))
+    above = values > problem.floor + ROUNDING
+    # Nobody exercises for nothing, so a value of 0 may still move, as it does with a rate of jumps of 0.
+    free, excess = above | (problem.floor == 0), jnp.where(above, values - problem.floor, 1.0)
     diagonal, right, sides = problem.diagonal, change.right - change.diagonal * values, []
     for step, weight, d_weight in ((-1, problem.lower, change.lower), (1, problem.upper, change.upper)):
         next_to = partial(shifted, step=step)
-        gap = jnp.where(next_to(~free) & (y < rise), rise - y, 0.0)
-        diagonal += weight * gap / y
-        right += d_weight * (next_to(values) + gap**2) + weight * gap * change.floor / y
+        share = jnp.where(next_to(~free), _share(excess, problem.squared_rise, step), 0.0)
+        diagonal += weight * share
+        right += d_weight * (next_to(values) + share**2 * excess) + weight * share * change.floor
         sides.append(jnp.where(free, weight, 0.0))
     diagonal, right = jnp.where(free, diagonal, 1.0), jnp.where(free, right, change.floor)
     lower, upper = sides
     return values, solve_tridiagonal(lower, diagonal, upper, right)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2,))
+def _share(excess: Array, squared_rise: Array, step: int) -> Array:
+    """(rise − y) / y, by which the neighbour falls as a first free node rises. It is never negative."""
+    return jnp.maximum(jnp.sqrt(squared_rise / excess) - 1, 0.0)
+
+
+@_share.defjvp
+def _share_jvp(step: int, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # Only a second derivative comes here. At the boundary that equals the squared slope of the first over the
+    # value's bend. The formula's own derivative would lose it wherever the share stops at 0, and would take
+    # the bend at the node, though it can change by a tenth within a cell.
+    (excess, squared_rise), share = lax.stop_gradient(primals), _share(*primals, step)
+    steepness = jnp.minimum(1 + share, _OVERSHOOT * jnp.sqrt(squared_rise / excess))
+    bend = squared_rise + share / (1 + share) * (shifted(squared_rise, step) - squared_rise)
+    return share, -(steepness**3) / (2 * jnp.maximum(bend, squared_rise / 2) + 1e-100) * tangents[0]
