@@ -117,7 +117,10 @@ def prices(solved: Solved, spot: Array, regime: Any = None, floored: bool = True
     value, _ = read(moneyness)
     value *= option.unit(spot)
     floor = jnp.where(expired | (option.style == "american"), option.payoff(spot), 0.0)
-    value = jnp.where(expired | (value <= floor * (1 + _ROUNDING)), floor, value) if floored else value
+    if floored:
+        # A price that rounds to 0 keeps its derivative, which need not be small: a rate of jumps may be 0.
+        lifted = jnp.where(expired | (floor > 0), floor, value - jax.lax.stop_gradient(value))
+        value = jnp.where(expired | (value <= floor * (1 + _ROUNDING)), lifted, value)
     return pick_regime(finish(value), regime)
 
 

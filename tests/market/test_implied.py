@@ -143,6 +143,19 @@ def test_dividends_and_bermudan_exercise_round_trip(kind, exercise, dividends):
     np.testing.assert_allclose(found, 0.27, atol=1e-11, rtol=0)
 
 
+@pytest.mark.benchmark
+def test_calls_that_are_worth_little_more_than_exercise_before_a_dividend():
+    pieces = rsjax.TermStructure([0.2, 1], [0.01, 0.07], [0.02, -0.01])
+    option, market = (
+        Call([79, 82, 85], 0.5),
+        {"dividends": [(1 / 365, 2), (0.3, 2)], "term_structure": pieces},
+    )
+    prices = rsjax.price(rsjax.Model([[0]], 0, 0.33, **market), option, 100, regime=0)
+    found, status = implied_volatility(prices, option, 100, **market, return_status=True)
+    is_right = np.isclose(found, 0.33, atol=1e-4) | (status == rsjax.ImpliedStatus.AT_INTRINSIC)
+    assert is_right.all() and np.isfinite(found[-1])
+
+
 @pytest.mark.slow
 def test_american_under_jit_and_vmap_and_a_failed_solve():
     def invert(price, method=COARSE):

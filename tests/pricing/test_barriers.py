@@ -244,3 +244,37 @@ def test_replace_takes_the_terms_of_the_option_too():
     assert jax.tree.leaves(jax.tree.map(lambda _: True, option).replace(lower=False)) == [True, True, False]
     assert option.replace(option=Call(95, 2)).option == Call(95, 2)
     assert repr(option) == "Barrier(Put(strike=100, maturity=1, exercise='american'), lower=80, knock='out')"
+
+
+@pytest.mark.slow
+def test_the_value_jumps_where_a_dividend_lands_on_a_level():
+    """Under 87 the holder exercises before the dividend, and over it waits for the drop to the level."""
+    model = Model([[-2, 2], [6, -6]], 0.04, [0.2, 0.5], dividends=[(1 / 365, 2)])
+    option, spots = Barrier(Put(100, 1), lower=85), np.array([86, 86.8, 87, 87.2, 88])
+    found = rsjax.price(model, option, spots, regime=0, accuracy=1e-6)
+    fine = rsjax.price(model, option, spots, regime=0, accuracy=1e-6, resolution=4)
+    np.testing.assert_allclose(found, fine, atol=1e-6 * 100, rtol=0)
+    assert found[2] == pytest.approx(14.16515, abs=1e-6 * 100)
+
+
+@pytest.mark.slow
+def test_a_bermudan_may_escape_a_dividend_that_would_kill_it():
+    time, amount, level, spot = 4 / 365, 3.0, 90.0, 93.0
+    later, wall = Barrier(Put(100, 361 / 365, "european"), level), np.log(level / spot)
+
+    def weighted(x):
+        s = spot * np.exp(x)
+        held = quantlib.barrier(FLAT, later, s - amount) if s - amount > level else 0
+        return surviving_density(x, wall, time) * max(100 - s, held)
+
+    expected = np.exp(-0.05 * time) * quad(weighted, wall, 0.3, limit=200)[0]
+    found = rsjax.price(FLAT.replace(dividends=[(time, amount)]), Barrier(Put(100, 1, [time]), level), spot)
+    assert found[0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("volatility", "level"), [(0.003, 105.2), (0.006, 105.5), (0.012, 104.0)])
+def test_a_calm_market_that_drifts_up_to_a_level(volatility, level):
+    model, option = Model.black_scholes(0.05, volatility), Barrier(Call(100, 1, "european"), upper=level)
+    expected = quantlib.barrier(model, option, 100)
+    assert rsjax.price(model, option, 100, regime=0) == pytest.approx(expected, abs=1e-6 * 100)

@@ -207,8 +207,8 @@ def _reach(model: Model, drift: Array, deviation: Array, time: Array) -> tuple[A
     deviation += 0.05 * jnp.abs(drift).max() * time
     low = -_REACH_DOWN * deviation - jnp.maximum(drift.max(), 0) * time
     high = _REACH_UP * deviation + deviation**2 / 2 - jnp.minimum(drift.min(), 0) * time
-    if model.jumps is not None:
-        jumps = jnp.where(model.switching > 0, model.jumps, 0.0)
+    # A jump counts even at a rate of 0, for the derivative in that rate.
+    if (jumps := model.jumps) is not None:
         scatter = jnp.sqrt((model.switching * jumps**2).sum(axis=1).max() * time)
         low -= _REACH_SCATTER * scatter + _REACH_JUMPS * jumps.max()
         high += _REACH_SCATTER * scatter + scatter**2 / 2 - _REACH_JUMPS * jumps.min()

@@ -115,7 +115,8 @@ def make_operator(model: Model, grid: Grid, walls: Walls | None = None, banded: 
         switching = (switching if idle is None else switching - idle)[rows, others][..., None]
         spots = spots_of(grid.x)
         landings = spots[None, None] * jnp.exp(model.jumps[rows, others])[..., None]
-        jumps = resampler(spots, landings, others[..., None], walls)
+        alive = 1.0 if walls is None else walls.surviving(spots, landings, True)
+        jumps = resampler(spots, landings, others[..., None], walls, alive)
     if model.shocks is not None and grid.samples is not None:
         shocks = after_shock(model.shocks, grid.x, grid.samples, walls)
         outflow += model.shocks.intensity[:, None]

@@ -32,16 +32,16 @@ def resampler(
     targets: Array,
     rows: np.ndarray,
     walls: Walls | None = None,
-    blurred: Array | bool = True,
+    alive: Array | float = 1.0,
     points: int = 4,
 ) -> Resampler:
     """Prepare to read the given rows of a table over `spots` at `targets`, through so many `points`.
 
-    Past the last node it reads 0, and past any wall too; `Walls.surviving` explains `blurred`.
+    Past the last node it reads 0. It uses no node beyond the walls, and reads the share that is `alive`.
     """
     size = len(spots)
     inside = targets < spots[-1] if walls is None or walls.last is None else True
-    inside *= 1.0 if walls is None else walls.surviving(spots, targets, blurred)
+    inside *= alive
     targets = jnp.where(inside > 0, targets, spots[-1])
     cell = jnp.searchsorted(spots, targets, side="right").astype(jnp.int32) - 1
     last = size - 1
