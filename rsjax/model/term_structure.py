@@ -67,6 +67,10 @@ class TermStructure(Value):
             name: _read_entries(limit, entries[name], stored["times"]) for name, limit in PIECE_LIMITS.items()
         }
 
+    def replace(self, **fields: Any) -> Self:
+        curve = super().replace(**fields)
+        return curve._as_forward_rates() if curve._zero_rates and not curve._by_date else curve
+
     @classmethod
     def from_zero_rates(cls, times: Any, rates: Any) -> Self:
         """The shifts that give a model whose own rate is 0 a curve of zero rates.
@@ -134,6 +138,13 @@ class TermStructure(Value):
         # At the very end of a piece, a change of the time belongs to that piece.
         is_last = np.broadcast_to(np.arange(len(self.times)) == len(self.times) - 1, time.shape)
         return backend.diff(backend.where((time <= ends) | is_last, time, ends), prepend=0.0)
+
+    def total(self, rates: Array, time: Array) -> Array:
+        """The integral from today to some times of a rate that is constant in each piece."""
+        starts = jnp.append(0.0, self.times[:-1])
+        before = jnp.append(0.0, jnp.cumsum(rates[:-1] * jnp.diff(starts)))
+        piece = jnp.searchsorted(self.times[:-1], time)
+        return before[piece] + rates[piece] * (time - starts[piece])
 
     def piece_at(self, time: Array) -> Array:
         """The index of the piece that holds just after a time."""

@@ -79,6 +79,7 @@ class Barrier(Option):
         if "option" in arguments:
             if not isinstance(option := arguments.pop("option"), Put | Call):
                 raise ValueError(f"option is {option!r:.80}; give an rsjax.Put or Call")
+            option = option.checked()
             stored = {name: getattr(option, name) for name in (*option.leaf_names, "style", "mirrored")}
         if "knock" in arguments:
             if not isinstance(knock := arguments.pop("knock"), str) or knock.lower() not in ("out", "in"):

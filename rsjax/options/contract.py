@@ -135,6 +135,18 @@ class Contract(Value):
     def check_changed(self, arguments: Container[str]) -> None:
         self.check()
 
+    def checked(self) -> Self:
+        # Methods solve for the claim, so they would never see another `payoff`.
+        for kind in type(self).__mro__:
+            if kind.__module__.startswith("rsjax.") or vars(kind).keys() & {"_form", "claim"}:
+                break
+            if "payoff" in vars(kind):
+                raise ValueError(
+                    f"{kind.__name__} has a payoff of its own, which no method can price; build it from "
+                    'puts and calls, or see "Adding a contract" in docs/architecture.md'
+                )
+        return super().checked()
+
     def check(self) -> None:
         checks.broadcast_shape(**self.terms)
         super().check()

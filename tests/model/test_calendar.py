@@ -69,3 +69,8 @@ def test_the_stays_and_the_long_run_shares():
 def test_bad_input_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_zero_rates_stay_so_when_their_dates_become_years():
+    curve = TermStructure.from_zero_rates(["2026-01-05", "2027-01-05"], [0.02, 0.05])
+    np.testing.assert_allclose(curve.replace(times=[1, 2]).rate_shift, [0.02, 0.08])

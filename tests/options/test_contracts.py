@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 
+import rsjax
 from rsjax import BasketPut, Butterfly, Call, MaxButterfly, Model, Put, TwoAssetModel
 from rsjax.methods.problem import unit_problem
 
@@ -63,3 +64,18 @@ def test_a_problem_pays_what_its_contract_does(contract):
 def test_the_message_names_the_term_the_value_and_the_remedy(call, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         call()
+
+
+def test_a_subclass_with_its_own_payoff_is_refused():
+    class Capped(rsjax.Put):
+        def payoff(self, spot):
+            return super().payoff(spot).clip(max=1)
+
+    class Named(rsjax.Put):
+        desk = "rates"
+
+    model = rsjax.Model.black_scholes(0.05, 0.2)
+    for use in (lambda put: rsjax.price(model, put, 100), lambda put: rsjax.Barrier(put, 80)):
+        with pytest.raises(ValueError, match="Capped has a payoff of its own"):
+            use(Capped(100, 1))
+    assert rsjax.Barrier(Named(100, 1), 80) == rsjax.Barrier(rsjax.Put(100, 1), 80)
