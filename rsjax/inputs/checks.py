@@ -1,5 +1,6 @@
 """The limits on input, as an error for plain values and a mask for traced ones."""
 
+import os
 from collections.abc import Iterable, Sized
 from dataclasses import dataclass, replace
 from typing import Any
@@ -161,6 +162,16 @@ def check_size(what: str, count: int, limit: int) -> None:
     """Raise if there are more of something, named in the plural, than its limit allows."""
     if count > limit:
         raise ValueError(f"there are {count:,} {what}, and the limit is {limit:,}; give fewer")
+
+
+def check_memory(what: str, needed: int, remedy: str) -> None:
+    """Raise if some work needs more bytes than the machine has."""
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):  # Windows does not say.
+        memory = 2**40
+    if needed > memory:
+        raise ValueError(f"{what} needs {needed / 1e9:,.0f} GB, and there are {memory / 1e9:,.0f}; {remedy}")
 
 
 def length_of(value: Any) -> int:

@@ -17,10 +17,11 @@ from rsjax.options import Contract, Option
 from rsjax.pricing.check import check, check_request, read_regime
 from rsjax.pricing.derivatives import NAMES, Sensitivities
 from rsjax.pricing.levels import without_idle_levels
+from rsjax.pricing.parts import in_parts
 from rsjax.pricing.plan import plan
 from rsjax.pricing.read import Greeks, Solved, pick_regime
 from rsjax.pricing.run import run
-from rsjax.pricing.solution import Solution, TwoAssetSolution, prices_of
+from rsjax.pricing.solution import Solution, TwoAssetSolution, greeks_of, prices_of
 from rsjax.pricing.tries import Tries, Use, choose
 from rsjax.runtime import is_traced, shardable
 
@@ -87,9 +88,16 @@ def _solution(history: bool, tries: Tries, model: Any, option: Contract) -> Any:
 solve_by, _solve_with_history = (shardable(partial(_solution, history)) for history in (False, True))
 
 
-def _for_numbers(model: Any, option: Any, spot: Array, method: Method | None, *settings: Any) -> Any:
-    tries = choose(model, Use.NUMBERS, method, *settings)
-    return solve_by(tries, model, without_idle_levels(model, option, spot) if method is None else option)
+def _numbers(
+    read: Any, model: Any, option: Any, spot: Array, regime: Any, method: Method | None, *settings: Any
+) -> Any:
+    tries, regime = choose(model, Use.NUMBERS, method, *settings), read_regime(regime, model.regimes)
+
+    def part(option: Any, spot: Array) -> Any:
+        return read(solve_by(tries, model, option).solved, spot, regime)
+
+    option = without_idle_levels(model, option, spot) if method is None else option
+    return in_parts(part, model, option, spot, regime)
 
 
 def price(
@@ -124,8 +132,7 @@ def price(
         [1.972  1.8825]
     """
     model, option, spot = check_request(model, option, spot, regime, two_assets=True)
-    solved = _for_numbers(model, option, spot, method, accuracy, resolution).solved
-    return prices_of(solved, spot, read_regime(regime, model.regimes))
+    return _numbers(prices_of, model, option, spot, regime, method, accuracy, resolution)
 
 
 def greeks(
@@ -143,7 +150,7 @@ def greeks(
     The arguments are those of `price`. Theta, charm and color are per year of calendar time.
     """
     model, option, spot = check_request(model, option, spot, regime)
-    return _for_numbers(model, option, spot, method, accuracy, resolution).greeks(spot, regime=regime)
+    return _numbers(greeks_of, model, option, spot, regime, method, accuracy, resolution)
 
 
 def sensitivities(

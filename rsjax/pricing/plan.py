@@ -21,7 +21,7 @@ from rsjax.runtime import at_once, is_traced, known_values
 
 # A maturity under this many years, a few nanoseconds, is expiry itself.
 EXPIRED = 1e-16
-# The most distinct solves in one call. Each keeps its curve, of tens of kilobytes.
+# The most distinct solves in one call, which take minutes.
 MAX_SOLVES = 100_000
 # A chain's solve is read at this many strikes, so that one compiled program serves chains of every length.
 WIDTH = 256

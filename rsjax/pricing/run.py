@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rsjax.inputs.checks import check_memory
 from rsjax.methods.base import Method, Outcome
 from rsjax.methods.problem import Problem, unit_problem
 from rsjax.methods.status import SolverError, Status
@@ -33,6 +34,8 @@ from rsjax.runtime import (
 
 # A traced batch has this many regimes over all its solves at most, which bounds a gradient's memory.
 _MOST_REGIMES = 96
+# So many solves fit in any machine, and are not weighed.
+_FEW_SOLVES = 256
 # What is read from some solves, their statuses, and whether each is doubtful.
 Reading = tuple[Any, Any, Any]
 
@@ -59,7 +62,13 @@ def run(plan: Plan, history: bool = False) -> tuple[Outcome, Any, Any]:
     def solve(one: Tries, rows: np.ndarray) -> Reading:
         # Plain calls share one program, which has the history.
         outcome, _ = solve_batch(one, model, batch_of(contracts, rows, width(one)), history or not traced)
-        return outcome if history else without_history(outcome), outcome.status, outcome.doubtful
+        outcome = outcome if history else without_history(outcome)
+        if len(accepted) > _FEW_SOLVES:
+            # The batches, and then their join, hold every outcome twice.
+            each = sum(leaf.nbytes for leaf in jax.tree.leaves(outcome)) // width(one)
+            needed = 2 * each * int(accepted[:, 0].sum()) * (one.first[0] == tries.first[0])
+            check_memory(f"keeping {len(accepted):,} solves", needed, "use price or greeks, or give fewer")
+        return outcome, outcome.status, outcome.doubtful
 
     found, progress = walk_in_batches(tries, solve, accepted, width)
     if progress.status.any() and not (traced or is_staging()):
@@ -143,18 +152,19 @@ def _solve_one(tries: Tries, model: BaseModel, contract: Contract) -> tuple[Outc
     valid, expired = model.valid() & contract.valid(), contract.maturity < EXPIRED
     stand_ins = model.stand_in(), contract.stand_in()
     problem, spare = unit_problem(*select(valid, (model, contract), stand_ins)), unit_problem(*stand_ins)
-    outcomes = []
+    outcomes, places = [], []
 
     def attempt(one: Tries, wanted: Array) -> tuple[Array, Array]:
         # Under `vmap`, an element that does not need this method gets the harmless spare problem instead.
         own = replace(select(wanted, problem, spare), wanted=wanted, accuracy=tries.accuracy)
         solve = jax.jit(partial(_checked, one.first[0]))
         outcomes.append(outcome := run_if(wanted, partial(solve, own), blank(solve.eval_shape(own))))
+        places.append(tries.methods.index(one.first[0]))
         return outcome.status, outcome.doubtful
 
     status, _, used = walk(tries, attempt, tries.accept(problem) & valid & ~expired)
     outcome, *others = same_shape(outcomes, stacked=False)
-    for place, other in enumerate(others, 1):
+    for place, other in zip(places[1:], others, strict=True):
         outcome = select(used == place, other, outcome)
     status = jnp.where(valid, jnp.where(expired, Status.OK, status), Status.INVALID_INPUT)
     return outcome._replace(status=status.astype(jnp.int32)), used.astype(jnp.int32)

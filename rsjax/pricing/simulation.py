@@ -21,8 +21,9 @@ from rsjax.pricing.check import starting_regime
 from rsjax.runtime import is_traced, select
 
 _TIMES = checks.MATURITY.named("times")
-# The results then take 12 GB.
 _MOST_VALUES = 10**9
+# The bytes that a path takes at least: for each time that is recorded, and on its way.
+_PER_VALUE, _PER_PATH = 24, 60
 
 
 class _Chain(NamedTuple):
@@ -73,6 +74,8 @@ def simulate(
     if is_traced(paths):
         raise ValueError("paths is traced, and sets a shape; make it a static argument of jit")
     checks.check_count("paths", paths, 1, _MOST_VALUES // times.size)
+    needed = int(paths) * (_PER_VALUE * times.size + _PER_PATH)
+    checks.check_memory(f"drawing {paths:,} paths", needed, "draw them in parts")
     start = jnp.asarray(starting_regime(model, regime))
     start = start if start.ndim else jax.nn.one_hot(start, model.regimes)
     return _simulate(model.for_methods(), spot, times, start, _read_key(key), int(paths))
@@ -102,21 +105,24 @@ def _simulate(
     dates = jnp.minimum(jnp.append(times, when), times.max())[order]
     drops = jnp.append(jnp.zeros_like(times), amounts)[order]
 
-    def to_next_date(state: tuple[Array, Array, Array], event: Any) -> tuple[Any, tuple[Array, Array]]:
-        (now, spots, regimes), (date, drop, key) = state, event
+    def to_next_date(state: Any, event: Any) -> tuple[Any, None]:
+        (now, spots, regimes, records), (date, drop, key, row) = state, event
         for_chain, for_move = random.split(key)
         zeros = jnp.zeros(paths)
         chain = _Chain(for_chain, now + zeros, regimes, zeros, zeros)
         chain = lax.while_loop(lambda c: (c.time < date).any(), partial(_stay, model, date), chain)
         moves = chain.mean + _root(chain.variance) * random.normal(for_move, (paths,))
         spots = jnp.maximum(spots * jnp.exp(moves) - drop, 0.0)
-        return (jnp.maximum(now, date), spots, chain.regime), (spots, chain.regime)
+        # A dividend's row is past the end, and so takes no memory.
+        found = zip(records, (spots, chain.regime), strict=True)
+        records = [record.at[row].set(each, mode="drop") for record, each in found]
+        return (jnp.maximum(now, date), spots, chain.regime, records), None
 
     keys = random.split(key, len(dates) + 1)
     today = jnp.zeros(()), jnp.full(paths, spot), _draw(keys[0], jnp.tile(start, (paths, 1)))
-    records = lax.scan(to_next_date, today, (dates, drops, keys[1:]))[1]
-    spots, regimes = (record[jnp.argsort(order)[: len(times)]].T for record in records)
-    return jnp.where(valid, spots, jnp.nan), jnp.where(valid, regimes, -1)
+    records = [jnp.zeros((len(times), paths), kind) for kind in (float, jnp.int32)]
+    spots, regimes = lax.scan(to_next_date, (*today, records), (dates, drops, keys[1:], order))[0][-1]
+    return jnp.where(valid, spots.T, jnp.nan), jnp.where(valid, regimes.T, -1)
 
 
 def _stay(model: Model, date: Array, chain: _Chain) -> _Chain:
@@ -134,9 +140,12 @@ def _stay(model: Model, date: Array, chain: _Chain) -> _Chain:
     target = jnp.where(switches, _draw(for_target, switching[regime]), regime)
 
     pieces = model.term_structure or TermStructure([1.0])
-    lengths = pieces.lengths(end) - pieces.lengths(chain.time)
-    variance = model.volatility[regime] ** 2 * (lengths @ pieces.volatility_scale**2)
-    growth = drift_of(model)[regime] * (end - chain.time) + lengths @ (pieces.rate_shift - pieces.yield_shift)
+    clock, shift = (
+        pieces.total(rates, end) - pieces.total(rates, chain.time)
+        for rates in (pieces.volatility_scale**2, pieces.rate_shift - pieces.yield_shift)
+    )
+    variance = model.volatility[regime] ** 2 * clock
+    growth = drift_of(model)[regime] * (end - chain.time) + shift
     mean = growth - variance / 2 + jnp.where(switches, jumps[regime, target], 0.0)
     if model.shocks is not None:
         variance += jnp.where(switches & (target == regime), model.shocks.deviation[regime] ** 2, 0.0)

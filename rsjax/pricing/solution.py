@@ -22,7 +22,7 @@ from rsjax.runtime import is_traced, shardable
 
 M = TypeVar("M")
 C = TypeVar("C", bound=Contract)
-prices_of, _greeks = (partial(in_blocks, shardable(each)) for each in (read.prices, read.greeks))
+prices_of, greeks_of = (partial(in_blocks, shardable(each)) for each in (read.prices, read.greeks))
 
 
 class _Result(Frozen, Generic[M, C]):
@@ -141,7 +141,7 @@ class Solution(_Result[Model, Option]):
 
     def greeks(self, spot: Any, *, regime: Any = None) -> Greeks:
         """Delta, gamma, speed, theta, charm and color, each shaped like `price`."""
-        return _greeks(self.solved, self._spot(spot), read_regime(regime, self.solved.model.regimes))
+        return greeks_of(self.solved, self._spot(spot), read_regime(regime, self.solved.model.regimes))
 
     def boundary(self, time_to_expiry: Any) -> Array:
         """The spot at which exercise begins, in the strike's currency.

@@ -30,6 +30,8 @@ _MOST_FOR_FRONTS, _MOST_FOR_FOURIER = 4, 8
 _GRID_IS_QUICKER = 1e-6
 # A second try has this many times the nodes and the steps. Mere doubt earns none for a grid this fine.
 _SHARPER_NODES, _SHARPER_STEPS, _SHARP = 8, 2, 4096
+# Where one of these edges meets one of these events the value may jump, and doubt is common.
+_EDGES, _EVENTS = {"barriers", "butterflies"}, {"cash dividends", "Bermudan exercise"}
 
 
 class Use(Enum):
@@ -68,12 +70,14 @@ class Tries:
             for a doubt. A compiled program leaves them out, since it would have to hold them all.
         accuracy: As in `Problem`.
         leads: Whether the caller has further first tries, which these may leave a costly problem to.
+        held: The one second try that a compiled program does hold, if any.
     """
 
     first: tuple[Method, ...]
     second: tuple[tuple[Method, tuple[Status, ...]], ...] = ()
     accuracy: float | None = None
     leads: bool = False
+    held: Method | None = None
 
     @property
     def methods(self) -> tuple[Method, ...]:
@@ -83,7 +87,9 @@ class Tries:
     def able(self, features: set[str]) -> "Tries":
         """Without the methods that lack one of the features of a model and a contract; one must be left."""
         if first := tuple(method for method in self.first if features <= method.features):
-            return replace(self, first=first)
+            finer = (method for method, mends in self.second if Status.OK in mends)
+            held = next(finer, None) if features & _EDGES and features & _EVENTS else None
+            return replace(self, first=first, held=held)
         named, missing = self.first[0].name, " or ".join(sorted(features - self.first[0].features))
         fallback = "PenaltyETD" if "two assets" in features else "FixedGrid"
         raise ValueError(f"{named} cannot price {missing}; use {fallback}(), or leave method out")
@@ -184,10 +190,13 @@ def walk(
         wanted, is_first = (progress.status != Status.OK) | progress.doubtful, place < len(tries.first)
         if is_first:
             wanted = wanted & accepted[..., place]
-        elif is_traced(wanted) or not np.any(wanted):
-            break
+        elif is_traced(wanted) and method != tries.held:
+            continue
+        elif is_traced(wanted) or np.any(wanted):
+            mends = np.array(tries.second[place - len(tries.first)][1])
+            wanted = wanted & (jnp if is_traced(wanted) else np).isin(progress.status, mends)
         else:
-            wanted = wanted & np.isin(progress.status, tries.second[place - len(tries.first)][1])
+            break
         if is_traced(wanted) or wanted.any():
             status, doubtful = attempt(Tries((method,), (), tries.accuracy), wanted)
             where = jnp.where if is_traced(wanted, status) else np.where

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rsjax.inputs.checks import check_memory
 from rsjax.inputs.files import PathLike
 from rsjax.methods.base import Method
 from rsjax.model import Model
@@ -141,16 +142,8 @@ def _naming(path: PathLike) -> Iterator[None]:
 
 def _check_size(layout: Layout, columns: int) -> None:
     needed = 8 * layout.solves * layout.points * layout.regimes * columns
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        memory = 2**40
-    if needed > memory:
-        sizes = " × ".join(f"{dimension.size:,} {dimension.name}" for dimension in layout.dimensions)
-        raise ValueError(
-            f"the result for {sizes} needs {needed / 1e9:,.0f} GB, and there are {memory / 1e9:,.0f}; "
-            "shorten the axes, or sweep in parts"
-        )
+    sizes = " × ".join(f"{dimension.size:,} {dimension.name}" for dimension in layout.dimensions)
+    check_memory(f"the result for {sizes}", needed, "shorten the axes, or sweep in parts")
 
 
 def _settings(method: Method | None, accuracy: float | None, resolution: float) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """A call holds no memory for nothing, refuses what is too large, and makes no NaN on its way."""
 
+import os
+
 import jax
 import numpy as np
 import pytest
 
 import rsjax
 from rsjax import Model, Put
-from rsjax.pricing import solve_by
+from rsjax.pricing import parts, solve_by
 from rsjax.pricing.tries import Use, choose
 
 MODEL = Model([[-6, 6], [9, -9]], rate=[0.10, 0.05], volatility=[0.8, 0.3])
@@ -53,3 +55,29 @@ def test_the_most_dividends_that_are_allowed_can_be_priced():
     )
     paying = flat.replace(dividends=np.stack([times, np.full(4096, 1 / 4096)], axis=1))
     np.testing.assert_allclose(rsjax.price(paying, call, 100), rsjax.price(flat, call, 99), atol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_large_call_goes_in_parts_that_give_the_same_numbers(monkeypatch):
+    put, spots = Put([[[8]], [[9]]], np.array([0.5, 1, 0.5, 0.25, 2])[:, None]), np.array([7.0, 9, 11])
+    whole = rsjax.price(MODEL, put, spots), rsjax.greeks(MODEL, put, spots, regime=1)
+    monkeypatch.setattr(parts, "_CURVES", 4)
+    monkeypatch.setattr(parts, "_PRICES", 14)
+    split = rsjax.price(MODEL, put, spots), rsjax.greeks(MODEL, put, spots, regime=1)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-12, atol=1e-14), split, whole)
+
+
+def test_work_that_no_memory_holds_is_refused(monkeypatch):
+    monkeypatch.setattr(os, "sysconf", lambda _: 2**10)
+    with pytest.raises(ValueError, match=r"keeping 300 solves needs .* use price"):
+        rsjax.solve(MODEL, Put(9, np.linspace(0.1, 1, 300)))
+    with pytest.raises(ValueError, match="drawing 100,000 paths needs"):
+        rsjax.simulate(MODEL, 9, [1.0], 100_000, 0)
+
+
+@pytest.mark.slow
+def test_paths_take_memory_only_for_the_times_that_are_asked_for():
+    days = np.arange(1, 3651) / 365
+    model = MODEL.replace(term_structure=rsjax.TermStructure(days), dividends=np.stack([days, days / 1e4], 1))
+    program = jax.jit(lambda key: rsjax.simulate(model, 9, [10.0], 100_000, key)).lower(0).compile()
+    assert program.memory_analysis().temp_size_in_bytes < 100e6
