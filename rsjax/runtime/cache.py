@@ -13,7 +13,12 @@ import jax
 
 _MOST_BYTES = 2**29  # older entries are deleted past this size
 _STARTED = time.time()
-_COMPLAINT = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
+_COMPLAINT = re.compile(
+    r"Error (reading|writing) persistent compilation cache entry for '([^']*)': (.*)", re.S
+)
+# The errors of unpacking an entry, by zlib or by zstd, and of loading it.
+_DAMAGE = re.compile(r"(?:error|ZstdError|(?:Jax|Xla)RuntimeError):")
+_shown: set[str] = set()
 
 
 class _SharedError(PermissionError):
@@ -115,15 +120,22 @@ def _trim(folder: Path) -> None:
 
 
 def absorbs(warning: str) -> bool:
-    """Whether a warning is JAX's about this cache, after which it simply compiles.
+    """Whether a warning is JAX's about this cache, and tells only of damage or of a cause already shown.
 
     JAX never replaces an entry, so one that a kill cut short is deleted here, to be written again.
     """
-    complaint = _COMPLAINT.match(warning)
-    if complaint and complaint[1] == "reading" and (folder := _folder_in_use()):
+    if not (complaint := _COMPLAINT.match(warning)):
+        return False
+    if complaint[1] == "writing" or not _DAMAGE.match(complaint[3]):
+        # Every program meets the same trouble.
+        cause = complaint[3].partition(":")[0]
+        is_known = cause in _shown
+        _shown.add(cause)
+        return is_known
+    if folder := _folder_in_use():
         with suppress(OSError):
             for path in folder.glob("*-cache"):
                 # The warning names the program but not its shapes. What this run stored is sound.
                 if path.name.startswith(f"{complaint[2]}-") and path.stat().st_mtime < _STARTED:
                     path.unlink()
-    return complaint is not None
+    return True

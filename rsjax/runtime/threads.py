@@ -4,11 +4,13 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
+
+import jax
 
 T = TypeVar("T")
 
@@ -51,10 +53,23 @@ def _group_folders(groups: str, mounts: str) -> Iterator[Path]:
                 yield from (Path(point, part) for part in (inside, *inside.parents))
 
 
+class _Pool(ThreadPoolExecutor):
+    """Its work runs on the caller's `jax.default_device`, which a new thread does not inherit."""
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
+        device = jax.config.jax_default_device  # pyright: ignore
+
+        def run() -> T:
+            with jax.default_device(device):
+                return function(*args, **keywords)
+
+        return super().submit(run)
+
+
 @contextmanager
 def thread_pool(threads: int | None = None) -> Iterator[Executor]:
     """A pool that drops its waiting work on exit, so that Ctrl-C takes effect at once."""
-    pool = ThreadPoolExecutor(threads or min(cores(), 8))
+    pool = _Pool(threads or min(cores(), 8))
     try:
         yield pool
     finally:

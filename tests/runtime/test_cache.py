@@ -114,3 +114,14 @@ def test_a_program_can_name_its_own_folder(tmp_path):
     plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     subprocess.run([sys.executable, "-c", program, tmp_path / "new" / "rsjax"], env=plain, check=True)
     assert entries(tmp_path / "new")
+
+
+def test_an_error_that_is_no_damage_is_shown_once_and_deletes_nothing(tmp_path, monkeypatch):
+    (entry := tmp_path / "jit_f-123-cache").touch()
+    os.utime(entry, (1e9, 1e9))
+    monkeypatch.setattr(cache, "_folder_in_use", lambda: tmp_path)
+    monkeypatch.setattr(cache, "_shown", set())
+    start = "Error reading persistent compilation cache entry for 'jit_f': "
+    lacking = start + "RuntimeError: Please install the `filelock` package"
+    assert [cache.absorbs(lacking), cache.absorbs(lacking), entry.exists()] == [False, True, True]
+    assert cache.absorbs(start + "error: Error -5 while decompressing data") and not entry.exists()

@@ -47,8 +47,23 @@ check(prices, expected, rtol=1e-12)
 differences = [[(price(each + h) - price(each - h)) / 2e-2 for h in 1e-2 * np.eye(2)] for each in batch]
 check(vegas, differences, rtol=3e-3)
 """
+BY_DEFAULT = (
+    PROGRAM[: PROGRAM.index("expected =")].replace(", method=method", "")
+    + """
+expected = np.array([price(each) for each in batch])
+for mesh in (automatic, explicit):
+    check(jax.jit(jax.vmap(price))(jax.device_put(batch, NamedSharding(mesh, P("d")))), expected, rtol=1e-9)
+mapped = jax.shard_map(jax.vmap(price), mesh=automatic, in_specs=P("d"), out_specs=P("d"))
+check(jax.jit(mapped)(batch), expected, rtol=1e-9)
+
+with jax.default_device(jax.devices()[1]):
+    places = rsjax.runtime.on_every_core(lambda _: jax.numpy.zeros(()).device, range(4))
+assert set(places) == {jax.devices()[1]}, places
+"""
+)
 
 
-def test_prices_and_gradients_of_sharded_inputs():
-    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+@pytest.mark.parametrize("program", [PROGRAM, BY_DEFAULT], ids=["gradients", "by default"])
+def test_sharded_inputs(program):
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
