@@ -1,16 +1,22 @@
 """Decode text as people save it, and write files that are never half written."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
 import os
 import re
 import secrets
 import shutil
 import sys
 import warnings
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, Any
 
 PathLike = str | os.PathLike[str]
 
@@ -26,6 +32,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PACKERS: tuple[tuple[bytes, Any], ...] = ((b"\x1f\x8b", gzip), (b"BZh9", bz2), (b"\xfd7zXZ", lzma))
 
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
@@ -43,7 +50,24 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
         return _read_at_most(file, limit, path)
 
 
-def _read_at_most(stream: BinaryIO, limit: int, name: PathLike) -> bytes:
+def unpacked(data: bytes, name: PathLike, limit: int) -> bytes:
+    """The file inside a gzip, bzip2 or xz file, or a zip archive of one; any other data as it is."""
+    packed = io.BytesIO(data)
+    try:
+        if opener := next((module.open for mark, module in _PACKERS if data.startswith(mark)), None):
+            return _read_at_most(opener(packed), limit, f"{name}, unpacked,")
+        if data.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(packed)
+            # macOS adds a folder of its own to every archive.
+            names = [each for each in archive.namelist() if not re.search("/$|^__MACOSX/", each)]
+            if len(names) == 1:
+                return _read_at_most(archive.open(names[0]), limit, f"{name}, unpacked,")
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise ValueError(f"{name} cannot be unpacked ({error}); download or save it again") from None
+    return data
+
+
+def _read_at_most(stream: IO[bytes], limit: int, name: PathLike) -> bytes:
     # A pipe states no size. Reading by pieces spares a small file a buffer as large as the limit.
     pieces, size = [], 0
     while piece := stream.read(MEGABYTE):
@@ -116,8 +140,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         # This makes the new name last. Windows and some network file systems cannot sync a folder.
         with suppress(OSError):
             _sync(target.parent, os.O_RDONLY)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, scratch, str(scratch)):
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def _sync(path: Path, mode: int) -> None:

@@ -23,6 +23,10 @@ class Exact(str):
     """The text of a cell that was stored as a number, so its decimal mark is not in doubt."""
 
 
+class Exact1904(Exact):
+    """The same in a workbook whose days count from 1904, in case it is a date."""
+
+
 def is_blank(text: str) -> bool:
     """Whether a cell is empty, or says so."""
     return text.lower() in _BLANKS

@@ -5,12 +5,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsjax.inputs.numbers import Exact
-from rsjax.inputs.workbooks import Spanned
+from rsjax.inputs.numbers import Exact, Exact1904
+from rsjax.inputs.workbooks import From1904, Spanned
 from rsjax.inputs.years import DAYS_PER_YEAR, in_years
 
 _TOTAL = re.compile(r"(?i)(?:grand |sub-?)?totals?:?|summe:?|gesamt:?|average:?")
@@ -57,8 +58,9 @@ def _text(cell: Any) -> str:
     if isinstance(cell, dt.timedelta | np.timedelta64):
         # With this many decimals the mark is never in doubt.
         return f"{in_years('a cell', cell) * DAYS_PER_YEAR:.10f}".removesuffix(".0000000000") + "d"
-    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
-        return Exact(str(cell).removesuffix(".0")) if math.isfinite(cell) else ""
+    if isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool):
+        kind = Exact1904 if isinstance(cell, From1904) else Exact
+        return kind(str(cell).removesuffix(".0")) if math.isfinite(cell) else ""
     return "" if cell is None else str(cell)
 
 

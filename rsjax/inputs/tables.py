@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsjax.inputs.files import decode, read_bytes
+from rsjax.inputs.files import decode, read_bytes, unpacked
 from rsjax.inputs.messages import listing, option
 from rsjax.inputs.rows import Row, tidy_rows
 from rsjax.inputs.workbooks import is_workbook, sheet_cells
@@ -20,7 +20,7 @@ _SEPARATORS, _SPACES = (";", "\t", ",", "|"), (r"\s{2,}|\t", r"\s+")
 _QUOTED_LINE = re.compile(r'^"(.*)"[,;\s]*$')
 _FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"\x1f\x8b": "compressed twice; unpack it first",
     b"%PDF": "a PDF; download the table as CSV",
     b"PAR1": "Parquet; pass pandas.read_parquet(path) instead",
 }
@@ -57,11 +57,11 @@ class Sought(NamedTuple):
 
 
 def fetch(source: Any, limit: int) -> Any:
-    """A `File` of at most so many bytes for a path, and anything else as it is."""
+    """A `File` of at most so many bytes, packed or not, for a path, and anything else as it is."""
     if not isinstance(source, str | os.PathLike):
         return source
     name = "standard input" if str(source) in ("-", "/dev/stdin") else Path(source).name
-    return File(name, read_bytes(source, limit))
+    return File(name, unpacked(read_bytes(source, limit), name, limit))
 
 
 def decode_tables(source: Any, sought: Sought, sheet: str | None = None) -> dict[str, Grid]:

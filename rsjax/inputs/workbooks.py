@@ -1,6 +1,7 @@
 """The cells of an .xlsx workbook."""
 
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -20,6 +21,10 @@ class Spanned(NamedTuple):
     """The value of a merged cell, in a row under its first."""
 
     value: Any
+
+
+class From1904(float):
+    """A number in a workbook whose days count from 1904, as those of older Macs do."""
 
 
 class _TooLargeError(ValueError):
@@ -43,15 +48,30 @@ def sheet_cells(data: bytes) -> dict[str, list[list[Any]]]:
         ) from error
     sheets = {}
     for sheet in book.worksheets:
-        cells = [list(row) for row in sheet.iter_rows(min_row=1, min_col=1, values_only=True)]
-        for cell in (cell for row in formulas[sheet.title] for cell in row) if formulas else ():
+        rows, columns = _extent(sheet)
+        cells = [list(row) for row in sheet.iter_rows(1, rows, 1, columns, values_only=True)]
+        if book.epoch.year == 1904:
+            cells = [[From1904(cell) if _may_be_day(cell) else cell for cell in row] for row in cells]
+        written = formulas[sheet.title].iter_rows(1, rows, 1, columns) if formulas else ()
+        for cell in (cell for row in written for cell in row):
             if cell.data_type == "f" and cells[cell.row - 1][cell.column - 1] == 0:
                 cells[cell.row - 1][cell.column - 1] = getattr(cell.value, "text", cell.value)
         for merged in sheet.merged_cells.ranges:  # An expiry or type that spans its rows.
-            for row in cells[merged.min_row : merged.max_row]:
+            for row in cells[merged.min_row : merged.max_row] if merged.min_col <= columns else ():
                 row[merged.min_col - 1] = Spanned(cells[merged.min_row - 1][merged.min_col - 1])
         sheets[sheet.title] = cells
     return sheets
+
+
+def _may_be_day(cell: Any) -> bool:
+    return type(cell) in (int, float) and 0 < cell < 1e5
+
+
+def _extent(sheet: Any) -> tuple[int, int]:
+    """The last row and column with a value. openpyxl's own would count a cell that is only formatted."""
+    # Its public ways to visit the cells make all those between as well.
+    filled = [(1, 1), *(place for place, cell in sheet._cells.items() if cell.value is not None)]
+    return max(row for row, _ in filled), max(column for _, column in filled)
 
 
 def _load(data: bytes) -> tuple[Any, Any]:
@@ -76,7 +96,7 @@ def _load(data: bytes) -> tuple[Any, Any]:
     # openpyxl warns of styles and extensions that it would lose on saving, and we only read.
     with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-        _check_cells(sum(sheet.max_row * sheet.max_column for sheet in book.worksheets))
+        _check_cells(sum(math.prod(_extent(sheet)) for sheet in book.worksheets))
         is_stale = finds(_UNCALCULATED, "workbook.xml") and finds(_FORMULA, "worksheets/")
         return book, openpyxl.load_workbook(io.BytesIO(data)) if is_stale else None
 

@@ -79,8 +79,8 @@ def stated_kind(contract: Contract) -> bool | None:
                 f"line {record.line}: the strike's letter contradicts the type; correct one of them"
             )
         kind = letter
-    if kind is None and len(sides) == 2 and "left" in record.titles:
-        kind = read_kind(record.titles["left"]) == (record.side == 0)
+    if kind is None and len(sides) == 2 and "sides" in record.titles:
+        kind = read_kind(record.titles["sides"].split()[record.side])
     shared = len(sides) == 2 and sides[0].columns.get("symbol") == sides[1].columns.get("symbol")
     if symbol and symbol.month and contract.expiry and contract.expiry.month != symbol.month:
         # The letter is no month, then. C and P mean the same either way.
@@ -171,8 +171,8 @@ def implied_exercise(contract: Contract, ticker: str, notes: list[str]) -> str:
     return "european"
 
 
-def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str]) -> float | None:
-    """The spot in the contracts' cells or titles, if there is one."""
+def stated_spots(contracts: Sequence[Contract], numbers: Numbers) -> dict[float, list[float]]:
+    """The spots in the contracts' cells or titles, by maturity."""
     spots = defaultdict(list)
     for contract in contracts:
         record = contract.record
@@ -182,7 +182,12 @@ def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str
         values = [numbers.read(text, f"line {record.line}: spot") or 0 for text in texts]
         if min(values) > 0:
             spots[contract.maturity or 0].append(sum(values) / len(values))
-    if not spots:
+    return spots
+
+
+def stated_spot(contracts: Sequence[Contract], numbers: Numbers, notes: list[str]) -> float | None:
+    """The one spot that they state, if there is any."""
+    if not (spots := stated_spots(contracts, numbers)):
         return None
     low, high = min(map(min, spots.values())), max(map(max, spots.values()))
     # Some sources give each expiry its forward, and the nearest is closest to the spot.

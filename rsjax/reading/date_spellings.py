@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from rsjax.inputs.messages import AmbiguousError, option
+from rsjax.inputs.numbers import Exact1904
 
 # English, German, French, Spanish, Italian and Dutch, without accents.
 _MONTHS = [
@@ -53,9 +54,14 @@ _FORMS = [
         r"(?<![\d.,])(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)(?!\d|\.\d*[1-9])",
     )
 ]
+# Mere hours must follow UTC, GMT or the seconds, since a title may have a price's change after its time.
+_OFFSET = (
+    r"[+-][01]\d:?[0-5]\d|(?:(?<=UTC|GMT)|(?<=UTC |GMT )|(?<=:\d\d:\d\d)|(?<=\d{3}))"
+    r"[+-][01]?\d(?::[0-5]\d)?(?![\d%]|\.\d)"
+)
 _TIME = re.compile(
     r"(?:[ ,@T-]|at)+(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:\.\d+)? ?(?P<half>[ap]\.?m\b\.?)? ?"
-    rf"(?:(?:UTC|GMT)?(?P<offset>[+-][01]\d:?[0-5]\d)|\(?(?P<zone>{'|'.join(_ZONE_NAME)})\b)?",
+    rf"(?:\(?(?:(?:UTC|GMT) ?)?(?P<offset>{_OFFSET})|\(?(?P<zone>{'|'.join(_ZONE_NAME)})\b)?",
     re.IGNORECASE,
 )
 _TIME_FIRST = re.compile(
@@ -88,11 +94,11 @@ def _search(text: str, start: int = 0) -> re.Match[str] | None:
     return min(matches, key=lambda match: match.start(), default=None)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096, typed=True)
 def readings(text: str) -> dict[bool, dt.datetime]:
     """The moment in a cell, with the day first (True) and with the month first, as far as each is valid.
 
-    A text that cannot be swapped gives the same moment for both. Midnight stands for no time of day.
+    A text that cannot be swapped gives the same moment for both. Midnight with no zone stands for no time.
     """
     from dateutil import parser
 
@@ -120,6 +126,11 @@ def readings(text: str) -> dict[bool, dt.datetime]:
     return found
 
 
+def has_time(moment: dt.datetime) -> bool:
+    """Whether a reading is more than a date."""
+    return moment.time() != dt.time(0) or moment.tzinfo is not None
+
+
 def zone(name: str) -> Any:
     """A time zone by its IANA name."""
     from dateutil import tz
@@ -133,10 +144,13 @@ def _from_count(text: str) -> dt.datetime | None:
         return None
     count = float(text.replace(",", "."))
     if 30_000 <= count < 72_000:
-        return dt.datetime(1899, 12, 30) + dt.timedelta(seconds=round(count * 86_400))
+        epoch = dt.datetime(1904, 1, 1) if isinstance(text, Exact1904) else dt.datetime(1899, 12, 30)
+        return epoch + dt.timedelta(seconds=round(count * 86_400))
     for per_second in (1, 1e3, 1e6, 1e9):
         if 4e8 <= count / per_second < 4e9:
-            return dt.datetime.fromtimestamp(int(count / per_second), dt.UTC)
+            moment = dt.datetime.fromtimestamp(int(count / per_second), dt.UTC)
+            # A whole number of days is how such a count spells a date.
+            return moment if moment.time() != dt.time(0) else moment.replace(tzinfo=None)
     return None
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 
-from rsjax.reading.date_spellings import zone
+from rsjax.reading.date_spellings import has_time, zone
 
 # In New York.
 OPEN, CLOSE = dt.time(9, 30), dt.time(16)
@@ -67,7 +67,7 @@ def trading_day(moment: dt.datetime, market: str) -> tuple[dt.date, str]:
     if market == "coin":  # These trade at all hours.
         return moment.date(), ""
     day, reason = moment.date(), ""
-    if moment.time() != dt.time(0):
+    if has_time(moment):
         in_us = moment.tzinfo is not None and (market == "us" or moment.tzname() in _US_ZONES)
         local = in_new_york(moment) if in_us else moment
         day = local.date() - dt.timedelta(days=local.time() < (OPEN if in_us else EARLIEST_OPEN))

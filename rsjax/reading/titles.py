@@ -37,7 +37,7 @@ def read_title(row: Row, above: Row | None) -> dict[str, str]:
         above: The line before it, whose cells may label this one's, unless that is part of a table.
 
     Returns:
-        Any of `spot`, `kind`, `left` (the kind on the left of two sides), `expiry`, `days`, `date`, `saved`
+        Any of `spot`, `kind`, `sides` (two kinds, the left one first), `expiry`, `days`, `date`, `saved`
         (when the file was made) and `heading` (a date with no label, which is an expiry or the quote date).
     """
     labels = (above.cells if above else []) + [""] * len(row.cells)
@@ -48,9 +48,11 @@ def read_title(row: Row, above: Row | None) -> dict[str, str]:
     line = " | ".join(filled)
     words = list(dict.fromkeys(word.lower() for word in re.findall(r"(?i)\b(call|put)s?\b", line)))
     if len(words) == 2 and not _NO_BANNER.search(line):
-        facts["left"] = words[0]
+        facts["sides"] = " ".join(words)
     elif len(words) == 1 and (len(filled) <= 3 or len(set(filled)) == 1):
         facts["kind"] = words[0]
+        if sum(words[0] in cell.lower() for cell in filled) == 2:
+            facts["sides"] = " ".join(words * 2)
     elif len(filled) == 1 and read_kind(filled[0]) is not None:
         facts["kind"] = filled[0]
     return facts

@@ -62,6 +62,7 @@ _OF_SPOT = f"{_UNDERLYING}|{_ASSET}|{_PRICE}|of|the|du|del|mid|mark|current|ref|
 _TAKEN = (
     "quoted?|asof|valuation|pricing|snapshot|snap|scan|observation|observed|obs|data|business|trading|market"
     "|download(?:ed)?|fetch(?:ed)?|scraped?|retrieved|retrieval|collect(?:ed|ion)|captured?|today|current|eod"
+    "|effective"
 )
 # No list of names ends, so other names are known by their words, in any order. Each rule has a field, the
 # groups of words of which the name must have one each, and the words that it may have besides.

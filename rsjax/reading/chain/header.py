@@ -111,4 +111,5 @@ def _side_labels(names: dict[int, Name], leads: list[int], keys: list[str]) -> l
     for labels in (own, markers):
         if list(dict.fromkeys(labels)) in ([True, False], [False, True]):
             return list(dict.fromkeys(labels))
-    return [None, None]
+    # Two blocks may hold one kind, as for two expiries.
+    return next((labels for labels in (own, markers) if labels in ([True] * 2, [False] * 2)), [None, None])

@@ -8,7 +8,7 @@ from rsjax.inputs.messages import counted, listing, option
 from rsjax.reading.chain import unused
 from rsjax.reading.chain.snapshots import note_small, one_snapshot, terms_of
 from rsjax.reading.contracts import Contract
-from rsjax.reading.date_spellings import Dates, readings
+from rsjax.reading.date_spellings import Dates, has_time, readings
 from rsjax.reading.expiries import counted_back
 from rsjax.reading.listings import EARLIEST_OPEN, OPEN, trading_day
 
@@ -19,7 +19,7 @@ def choose_date(
     """The contracts of one quote date, and that date; None if it is unknown and maturities need none."""
     market = contracts[0].market
     texts = [_date_text(contract) for contract in contracts]
-    if given and given.time() != dt.time(0) and len(set(map(terms_of, contracts))) < len(contracts):
+    if given and has_time(given) and len(set(map(terms_of, contracts))) < len(contracts):
         texts = [
             _with_time(contract, text or str(given.date()))
             for contract, text in zip(contracts, texts, strict=True)

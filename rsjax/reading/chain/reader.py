@@ -15,7 +15,7 @@ from rsjax.reading.chain.expiries import set_expiries
 from rsjax.reading.chain.header import CHAIN
 from rsjax.reading.chain.quote_date import choose_date, split_days
 from rsjax.reading.chain.sense import check_sense, check_share
-from rsjax.reading.chain.spot import find_spot
+from rsjax.reading.chain.spot import check_one_underlying, find_spot
 from rsjax.reading.chain.table import read_table
 from rsjax.reading.contracts import Contract, rescale_strikes, set_adjusted
 from rsjax.reading.date_spellings import Dates
@@ -50,7 +50,8 @@ def read_quotes(
     by side. The keywords are needed only where the file is silent or ambiguous, and an error then names one.
 
     Args:
-        path: A delimited text file, an .xlsx workbook, a pandas DataFrame, or `"-"` for standard input.
+        path: A delimited text file or an .xlsx workbook, which may be compressed; a pandas DataFrame; or
+            `"-"` for standard input.
         spot: The underlying's price, in the strikes' currency. It replaces the file's.
         date: The quote date, such as `"2024-01-19"`. It replaces the file's, or chooses among several;
             with a time of day, it chooses among one day's snapshots. A weekend rolls back to the Friday.
@@ -149,7 +150,12 @@ def _read(path: "PathLike | pd.DataFrame", spot: float | None, hints: FileHints,
             prices.note_oddities(contracts, notes)
             spot = find_spot(contracts, given_spot, numbers, notes)
             check_sense(contracts, spot, notes)
-            return _to_quotes(contracts, spot, day, hints.exercise or prices.find_exercise(contracts, notes))
+            quotes = _to_quotes(
+                contracts, spot, day, hints.exercise or prices.find_exercise(contracts, notes)
+            )
+            if quotes.exercise == "american":
+                check_one_underlying(contracts, numbers, given_spot is not None, notes)
+            return quotes
 
     return _File(prefix, contracts, dates, chain)
 

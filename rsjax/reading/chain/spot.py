@@ -5,17 +5,19 @@ from collections import defaultdict
 from statistics import median
 from typing import NamedTuple
 
-from rsjax.inputs.messages import counted, option
+from rsjax.inputs.messages import AmbiguousError, counted, option
 from rsjax.inputs.numbers import Numbers, readings
 from rsjax.inputs.years import DAYS_PER_YEAR
 from rsjax.reading.chain import unused
-from rsjax.reading.contracts import Contract, stated_spot
+from rsjax.reading.contracts import Contract, stated_spot, stated_spots
 from rsjax.reading.vocabulary import names_price, read_unit
 
 _PAIRS = 5
 # What may part the forward from the spot without a contradiction: rate less yield, and a moving market.
 _CARRY_PER_YEAR = 0.10
 _DRIFT = 0.0005
+# Stated spots that differ between expiries by this factor are more than the market moves in a download.
+_OWN_FUTURES = 1.005
 
 
 class Parity(NamedTuple):
@@ -68,6 +70,29 @@ def find_spot(contracts: list[Contract], given: float | None, numbers: Numbers, 
             f"check their units, or give {option('spot')}"
         )
     return spot
+
+
+def check_one_underlying(contracts: list[Contract], numbers: Numbers, given: bool, notes: list[str]) -> None:
+    """Americans on a future for each expiry are exercised into different things, which no one spot prices.
+
+    A spot that is `given` overrules the file's, and earns only a note.
+    """
+    try:
+        levels = [median(spots) for spots in stated_spots(contracts, numbers).values()]
+    except AmbiguousError:  # Only a spot that is given gets this far.
+        return
+    if not levels or max(levels) <= _OWN_FUTURES * min(levels):
+        return
+    problem = (
+        f"the underlying's price runs from {min(levels):g} to {max(levels):g} over the expiries, as if each "
+        "had its own future, and American options on several futures have no one spot"
+    )
+    if not given:
+        raise ValueError(
+            f"{problem}; read one expiry with {option('expiry')}, or give {option('exercise')} if they are "
+            f"European, or {option('spot')} if a share moved during the download"
+        )
+    notes.append(f"{problem}; if so, the rate and the forwards that they imply are wrong")
 
 
 def _from_steady_price(
