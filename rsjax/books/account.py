@@ -1,5 +1,6 @@
 """What `risk` and `stress` share: a book's rows, sorted by the underlying that each is valued on."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -92,6 +93,8 @@ def open_account(
         guessed += _count_guessed(own, options.maturity + days / DAYS_PER_YEAR)
         if days > 0 and not (hints.date or isinstance(source, Quotes)):
             book.notes.append(f"the book is dated {book.date}, so the model is moved there from {own.date}")
+        if book.date and not isinstance(source, Quotes) and (doubt := undated(own, book.date)):
+            book.notes.append(doubt)
         own = own.at(book.date) if days else own
         _note_spill(own, options.maturity, book.notes)
         underlyings.append(Underlying(own, weights, tries, level, shares, rows, options))
@@ -103,6 +106,16 @@ def open_account(
     if idle := [name for name in tickers if name not in book.spots and not hints.ticker]:
         book.notes.append(f"no row of the book is valued on {listing(idle)}")
     return Account(book, underlyings, status)
+
+
+def undated(model: Model, day: dt.date) -> str:
+    """The doubt about valuing on some day a model that has a calendar but no date of its own; else ""."""
+    if model.date is not None or not (timed := model.features & {"cash dividends", "a term structure"}):
+        return ""
+    return (
+        f"the model has {' and '.join(sorted(timed))} but no date, so its times are counted from {day}; "
+        "if it was made on another day, give it that date, by replace(date=...) or the key date in its file"
+    )
 
 
 def _spot(book: Book, ticker: str, is_one_of_several: bool) -> float:

@@ -48,6 +48,16 @@ class Carry(NamedTuple):
     rate_error: float = np.nan
     misfit: float = np.inf
 
+    @property
+    def doubt(self) -> str:
+        """A sentence if it has stopped at its limit, and else nothing."""
+        if np.abs(np.append(self.yields, self.rate)).max() < _LARGEST:
+            return ""
+        return (
+            f"The pairs imply a rate, a yield or a fee for borrowing past the limit of {_LARGEST:.0%} a "
+            "year, so the forwards miss the market's, and the volatilities are wrong with them."
+        )
+
 
 class Slopes(NamedTuple):
     """The derivatives of call − put, in half-spreads. There are none in a rate that is given."""

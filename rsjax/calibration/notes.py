@@ -112,6 +112,8 @@ def _on_regimes(fit: "Fit") -> list[str]:
 
 def _on_market(fit: "Fit") -> list[str]:
     rows, inferred, target, found = fit._expiries, fit._inferred, fit._target, []
+    if inferred.doubt:
+        found.append(inferred.doubt)
     if odd := [expiry_name(row) for row in rows if not 1 / _LARGE_SCALE < row["scale"] < _LARGE_SCALE]:
         found.append(f"The volatility scale is far from 1, as around earnings, before {listing(odd)}.")
     if inferred.rate and not inferred.rate_error < _VAGUE_RATE:

@@ -30,12 +30,13 @@ class TooFewPairsError(ValueError):
 
 
 class Inferred(NamedTuple):
-    """What came from the pairs, the rate's standard error, and the number of pairs at each expiry."""
+    """What came from the pairs, the rate's standard error, the pairs at each expiry, and any doubt."""
 
     rate: bool = False
     forwards: bool = False
     rate_error: float = np.nan
     pairs: np.ndarray = np.zeros(0, int)
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,10 @@ class Setting:
     @property
     def inferred(self) -> Inferred:
         """For the report."""
-        return Inferred(self.infers_rate, self.infers_forwards, self.carry.rate_error, self.pairs.counts)
+        carry = self.carry
+        return Inferred(
+            self.infers_rate, self.infers_forwards, carry.rate_error, self.pairs.counts, carry.doubt
+        )
 
     @property
     def owners(self) -> np.ndarray | None:

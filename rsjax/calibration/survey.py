@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from rsjax.calibration.forwards import MOST_STEPS
 from rsjax.calibration.repricing import ROUGH, Repricer
 from rsjax.calibration.setting import Inferred, Setting, TooFewPairsError, given_market, make_setting
 from rsjax.calibration.target import carry_to, choose_quotes, make_target
@@ -14,6 +15,9 @@ from rsjax.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The volatility of the premiums has settled once it moves by less than this share of itself.
+_STEADY = 0.005
 
 
 class Survey(NamedTuple):
@@ -54,8 +58,7 @@ def survey(
         market, inferred = setting.template, setting.inferred
         pairs = dict(zip(setting.pairs.expiries, inferred.pairs, strict=True))
         spot, rates, yields = carry_to(market, float(quotes.spot), maturity[live])
-        # A constant rate and yield for each expiry give its forward, and need no grid.
-        volatility, status = implied_by_quotes(quotes[live], one_regime(rates, yields, market.dividends))
+        volatility, status = _implied(quotes[live], market)
         table.loc[live, "forward"] = spot * np.exp((rates - yields) * maturity[live])
         table.loc[live, "implied_volatility"] = np.asarray(volatility)
         table.loc[live, "status"] = [ImpliedStatus(code).name for code in np.asarray(status)]
@@ -65,12 +68,30 @@ def survey(
 
 def _settled(quotes: Quotes, given: Model, infers_rate: bool) -> Setting:
     setting = make_setting(given, choose_quotes(quotes, select=False), infers_rate, False)
-    if setting.infers and quotes.exercise == "american":
-        volatility = make_target(setting.pairs.quotes, setting.template).volatility
-        pricer = Repricer(setting.pairs.quotes, given.dividends, ROUGH)
+    if not setting.infers or quotes.exercise != "american":
+        return setting
+    pairs = setting.pairs.quotes
+    pricer, volatility = (
+        Repricer(pairs, given.dividends, ROUGH),
+        make_target(pairs, setting.template).volatility,
+    )
+    for _ in range(MOST_STEPS):
         flat = setting.template.with_fields(volatility=np.array([volatility]))
-        return setting.with_flat_premiums(pricer.prices, flat)
+        setting = setting.with_flat_premiums(pricer.prices, flat)
+        # The first volatility is a European's, which at a high rate takes in the premium for early exercise.
+        implied = np.asarray(_implied(pairs, setting.template)[0])
+        if np.isnan(implied).all():
+            break
+        last, volatility = volatility, float(np.nanmedian(implied))
+        if abs(volatility / last - 1) < _STEADY:
+            break
     return setting
+
+
+def _implied(quotes: Quotes, market: Model) -> tuple[Any, Any]:
+    """A constant rate and yield for each expiry give its forward, and need no grid."""
+    _, rates, yields = carry_to(market, float(quotes.spot), np.asarray(quotes.maturity))
+    return implied_by_quotes(quotes, one_regime(rates, yields, market.dividends))
 
 
 def smile_of(rows: Any) -> Any:

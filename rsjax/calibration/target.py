@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from rsjax.inputs import checks
+from rsjax.inputs.messages import option
 from rsjax.market.implied import implied_volatility
 from rsjax.market.quotes import Quotes, check_quotes
 from rsjax.market.selection import Selection, select_quotes
@@ -26,6 +27,19 @@ LEAST_NOISE = 0.02
 _WEIGHTS = checks.Limit("weights", 0, 1e100, "give finite numbers that are not negative")
 _ANY_RANGE = {"min_days": 0, "max_days": math.inf, "min_moneyness": 0, "max_moneyness": math.inf}
 _EVERYTHING: dict[str, Any] = _ANY_RANGE | {"min_mid": 0, "keep_in_the_money": True}
+# The keyword of `select_quotes` that keeps what was dropped for a reason.
+_WIDENED_BY = {
+    "under": "min_days",
+    "over": "max_days",
+    "strike below": "min_moneyness",
+    "strike above": "max_moneyness",
+    "mid below": "min_mid",
+    "spread above": "max_spread",
+    "in the money": "keep_in_the_money",
+    "zero bid": "keep_zero_bid",
+    "crossed": "keep_crossed",
+    "adjusted": "keep_adjusted",
+}
 
 
 class Target(NamedTuple):
@@ -122,10 +136,11 @@ def choose_quotes(given: Quotes | Selection, select: bool) -> Selection:
     kept = chosen.kept & ~below
     chosen = replace(chosen, quotes=quotes[kept], dropped=dropped, chain=earlier.chain or quotes, kept=kept)
     if not kept.any():
-        raise ValueError(
-            "no quote is left to fit; widen the selection, with select_quotes or the command line's flags\n"
-            f"{chosen}"
-        )
+        keywords = [
+            name for reason, name in _WIDENED_BY.items() if any(e.startswith(reason) for e in dropped)
+        ]
+        how = f", with select_quotes or the command line: {', '.join(map(option, keywords))}" * bool(keywords)
+        raise ValueError(f"no quote is left to fit; widen the selection{how}\n{chosen}")
     return chosen
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import io
 import os
 import sys
 import warnings
@@ -55,6 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _set_up() -> None:
     process.watch_signals()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A letter that the terminal's encoding lacks must not cut a table short.
+        sys.stdout.reconfigure(errors="backslashreplace")
     os.environ["MPLBACKEND"] = "agg"
     cache.enable_cache()
     # Tracing allocates enough to start many collections, which need not visit the imported modules.

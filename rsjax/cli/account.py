@@ -59,7 +59,10 @@ def read_account(args: Namespace) -> dict[str, Any]:
         files.protect(args, path, "the model")
         # Reading a model fills in its date, which must not overrule the book's.
         own = Namespace(**vars(args) | {"model": path, "date": day})
-        models[ticker], regimes[ticker] = flags.read_model(own), own.regime
+        model = flags.read_model(own)
+        # The flags' times count from that day.
+        is_timed = day and model.date is None and (model.dividends is not None or model.term_structure)
+        models[ticker], regimes[ticker] = model.replace(date=day) if is_timed else model, own.regime
     how = {name: value for name, value in flags.read_method(args).items() if value is not None}
     how |= {"accuracy": None} if args.setting else {}
     how |= reading.given(args, *reading.HINTS, "multiplier", "date") | (

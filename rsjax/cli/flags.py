@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 import rsjax
+from rsjax.books.account import undated
 from rsjax.cli import values
 from rsjax.inputs import checks
+from rsjax.inputs.messages import warn_caller
 from rsjax.inputs.years import date_after, has_dates
 from rsjax.methods.base import Method
 from rsjax.model import Model, Shocks, TermStructure
@@ -127,6 +129,7 @@ def _model(args: Namespace) -> Model:
             raise ValueError("--curve sets the rate at all times; leave out --rate, and any term structure")
         fields["rate"] = 0.0
     if model is not None:
+        _doubt(model, fields, args.date)
         return model.replace(**_with_shocks(fields, model.shocks))
     for name in ("rate", "volatility"):
         if name not in fields:
@@ -139,6 +142,19 @@ def _model(args: Namespace) -> Model:
             )
     fields.setdefault("generator", [[0.0]])
     return Model(**_with_shocks(fields, None))
+
+
+def _doubt(saved: Model, fields: dict[str, Any], day: dt.date | None) -> None:
+    """Warn where flags meet the calendar of a model's file in a way that is seldom meant."""
+    kept = saved.replace(**dict.fromkeys(fields.keys() & {"dividends", "term_structure"}))
+    if day and (doubt := undated(kept, day)):
+        warn_caller(doubt)
+    for name, shift in (("rate", "rate_shift"), ("dividend_yield", "yield_shift")):
+        if name in fields and kept.term_structure and np.any(getattr(kept.term_structure, shift)):
+            warn_caller(
+                f"--{name.replace('_', '-')} does not replace the {shift} of the model's term structure, "
+                "which is added to it"
+            )
 
 
 def _with_shocks(fields: dict[str, Any], saved: Shocks | None) -> dict[str, Any]:

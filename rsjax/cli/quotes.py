@@ -35,6 +35,8 @@ def run(args: Namespace) -> None:
     found = survey(quotes, **market)
     if found.lacking:
         output.tell(f"warning: there are no forwards or volatilities, since {found.lacking}")
+    if doubt := found.inferred.doubt:
+        output.tell(f"warning: {doubt[0].lower()}{doubt[1:-1]}")
     if args.output:
         files.save_table(output.columns_of(found.table), args.output)
     expiries = output.columns_of(found.expiries)

@@ -55,6 +55,25 @@ def test_the_prices_and_the_loss_start_from_the_probabilities(fits):
     assert fit.expiries.forward[0] == pytest.approx(100 * np.exp(carry), rel=1e-9)
 
 
+def test_an_optax_loop_under_jit_mends_a_disturbed_fit(fits):
+    fit, adam = fits[1], optax.adam(0.02)
+    terms = {"rate": fit.model.rate[0], "term_structure": fit.model.term_structure}
+    loss = rsjax.calibration_loss(fit.quotes, **terms, method=rsjax.FixedGrid(128, 32))
+    parameters, build = rsjax.unconstrain(fit.model.replace(volatility=1.15 * fit.model.volatility))
+
+    @jax.jit
+    def step(parameters, state):
+        value, gradient = jax.value_and_grad(lambda each: loss(build(each)))(parameters)
+        updates, state = adam.update(gradient, state)
+        return optax.apply_updates(parameters, updates), state, value
+
+    state, losses = adam.init(parameters), []
+    for _ in range(8):
+        parameters, state, value = step(parameters, state)
+        losses.append(value)
+    assert losses[-1] < losses[0] / 5 and build(parameters).date == fit.model.date
+
+
 def test_the_report_opens_with_the_regimes(fits):
     fit = fits[1]
     month, year = (fit.model.probabilities @ -np.expm1(np.diag(fit.model.generator) * t) for t in (1 / 12, 1))
