@@ -25,7 +25,7 @@ from rsjax.methods.papers.uniform_grid import grid_conditions
 from rsjax.methods.problem import Problem
 from rsjax.numerics.adaptive import Integrator, integrate
 from rsjax.numerics.runge_kutta import CASH_KARP
-from rsjax.runtime import fused
+from rsjax.runtime import fused_loop
 
 # The march starts at τ/T = 3e-4 with 96 nodes, and earlier with more, since the start's error must fall with
 # the grid's. The first step, in ln τ, is short, and the controller soon lengthens it.
@@ -99,7 +99,7 @@ class CashKarp(Method):
         system = scaled.velocity, scaled.error_ratio, scaled.largest_step
         integrator = Integrator(CASH_KARP, *system, self.max_steps)
         span = u, jnp.where(problem.wanted, 0.0, u), 0 * u + _FIRST_STEP
-        start = fused(partial(scaled.start, nodes=self.nodes))(lax.stop_gradient(coeffs), u)
+        start = fused_loop(partial(scaled.start, nodes=self.nodes))(lax.stop_gradient(coeffs), u)
         end, steps = integrate(integrator, coeffs, start, span)
         times = lax.stop_gradient(problem.maturity) * jnp.exp(steps.times)
         # The history is long, and `exp` vectorises where `expm1` does not.
