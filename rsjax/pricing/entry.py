@@ -77,7 +77,7 @@ def solve(
 
 
 def _solution(history: bool, tries: Tries, model: Any, option: Contract) -> Any:
-    planned = plan(tries, model := model.until(option.maturity), option)
+    planned = plan(tries, model := tries.watching(model).until(option.maturity), option)
     outcome, used, which = run(planned, history)
     solved = Solved(model, option, outcome.curve, outcome.status, outcome.doubtful, which)
     kind = Solution if option.assets == 1 else TwoAssetSolution
@@ -168,7 +168,7 @@ def sensitivities(
     The arguments are those of `price`, and `Sensitivities` gives the shapes.
     """
     model, option, spot = check_request(model, option, spot, regime)
-    tries = choose(model, Use.NUMBERS, method, accuracy, resolution)
+    tries = choose(model, Use.NUMBERS, method, accuracy, resolution, derivatives=1)
     if not is_traced(model, option):
         solve_by(tries, model, option)  # a derivative is traced, so it could not raise on failure
     return sensitivities_by(tries, model, option, spot, regime)

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from rsjax.inputs.checks import check_number
+from rsjax.inputs.messages import warn_caller
 from rsjax.methods.andersen_lake import AndersenLake, Mild
 from rsjax.methods.base import ACCURACIES, MAX_NODES, MAX_STEPS, Method
 from rsjax.methods.cash_karp import CashKarp
@@ -22,7 +23,7 @@ from rsjax.methods.problem import Problem
 from rsjax.methods.spectral import Spectral
 from rsjax.methods.status import Status
 from rsjax.model import BaseModel, TwoAssetModel
-from rsjax.runtime import is_traced
+from rsjax.runtime import is_traced, on_derivative
 
 # With more regimes than these, FixedGrid is quicker: their costs grow with the square and with the cube.
 _MOST_FOR_FRONTS, _MOST_FOR_FOURIER = 4, 8
@@ -32,6 +33,9 @@ _GRID_IS_QUICKER = 1e-6
 _SHARPER_NODES, _SHARPER_STEPS, _SHARP = 8, 2, 4096
 # Where one of these edges meets one of these events the value may jump, and doubt is common.
 _EDGES, _EVENTS = {"barriers", "butterflies"}, {"cash dividends", "Bermudan exercise"}
+# A second derivative in the model feels where the boundary lies in its cell, and is often a small difference
+# of large terms. It takes this resolution of FixedGrid, and no accuracy that is looser than this.
+_CURVED_RESOLUTION, _CURVED_ACCURACY = 3, 1e-6
 
 
 class Use(Enum):
@@ -104,6 +108,14 @@ class Tries:
             return self
         return Tries((*self.first, FixedGrid()), _second_tries(FixedGrid()))
 
+    def watching(self, model: Any) -> Any:
+        """The model, which warns if a second derivative reaches it once a loose grid has been chosen."""
+        if (self.accuracy or 0) <= _CURVED_ACCURACY or isinstance(model, TwoAssetModel):
+            return model
+        remedy = "take it with no jit inside it, or leave accuracy out"
+        message = f"a second derivative is unreliable at an accuracy of {self.accuracy:g}; {remedy}"
+        return on_derivative(model, 2, lambda: warn_caller(message))
+
     def accept(self, problem: Problem) -> Array:
         """Whether each first try takes a problem. All but the last leave a costly one to those behind."""
         problem = jax.lax.stop_gradient(problem)
@@ -125,9 +137,18 @@ def check_method(method: object) -> Method:
 
 
 def choose(
-    model: BaseModel, use: Use, method: Method | None, accuracy: float | None = None, resolution: float = 1
+    model: BaseModel,
+    use: Use,
+    method: Method | None,
+    accuracy: float | None = None,
+    resolution: float = 1,
+    derivatives: int = 0,
 ) -> Tries:
-    """The tries for a caller's arguments. A named method's own settings stand, and get no second try."""
+    """The tries for a caller's arguments. A named method's own settings stand, and get no second try.
+
+    Args:
+        derivatives: How often the caller itself will differentiate in the model.
+    """
     check_number("resolution", resolution, 0.25, 8)
     if accuracy is not None:
         check_number("accuracy", accuracy, min(ACCURACIES), max(ACCURACIES))
@@ -136,16 +157,35 @@ def choose(
                 f"accuracy is {accuracy:g}, and two assets reach {max(ACCURACIES):g} at best; "
                 "leave it out, and raise the resolution"
             )
+    may_change = method is None or accuracy is not None
+    is_curved = (
+        may_change and _is_curved(model, derivatives)
+    )
+    if is_curved and accuracy:
+        accuracy = min(accuracy, _CURVED_ACCURACY)
     methods = _defaults(model, use, accuracy) if method is None else [check_method(method)]
     if isinstance(method, Spectral) and accuracy is not None:
         methods.append(FixedGrid())  # no settings reach an accuracy in every market
-    first = tuple(rung for each in methods for rung in each.rungs(model, accuracy))
+    first = tuple(rung for each in methods for rung in _rungs(each, model, accuracy, is_curved))
     if resolution != 1:
         first = tuple(each.refined(resolution) for each in first)
         # Whoever asks for a coarser grid accepts more error.
         accuracy = accuracy and accuracy / min(resolution, 1) ** 2
-    may_change = isinstance(first[-1], FixedGrid) and (method is None or accuracy is not None)
-    return Tries(first, _second_tries(first[-1]) if may_change else (), accuracy)
+    second = _second_tries(first[-1]) if may_change and isinstance(first[-1], FixedGrid) else ()
+    return Tries(first, second, accuracy)
+
+
+def _is_curved(model: BaseModel, derivatives: int) -> bool:
+    """Whether a second derivative in the model is under way, counting those that are still to come."""
+    seen = []
+    on_derivative(model, 2 - derivatives, lambda: seen.append(True))
+    return bool(seen) and not isinstance(model, TwoAssetModel)
+
+
+def _rungs(method: Method, model: BaseModel, accuracy: float | None, is_curved: bool) -> tuple[Method, ...]:
+    if is_curved and isinstance(method, FixedGrid):
+        return (replace(method, nodes=FixedGrid.nodes, steps=FixedGrid.steps).refined(_CURVED_RESOLUTION),)
+    return method.rungs(model, min(ACCURACIES) if is_curved and accuracy else accuracy)
 
 
 @lru_cache(maxsize=256)

@@ -3,7 +3,7 @@
 import jax
 
 from rsjax.runtime.batching import as_kernel, fused_loop, in_batches
-from rsjax.runtime.derivatives import linear
+from rsjax.runtime.derivatives import linear, on_derivative
 from rsjax.runtime.fusion import fused, own_loop, stored
 from rsjax.runtime.loops import march, march_forward
 from rsjax.runtime.notice import announced

@@ -10,7 +10,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from rsjax.runtime.linear_map import linear_map
-from rsjax.runtime.tracing import traced_once
+from rsjax.runtime.tracing import is_traced, traced_once
 
 Function = Callable[..., Any]
 
@@ -69,6 +69,24 @@ def differentiable(
 
     call.defjvp(jvp, symbolic_zeros=True)
     return call
+
+
+def on_derivative(tree: Any, order: int, action: Callable[[], Any]) -> Any:
+    """The tree itself. `action` is called when it is differentiated `order` times over.
+
+    That is at once, unless a `jit` or a loop lies between. Then it is later, and only if the result is used.
+    """
+    identity = jax.custom_jvp(lambda leaves: leaves)
+
+    @partial(identity.defjvp, symbolic_zeros=True)
+    def _(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+        if order > 1:
+            return on_derivative(primals[0], order - 1, action), tangents[0]
+        action()
+        return primals[0], tangents[0]
+
+    traced = {k: leaf for k, leaf in enumerate(jax.tree.leaves(tree)) if is_traced(leaf) and _is_float(leaf)}
+    return merge(tree, identity(traced)) if traced else tree
 
 
 def sealed(function: Function, *args: Any, like: Any = None) -> Any:

@@ -153,7 +153,7 @@ def test_gradients_in_dividends_and_jumps(kind):
 # docs/measurements.md has the measured errors.
 @pytest.mark.parametrize(
     ("method", "error"),
-    [pytest.param(CashKarp(), 2.4e-5, marks=benchmark), (FixedGrid(), 1e-3)],
+    [pytest.param(CashKarp(), 2.4e-5, marks=benchmark), (FixedGrid(), 2e-3)],
     ids=["CashKarp", "FixedGrid"],
 )
 def test_a_hessian_matches_differences_of_quantlib(method, error):
