@@ -68,7 +68,7 @@ LIMITS = {
     "quotes": (10_000_000, lambda n: rsjax.price_quotes(TWO, rsjax.Quotes("put", spots(n), 1, 1, 2, 100))),
     "implied volatilities of Europeans": (
         10_000_000,
-        lambda n: rsjax.implied_volatility(spots(n) / 10, Put(100, 1, "european"), 100, rate=0.04),
+        lambda n: rsjax.implied_volatility(spots(n) / 3, Put(spots(n), 1, "european"), 100, rate=0.04),
     ),
     "expiries in a one-regime fit": (4096, fitted),
     "expiries in one with a term structure": (128, lambda n: fitted(n, term_structure=True)),

@@ -12,19 +12,17 @@ SEEDS = 8
 def row(kind):
     worst, by_spot = [], []
     for seed in range(SEEDS):
-        truth = expected(*(case := market(kind, seed)))
-        ways = [found(*case, accuracy=accuracy) for accuracy in (None, 1e-6)]
-        worst.append([errors(way, truth) for way in ways])
+        truth, ours = expected(*(case := market(kind, seed))), found(*case)
+        worst.append(errors(ours, truth))
         largest = sizes(truth, truth)
-        by_spot.append([sizes(way - truth, truth)[largest > 0] / largest[largest > 0] for way in ways])
-        print(kind, seed, np.round(100 * np.ravel(worst[-1]), 2), flush=True)
-    cells = (f"{alone:.2%}, {across:.2%}" for alone, across in np.max(worst, axis=0))
-    by_spot = np.concatenate(by_spot, axis=None)
-    return [kind, SEEDS, *cells, f"{np.sum(by_spot <= 0.01)} of {by_spot.size}", f"{by_spot.max():.1%}"]
+        by_spot.extend(sizes(ours - truth, truth)[largest > 0] / largest[largest > 0])
+        print(kind, seed, np.round(100 * worst[-1], 2), flush=True)
+    within = f"{np.sum(np.array(by_spot) <= 0.01)} of {len(by_spot)}"
+    return [kind, SEEDS, *(f"{each:.2%}" for each in np.max(worst, axis=0)), within, f"{max(by_spot):.1%}"]
 
 
 def main() -> None:
-    header = ["Markets", "Number", "By default", "With `accuracy=1e-6`", "Spots within 1 %", "Worst spot"]
+    header = ["Markets", "Number", "In volatilities", "With the spot", "Spots within 1 %", "Worst spot"]
     fill("second-derivatives", table(header, on_every_core(row, KINDS)))
 
 

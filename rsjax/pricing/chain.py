@@ -16,6 +16,8 @@ from rsjax.pricing.tries import Tries
 from rsjax.runtime import announced
 
 Reader = Callable[[Tries, BaseModel, Job, Any], Reading]
+# Reading takes half a kilobyte for each strike at once, and so many outlast a solve of their own.
+_WIDEST = 2**16
 
 
 def solve_job(one: Tries, model: BaseModel, job: Job) -> Solved:
@@ -51,7 +53,7 @@ def read_chain(
         # With a dividend due, a solve serves one strike.
         width = WIDTH if planned.model.dividends is None else 1
         if light:
-            width = max(width, 1 << int(np.bincount(planned.which).max() - 1).bit_length())
+            width = min(max(width, 1 << int(np.bincount(planned.which).max() - 1).bit_length()), _WIDEST)
         jobs = jobs_of(planned.contracts, planned.which, np.asarray(options.strike), width)
         firsts = [job.rows[0] for job in jobs]
         work = partial(_read_jobs, read, together, planned.model, jobs, spot)

@@ -77,8 +77,8 @@ def solve(
 
 
 def _solution(history: bool, tries: Tries, model: Any, option: Contract) -> Any:
-    planned = plan(tries, model := tries.watching(model).until(option.maturity), option)
-    outcome, used, which = run(planned, history)
+    planned = plan(tries, model := model.until(option.maturity), option)
+    outcome, used, which = run(planned._replace(model=planned.tries.watching(planned.model)), history)
     solved = Solved(model, option, outcome.curve, outcome.status, outcome.doubtful, which)
     kind = Solution if option.assets == 1 else TwoAssetSolution
     return kind(solved, outcome.stats, used, planned.tries)

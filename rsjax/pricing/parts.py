@@ -43,4 +43,5 @@ def in_parts(
             for place, leaf in enumerate(leaves):
                 results[place][at] = leaf
     # Each is let go as soon as JAX has its copy.
-    return jax.tree.structure(found).unflatten([constant(results.pop(0)) for _ in range(len(results))])
+    copies = [constant(results.pop(0)).block_until_ready() for _ in range(len(results))]
+    return jax.tree.structure(found).unflatten(copies)

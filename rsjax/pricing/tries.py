@@ -109,11 +109,14 @@ class Tries:
         return Tries((*self.first, FixedGrid()), _second_tries(FixedGrid()))
 
     def watching(self, model: Any) -> Any:
-        """The model, which warns if a second derivative reaches it once a loose grid has been chosen."""
-        if (self.accuracy or 0) <= _CURVED_ACCURACY or isinstance(model, TwoAssetModel):
+        """The model, which warns if a second derivative reaches it that these tries were not chosen for."""
+        if isinstance(self.first[0], CashKarp) and model.regimes > 1:
+            doubt, remedy = "by CashKarp can be some percent off", "name no method"
+        elif (self.accuracy or 0) > _CURVED_ACCURACY and not isinstance(model, TwoAssetModel):
+            doubt, remedy = f"is unreliable at an accuracy of {self.accuracy:g}", "lower no resolution"
+        else:
             return model
-        remedy = "take it with no jit inside it, or leave accuracy out"
-        message = f"a second derivative is unreliable at an accuracy of {self.accuracy:g}; {remedy}"
+        message = f"a second derivative in the model {doubt}; take it with no jit inside it, and {remedy}"
         return on_derivative(model, 2, lambda: warn_caller(message))
 
     def accept(self, problem: Problem) -> Array:
@@ -158,15 +161,15 @@ def choose(
                 "leave it out, and raise the resolution"
             )
     may_change = method is None or accuracy is not None
-    is_curved = (
-        may_change and _is_curved(model, derivatives)
-    )
-    if is_curved and accuracy:
-        accuracy = min(accuracy, _CURVED_ACCURACY)
-    methods = _defaults(model, use, accuracy) if method is None else [check_method(method)]
+    is_curved = may_change and _is_curved(model, derivatives)
+    if is_curved:
+        accuracy = min(accuracy or 1, _CURVED_ACCURACY)
+    # The defaults for an accuracy leave out CashKarp, whose boundary lags in a calm regime.
+    aim = min(ACCURACIES) if is_curved else accuracy
+    methods = _defaults(model, use, aim) if method is None else [check_method(method)]
     if isinstance(method, Spectral) and accuracy is not None:
         methods.append(FixedGrid())  # no settings reach an accuracy in every market
-    first = tuple(rung for each in methods for rung in _rungs(each, model, accuracy, is_curved))
+    first = tuple(rung for each in methods for rung in _rungs(each, model, aim, is_curved))
     if resolution != 1:
         first = tuple(each.refined(resolution) for each in first)
         # Whoever asks for a coarser grid accepts more error.
@@ -185,7 +188,7 @@ def _is_curved(model: BaseModel, derivatives: int) -> bool:
 def _rungs(method: Method, model: BaseModel, accuracy: float | None, is_curved: bool) -> tuple[Method, ...]:
     if is_curved and isinstance(method, FixedGrid):
         return (replace(method, nodes=FixedGrid.nodes, steps=FixedGrid.steps).refined(_CURVED_RESOLUTION),)
-    return method.rungs(model, min(ACCURACIES) if is_curved and accuracy else accuracy)
+    return method.rungs(model, accuracy)
 
 
 @lru_cache(maxsize=256)

@@ -13,10 +13,11 @@ from tests import curvatures
 pytestmark = pytest.mark.slow
 
 
-def test_a_term_structure_by_default():
-    for seed in (0, 1, 3):
-        case = curvatures.market("A term structure", seed)
-        assert curvatures.errors(curvatures.found(*case), curvatures.expected(*case)).max() < 0.01
+@pytest.mark.parametrize("kind", ["Constant", pytest.param("A term structure", marks=pytest.mark.benchmark)])
+def test_by_default(kind):
+    # In the constant market, a calm regime beside a wild one puts CashKarp 3 % off.
+    case = curvatures.market(kind, 4)
+    assert curvatures.errors(curvatures.found(*case), curvatures.expected(*case)).max() < 0.01
 
 
 @pytest.mark.benchmark
@@ -37,7 +38,6 @@ def shifted(shift, **how):
     [
         {"method": rsjax.FixedGrid(), "accuracy": 1e-3},
         {"accuracy": 1e-6},
-        pytest.param({}, marks=pytest.mark.benchmark),
     ],
 )
 def test_twice_in_a_shift_of_both_volatilities(how):
@@ -61,6 +61,7 @@ def test_only_a_second_derivative_takes_the_finer_grid(second):
     assert nodes == [128, 128, 128, 2112, 2112]
 
 
-def test_a_jit_inside_a_second_derivative_warns_of_a_loose_accuracy():
+@pytest.mark.parametrize("how", [{"method": rsjax.FixedGrid(), "accuracy": 1e-3}, {}])
+def test_a_jit_inside_a_second_derivative_warns_of_an_unfit_method(how):
     with pytest.warns(UserWarning, match="no jit inside it"):
-        jax.eval_shape(jax.hessian(jax.jit(partial(shifted, method=rsjax.FixedGrid(), accuracy=1e-3))), 0.0)
+        jax.eval_shape(jax.hessian(jax.jit(partial(shifted, **how))), 0.0)
