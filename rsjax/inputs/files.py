@@ -63,7 +63,8 @@ def unpacked(data: bytes, name: PathLike, limit: int) -> bytes:
             if len(names) == 1:
                 return _read_at_most(archive.open(names[0]), limit, f"{name}, unpacked,")
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise ValueError(f"{name} cannot be unpacked ({error}); download or save it again") from None
+        kind = "a zip archive" if data.startswith(b"PK") else "compressed"
+        raise ValueError(f"{name} is {kind}, but cannot be unpacked ({error}); download it again") from None
     return data
 
 

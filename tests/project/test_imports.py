@@ -30,7 +30,8 @@ LAYERS = [
 ]
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
-NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
+# Names that other libraries own too: those of named tuples, and the filled cells of a sheet in openpyxl.
+FOREIGN = {"_asdict", "_fields", "_make", "_replace", "_cells"}
 INSIDES = re.compile(r"jaxlib|jax\.(core|interpreters|extend|experimental|_src)\b")
 
 
@@ -115,7 +116,7 @@ def trespasses(sources):
     for folder, tree in trees:
         for names, found in zip((used, defined), underscored(tree), strict=True):
             names[folder] |= found
-    anywhere = set().union(*defined.values()) - NAMED_TUPLES
+    anywhere = set().union(*defined.values()) - FOREIGN
     found = {(folder, name) for folder in used for name in (used[folder] - defined[folder]) & anywhere}
     classes = {name: (folder, *rest) for folder, tree in trees for name, *rest in members_of(tree)}
 
