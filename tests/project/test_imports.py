@@ -30,8 +30,7 @@ LAYERS = [
 ]
 LAYER = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}
-# Names that other libraries own too: those of named tuples, and the filled cells of a sheet in openpyxl.
-FOREIGN = {"_asdict", "_fields", "_make", "_replace", "_cells"}
+NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
 INSIDES = re.compile(r"jaxlib|jax\.(core|interpreters|extend|experimental|_src)\b")
 
 
@@ -116,7 +115,7 @@ def trespasses(sources):
     for folder, tree in trees:
         for names, found in zip((used, defined), underscored(tree), strict=True):
             names[folder] |= found
-    anywhere = set().union(*defined.values()) - FOREIGN
+    anywhere = set().union(*defined.values()) - NAMED_TUPLES
     found = {(folder, name) for folder in used for name in (used[folder] - defined[folder]) & anywhere}
     classes = {name: (folder, *rest) for folder, tree in trees for name, *rest in members_of(tree)}
 
@@ -133,7 +132,9 @@ def trespasses(sources):
 
 
 def test_no_folder_uses_the_underscored_names_of_another():
-    assert not trespasses([(module[0], path.read_text("utf-8")) for module, path in MODULES.items()])
+    found = trespasses([(module[0], path.read_text("utf-8")) for module, path in MODULES.items()])
+    # That one is openpyxl's, and only shares its name with some of ours.
+    assert found == {("inputs", "_cells")}
 
 
 @pytest.mark.parametrize(
